@@ -1,0 +1,1 @@
+"""The PyMC side: distribution, models, sampling and diagnostics."""
