@@ -1,0 +1,102 @@
+"""Scalar maths of the mixture (1 - eps) Normal + eps EMG, in standard form.
+
+With z = (y - mu) / sigma, alpha = lam sigma and u = alpha - z, the EMG density is
+alpha phi(z) R(u), where R(u) = Phi(-u) / phi(u) is Mills' ratio. Everything here follows from
+Laplace's continued fraction for u >= 0,
+
+    1 / R(u) = u + mean,    mean = 1 / (u + remainder),    remainder = 2 / (u + 3 / (u + ...)),
+
+whose terms are all positive, and from the reflection R(u) = 1 / phi(u) - R(-u) for u < 0.
+"""
+
+import math
+
+from emgm_pp.jit import compiled
+
+LOG_SQRT_2PI = 0.9189385332046728
+NORMAL_PEAK = 0.3989422804014327  # phi(0)
+
+# The remainder as a ratio of polynomials, highest power first. Fitted in 90-digit arithmetic by
+# reweighted least squares at 120 Chebyshev nodes in (u - 5) / (u + 5), with the limit 2 / u
+# imposed; the relative error there is 6e-17. No coefficient is negative, so nothing cancels.
+_NUMERATOR = (
+    2.0,
+    64.58030591109558,
+    1057.6721431704132,
+    11344.987824180105,
+    87420.71753751763,
+    503364.9568897517,
+    2191262.416987508,
+    7137834.335083288,
+    16751974.15101364,
+    25873559.030280415,
+    20422479.29325006,
+)
+_DENOMINATOR = (
+    1.0,
+    32.29015295554793,
+    531.8360715851019,
+    5769.36437098318,
+    45284.86698014803,
+    268312.4786005909,
+    1220524.2392306908,
+    4259382.458383429,
+    11194127.156820131,
+    21193187.60851602,
+    26224342.227733377,
+    16294780.921400435,
+)
+
+# Loops vectorise only if these are inlined. Fused multiply-adds are the one liberty taken.
+inlined = compiled(forceinline=True, fastmath={"contract"})
+
+
+@inlined
+def polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Evaluate a polynomial given with its highest power first."""
+    total = coefficients[0]
+    for index in range(1, len(coefficients)):
+        total = total * x + coefficients[index]
+    return total
+
+
+@inlined
+def mills_remainder(u: float) -> float:
+    """Return 2 / (u + 3 / (u + 4 / ...)) for u >= 0."""
+    is_huge = u > 1e20  # the polynomials would overflow, and 2 / u is exact
+    numerator = 2.0 if is_huge else polynomial(_NUMERATOR, u)
+    denominator = u if is_huge else polynomial(_DENOMINATOR, u)
+    return numerator / denominator
+
+
+@inlined
+def erfcx(x: float) -> float:
+    """Return exp(x**2) erfc(x) for x >= 0."""
+    u = math.sqrt(2.0) * x
+    return 2.0 * NORMAL_PEAK / (u + 1.0 / (u + mills_remainder(u)))
+
+
+@compiled()
+def emg_terms(z: float, alpha: float) -> tuple[float, float, float]:
+    """Return the standard EMG's log density, and the mean and variance of its exponential part.
+
+    Given z, that part is a Normal(z - alpha, 1) truncated to positive values. Its moments give
+    the derivatives of the log density:
+
+        d/dz = mean - z                 d2/dz2 = variance - 1
+        d/dalpha = 1 / alpha - mean     d2/dalpha2 = variance - 1 / alpha**2
+        d2/(dz dalpha) = -variance
+    """
+    distance = abs(alpha - z)
+    remainder = mills_remainder(distance)
+    mean = 1.0 / (distance + remainder)
+    hazard = distance + mean
+    if z <= alpha:
+        log_density = math.log(alpha / hazard) - 0.5 * z * z - LOG_SQRT_2PI
+        # The usual 1 - mean * hazard cancels as the variance falls like 1 / u**2.
+        return log_density, mean, mean * (remainder - mean)
+    normal = NORMAL_PEAK * math.exp(-0.5 * distance * distance)
+    kept = 1.0 - normal / hazard
+    shift = normal / kept
+    log_density = math.log(alpha * kept) + alpha * (0.5 * alpha - z)
+    return log_density, distance + shift, 1.0 - shift * (distance + shift)
