@@ -1,0 +1,149 @@
+"""The mixture's log density and its gradient, in one vectorised pass over flat arrays."""
+
+import math
+
+import numpy as np
+from numba import types
+
+from emgm_pp.density import LOG_SQRT_2PI, NORMAL_PEAK, inlined, mills_remainder, polynomial
+from emgm_pp.jit import compiled
+
+_BLOCK = 256  # the working arrays of one block fit in the first-level cache
+_LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k * high is exact
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+_ATANH_SERIES = tuple(2 / power for power in range(21, 0, -2))
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_INPUT = types.Array(types.float64, 1, "C", readonly=True)
+_OUTPUT = types.Array(types.float64, 1, "C")
+
+
+@inlined
+def _exp(x: float) -> float:
+    """Return exp(x) for |x| < 700. A call to the C library would keep the loop scalar."""
+    power = np.rint(x * (1 / math.log(2.0)))
+    reduced = (x - power * _LOG_2_HIGH) - power * _LOG_2_LOW
+    # Adding 2**52 leaves the biased exponent in the lowest bits.
+    scale = np.int64(np.float64(power + (2.0**52 + 1023)).view(np.int64) << 52).view(np.float64)
+    return polynomial(_EXP_SERIES, reduced) * scale
+
+
+@inlined
+def _log(x: float) -> float:
+    """Return log(x) for positive x that is not subnormal, and NaN where x is not finite."""
+    bits = np.float64(x).view(np.int64)
+    power = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (power << 52)).view(np.float64)  # within a factor sqrt(2) of 1
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    log_mantissa = ratio * polynomial(_ATANH_SERIES, ratio * ratio)
+    return np.int32(power) * math.log(2.0) + log_mantissa + 0.0 * x
+
+
+@compiled(fastmath={"contract"})
+def _evaluate_block(
+    size: int,
+    inputs: tuple[np.ndarray, ...],
+    outputs: tuple[np.ndarray, ...],
+    work: np.ndarray,
+) -> None:
+    """Fill the first `size` entries of the outputs.
+
+    The loops are short so that the processor overlaps the long polynomials of successive points.
+    """
+    value, mu, sigma, lam, eps = inputs
+    logp, d_mu, d_sigma, d_lam, d_eps = outputs
+    precisions, zs, distances, remainders = work[0], work[1], work[2], work[3]
+    means, ratios, normals, factors = work[4], work[5], work[6], work[7]
+
+    for i in range(size):
+        precisions[i] = 1.0 / sigma[i]
+        zs[i] = (value[i] - mu[i]) * precisions[i]
+        distances[i] = abs(lam[i] * sigma[i] - zs[i])
+        remainders[i] = mills_remainder(distances[i])
+
+    for i in range(size):
+        distance = distances[i]
+        means[i] = 1.0 / (distance + remainders[i])
+        ratios[i] = 1.0 / (distance + means[i])
+        # The floor keeps 1 / total finite at eps = 0.
+        normals[i] = NORMAL_PEAK * _exp(max(-0.5 * distance * distance, -680.0))
+
+    for i in range(size):
+        z, alpha, share, precision = zs[i], lam[i] * sigma[i], eps[i], precisions[i]
+        distance, remainder, mean = distances[i], remainders[i], means[i]
+        ratio, normal, scale = ratios[i], normals[i], sigma[i]
+
+        # The density is exp(exponent) total / sigma, with the exponent of the part that decays
+        # more slowly. `slope` and `stretch` are `tail` times the log EMG's d/dz and
+        # alpha d/dalpha, in forms that do not cancel on their side of z = alpha.
+        exponent = -0.5 * z * z - LOG_SQRT_2PI
+        if z > alpha:
+            exponent = alpha * (0.5 * alpha - z) if share != 0.0 else exponent
+            tail = 1.0 - normal * ratio
+            slope = normal - alpha * tail
+            stretch = tail - alpha * (tail * distance + normal)
+        else:
+            normal, tail = 1.0, ratio
+            slope = tail * (mean - z)
+            stretch = tail * mean * (remainder - z)
+        total = (1.0 - share) * normal + share * alpha * tail
+
+        inverse = 1.0 / total
+        d_z = (share * alpha * slope - (1.0 - share) * normal * z) * inverse
+        d_alpha = share * stretch * inverse
+        logp[i] = exponent
+        factors[i] = total * precision if share != 0.0 else precision
+        d_mu[i] = -d_z * precision
+        d_sigma[i] = (alpha * d_alpha - z * d_z - 1.0) * precision
+        d_lam[i] = d_alpha * scale
+        d_eps[i] = -slope * inverse
+
+    for i in range(size):
+        logp[i] += _log(factors[i])
+
+
+@inlined
+def _window(array: np.ndarray, size: int, start: int, spare: np.ndarray) -> np.ndarray:
+    return array[start:] if array.size == size else spare
+
+
+@compiled(types.void(*[_INPUT] * 5, *[_OUTPUT] * 5))
+def fill_logp_and_gradient(
+    value: np.ndarray,
+    mu: np.ndarray,
+    sigma: np.ndarray,
+    lam: np.ndarray,
+    eps: np.ndarray,
+    logp: np.ndarray,
+    d_mu: np.ndarray,
+    d_sigma: np.ndarray,
+    d_lam: np.ndarray,
+    d_eps: np.ndarray,
+) -> None:
+    """Write the log density and its four derivatives at each point.
+
+    Each input has the size of `logp`, or one element. A derivative has that size too, or is empty
+    if it is not wanted. Short arrays are swapped for spare blocks, so one loop serves every case.
+    """
+    size = logp.size
+    if size == 0:
+        return
+    work = np.empty((8, _BLOCK))
+    spare = np.empty((9, _BLOCK))
+    for row, array in enumerate((value, mu, sigma, lam, eps)):
+        spare[row, :size] = array[0]
+    for start in range(0, size, _BLOCK):
+        inputs = (
+            _window(value, size, start, spare[0]),
+            _window(mu, size, start, spare[1]),
+            _window(sigma, size, start, spare[2]),
+            _window(lam, size, start, spare[3]),
+            _window(eps, size, start, spare[4]),
+        )
+        outputs = (
+            logp[start:],
+            _window(d_mu, size, start, spare[5]),
+            _window(d_sigma, size, start, spare[6]),
+            _window(d_lam, size, start, spare[7]),
+            _window(d_eps, size, start, spare[8]),
+        )
+        _evaluate_block(min(_BLOCK, size - start), inputs, outputs, work)
