@@ -3,15 +3,17 @@
 import logging
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
+from emgm_pp.reading.arrays.choice import chunk_shape
 from emgm_pp.reading.formats import read_file
 from emgm_pp.reading.limits import check_values
-from emgm_pp.reading.options import Column, Options, option
+from emgm_pp.reading.options import Column, Options, option, require
 from emgm_pp.reading.sources import PathLike, find_files, stem
 from emgm_pp.reading.spectra import NO_AXIS, Scans, listing, plural
 from emgm_pp.reading.stacking import stack
@@ -80,7 +82,13 @@ def read(
         if not named_directly and spectra.ndim == 1:
             spectra.coords["name"] = stem(files[0])
     else:
-        spectra = _read_many(files, options)
+        spectra = _read_many(files, replace(options, chunks=None))
+    if chunks is not None and spectra.chunks is None:
+        require("dask.array", "dask", option("chunks"))
+        sizes = chunk_shape(spectra.shape, chunks)
+        spectra = spectra.copy(
+            data=spectra.variable.chunk(dict(zip(spectra.dims, sizes, strict=True))).data
+        )
 
     count = math.prod(spectra.shape[:-1])
     x = spectra.coords["x"].values
@@ -98,8 +106,6 @@ def read(
 
 
 def _read_many(files: list[Path], options: Options) -> xr.DataArray:
-    if options.chunks is not None:
-        raise ValueError(f"{option('chunks')} takes one file or store, not {len(files)}")
     parts: list[Scans] = []
     descriptions: dict[str, list[Path]] = {}
     size = 0

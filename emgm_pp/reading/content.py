@@ -87,3 +87,7 @@ def _marked_encoding(content: bytes) -> str | None:
         if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.02 * len(letters):
             return encoding
     return None
+
+
+def is_binary(content: bytes) -> bool:
+    return b"\0" in content[:512] and _marked_encoding(content) is None

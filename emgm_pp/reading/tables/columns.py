@@ -109,7 +109,8 @@ def _group_rows(
         if options.layout is None and options.x_column is None:
             raise ValueError(
                 f"repeats its x values, but no column tells the spectra apart; set "
-                f"{option('layout', 'columns')} to take the rows as they are, or {option('x_column')}"
+                f"{option('layout', 'columns')} to take the rows as they are, "
+                f"or {option('x_column')}"
             )
     constant = [i for i in possible if (table.column(i) == table.column(i)[0]).all()]
     return whole, [i for i in constant if i < axis or i in table.text]

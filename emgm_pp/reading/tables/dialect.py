@@ -23,7 +23,7 @@ def detect_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     best = max(scores.values())
     # The margin keeps a few numbers in the header from outvoting the table.
     separator = next(s for s in candidates if scores[s] >= 0.95 * best)
-    if best == 0 or (separator, decimal) == (",", ",") and '"' not in "".join(sample):
+    if best == 0 or ((separator, decimal) == (",", ",") and '"' not in "".join(sample)):
         separator = None
     return Dialect(separator, decimal or _detect_decimal(sample, filled, separator))
 
