@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from emgm_pp.reading.arrays import containers
@@ -44,7 +45,9 @@ _MARK_SEARCHED = 2**18
 
 def read_file(path: Path, options: Options) -> xr.DataArray:
     try:
-        return _dispatch(path, options)
+        # Files may hold NaN and inf, on which the tests of their layout are simply false.
+        with np.errstate(all="ignore"):
+            return _dispatch(path, options)
     except ImportError as error:
         raise ImportError(f"{path}: {error}") from error
     except (PermissionError, ValueError) as error:
@@ -99,7 +102,8 @@ def _read_content(content: bytes, options: Options) -> xr.DataArray:
             return text_reader(text, options)
     if problem:
         raise ValueError(problem)
-    return read_text_table(text, encoding, options)
+    spectrum = stepped.read_start_step_stop(text)
+    return read_text_table(text, encoding, options) if spectrum is None else spectrum
 
 
 def _read_archive(content: bytes, options: Options) -> xr.DataArray:

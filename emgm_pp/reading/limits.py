@@ -4,6 +4,7 @@ from emgm_pp.reading.options import option
 
 MAX_BYTES = 2**30
 MAX_VALUES = 2**29
+MAX_LINES = 2**26
 MAX_LINE_LENGTH = 2**26
 
 

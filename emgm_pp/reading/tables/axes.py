@@ -37,6 +37,7 @@ def sweeps(values: np.ndarray) -> list[slice]:
     if restarts.size > values.size / 3:
         return []
     pieces = [slice(a, b) for a, b in pairwise([0, *restarts.tolist(), values.size])]
+    if len(pieces) == 1:
+        return pieces if is_ordered(values) else []
     # Only the last sweep may be cut short.
-    whole = pieces[:-1] or pieces
-    return pieces if all(is_ordered(values[piece]) for piece in whole) else []
+    return pieces if all(is_convincing_axis(values[piece]) for piece in pieces[:-1]) else []

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 _MISSING = frozenset(
     ("", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing", "-", "--", "---", "?", ".")
 ) | {"<na>", "#n/a", "#na", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "\\n", "–", "—"}
+_LOOKALIKES = str.maketrans("−－．", "--.")
 _C_RUNTIME_NAN = re.compile(r"[+-]?(1[.,]#(ind|qnan|inf)0*|nan\(ind\))")
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
+_NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity)")
 _FORTRAN_EXPONENT = re.compile(r"(?<=\.)(\d*)d(?=[+-]?\d+$)")
 _GROUPED = {
     mark: re.compile(
@@ -17,7 +18,7 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
-_COMMENT = re.compile(r"\s*(#(?!N/A|NV\b)|%|!|//|\*|;)+")
+_COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+!)|%|!|//|\*|;)+")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+(#\s|#[a-z]|!|//).*")
 _SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", None: "spaces"}
 
@@ -47,7 +48,7 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """NaN for a missing value, and None for text."""
-        cell = cell.lower().replace("−", "-").removeprefix("=").strip("'\"")
+        cell = cell.lower().translate(_LOOKALIKES).removeprefix("=").strip("'\"")
         if cell in _MISSING or _C_RUNTIME_NAN.fullmatch(cell):
             return math.nan
         if _GROUPED[self.decimal].fullmatch(cell):

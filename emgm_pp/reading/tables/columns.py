@@ -9,7 +9,7 @@ from emgm_pp.reading.spectra import NO_AXIS, Scans, plural
 from emgm_pp.reading.stacking import stack
 from emgm_pp.reading.tables.axes import is_convincing_axis, sweeps
 from emgm_pp.reading.tables.keys import describe_keys, name_keys
-from emgm_pp.reading.tables.labels import is_error, is_signal, split_unit
+from emgm_pp.reading.tables.labels import coordinate_name, is_error, is_signal, split_unit
 from emgm_pp.reading.tables.roles import choose_axis, choose_intensities
 from emgm_pp.reading.tables.table import Table
 
@@ -41,6 +41,11 @@ def read_columns(table: Table, options: Options) -> xr.DataArray:
         raise ValueError(
             f"is in long form, and any of columns {table.titles(ys)} could be the intensity; "
             f"set {option('y_column')}"
+        )
+
+    if options.layout == "long" and len(groups) == 1 and len(ys) > 1:
+        raise ValueError(
+            f"is not in long form: its x does not start over; set {option('x_column')}"
         )
 
     parts = []
@@ -87,8 +92,9 @@ def _group_rows(
     wanted = [table.find(column, "y_column") for column in options.y_columns]
     numeric = [i for i in others if i not in table.text and not is_error(table.labels[i])]
     # Even an intensity that never changes is no key.
-    signal = [i for i in numeric if i > axis and is_signal(table.labels[i])]
-    intensity = wanted or signal or [i for i in numeric if i > axis][:1] or numeric[-1:]
+    measured = [i for i in numeric if not coordinate_name(table.labels[i])]
+    signal = [i for i in measured if is_signal(table.labels[i])]
+    intensity = wanted or signal or [i for i in numeric if i > axis][:1] or measured[-1:]
     possible = [i for i in others if i not in intensity and not is_error(table.labels[i])]
 
     pieces = sweeps(x)
@@ -106,7 +112,8 @@ def _group_rows(
         groups = list(frame.groupby(keys, dropna=False).indices.values()) if keys else []
         if 1 < len(groups) <= 2 * x.size / channels:
             return sorted(groups, key=lambda rows: rows[0]), keys
-        if options.layout is None and options.x_column is None:
+        is_plain = len(others) == 1 or table.labels[axis] == "x"
+        if not is_plain and options.layout is None and options.x_column is None:
             raise ValueError(
                 f"repeats its x values, but no column tells the spectra apart; set "
                 f"{option('layout', 'columns')} to take the rows as they are, "

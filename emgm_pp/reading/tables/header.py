@@ -20,7 +20,7 @@ def find_header(
     for distance, line in enumerate(reversed(written[-_LINES_SEARCHED:])):
         cells = _align(dialect.without_comment_mark(line), dialect, filled)
         # Past a line that is not a header, only one that names an axis is believed.
-        if cells and (distance == len(rows) or (not rows and any(map(axis_rank, cells)))):
+        if cells and (distance == len(rows) or (not rows and _names_axis(cells, dialect))):
             rows.append(cells)
         elif rows:
             break
@@ -34,10 +34,15 @@ def find_header(
     return labels, [cell.strip("()[]") if is_unit(cell) else "" for cell in below]
 
 
+def _names_axis(cells: list[str], dialect: Dialect) -> bool:
+    has_numbers = any(cell and dialect.number(cell) is not None for cell in cells)
+    return not has_numbers and any(axis_rank(cell) and not is_unit(cell) for cell in cells)
+
+
 def _plain(cell: str, dialect: Dialect) -> str:
     """Numbers in a header may be an axis, so they get a decimal point like any other."""
     value = dialect.number(cell)
-    return repr(value) if value is not None and "," in cell else cell
+    return repr(value) if value is not None and ("," in cell or not cell.isascii()) else cell
 
 
 def _align(line: str, dialect: Dialect, filled: np.ndarray) -> list[str] | None:

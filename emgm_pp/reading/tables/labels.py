@@ -16,12 +16,12 @@ _ERROR = re.compile(
 )
 _SIGNAL = re.compile(r"\b(intensit\w*|counts?|cts|cps|signal|[iy] ?obs|obs(erved)?)\b|^(i|y|int)$")
 _PROCESSED = re.compile(r"\b(dark ?subtracted|corrected|processed)\b")
-_INSTRUMENT = re.compile(r"^(dark|raw|raw data( \d+)?)$")
+_INSTRUMENT = re.compile(r"^(dark|raw|raw data( \d+)?|monitor|epoch)$")
 _COORDINATES = {
     "position_x": r"(pos(ition)? |stage )?x( pos(ition)?| um| µm| mm)?|xpos",
     "position_y": r"(pos(ition)? |stage )?y( pos(ition)?| um| µm| mm)?|ypos",
     "position_z": r"(pos(ition)? |stage )?z( pos(ition)?| um| µm| mm)?|zpos|depth",
-    "time": r"t|(elapsed )?time( ?stamp| s)?|date ?(time)?|seconds",
+    "time": r"(elapsed )?time( ?stamp| s)?|date ?(time)?|seconds",
     "name": r"(sample|file|spectrum|scan)( ?(name|id))?|name|id|label",
 }
 _UNIT = re.compile(
@@ -34,7 +34,7 @@ _LABEL_AND_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|\s/\s*(\S+))")
 
 def split_unit(label: str) -> tuple[str, str]:
     """`Raman shift (cm-1)` gives `Raman shift` and `cm-1`."""
-    match = _LABEL_AND_UNIT.fullmatch(label)
+    match = _LABEL_AND_UNIT.fullmatch(label) if len(label) <= 200 else None
     return (match[1], match[2] or match[3] or "") if match else (label, "")
 
 

@@ -1,5 +1,7 @@
 """Decide whether a table's spectra run along its rows or down its columns."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -10,8 +12,12 @@ from emgm_pp.reading.tables.labels import axis_rank, coordinate_name
 from emgm_pp.reading.tables.rows import axis_in_labels, read_rows
 from emgm_pp.reading.tables.table import Table
 
+_STEPS_COMPARED = 20
+
 
 def spectra_from_table(table: Table, options: Options) -> xr.DataArray:
+    if not any(table.labels) and options.x_column != NO_COLUMN:
+        table = _blank_zero_corner(table)
     if not any(table.labels) and _starts_with_header(table):
         table = table.first_row_as_labels()
     layout = options.layout
@@ -25,13 +31,33 @@ def spectra_from_table(table: Table, options: Options) -> xr.DataArray:
     return read_rows(table, options)
 
 
+def _blank_zero_corner(table: Table) -> Table:
+    """Saved from a matrix, the corner between an axis and the positions holds zeros."""
+    if len(table.values) < 3 or table.width < 8:
+        return table
+    row, column = table.values[0], table.values[:, 0]
+    zeros = int(np.argmax(row != 0))
+    if not 0 < zeros <= 3 or not is_convincing_axis(row[zeros:]):
+        return table
+    axis = row if table.width >= len(column) else column
+    start = zeros if axis is row else 1
+    if start == zeros == 1 and np.isclose(axis[1], axis[2] - axis[1], rtol=0.5):
+        return table
+    values = table.values.copy()
+    values[0, :zeros] = np.nan
+    return replace(table, values=values)
+
+
 def _starts_with_header(table: Table) -> bool:
-    """A header of numbers shows by its empty corner, or by counting 0, 1, 2 as pandas does."""
+    """A header of numbers has an empty corner, lies far off the axis, or counts 0, 1, 2."""
     if len(table.values) < 2:
         return False
     first, column = table.values[0], table.values[:, 0]
     if np.isnan(column[0]) and np.isfinite(column[1:]).all():
         return bool(np.isfinite(first).sum() >= max(1, np.isfinite(table.values[1]).sum() - 4))
+    steps = np.abs(np.diff(column[: _STEPS_COMPARED + 2]))
+    if steps.size > _STEPS_COMPARED and steps[0] > 50 * steps[1:].max() and steps[1:].min() > 0:
+        return True
     if len(column) < 3 or not np.array_equal(first, np.arange(table.width)) or table.width < 2:
         return False
     return not np.isclose(column[1] - column[0], column[2] - column[1], rtol=0.1)
@@ -68,6 +94,9 @@ def _runs_along_rows(table: Table, options: Options) -> bool:
         is_narrow = len(numeric) <= 6 and len(down) > len(numeric)
         if is_narrow and any(sweeps(table.values[:, i]) for i in numeric):
             return False
+    elif len(down) < 32 and across.size >= 4 * len(down):
+        # An axis's name in the corner may belong to the row as well as to the column.
+        return True
     elif any(axis_rank(label) > 2 for label in corner) and is_ordered(down):
         return False
     elif len(corner) > 1:

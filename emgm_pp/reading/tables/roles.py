@@ -33,7 +33,9 @@ def choose_axis(table: Table, options: Options) -> int | None:
     if running[:1] == numeric[:1] and table.labels[numeric[0]] == "x":
         return numeric[0]
 
-    named = [i for i in running if ranks[i] > 1] or [i for i in leading if ranks[i] > 2]
+    named = [i for i in running if ranks[i] > 1]
+    if not named and not (running and is_convincing_axis(finite[running[0]])):
+        named = [i for i in leading if ranks[i] > 2]
     if named:
         return max(named, key=lambda i: ranks[i])
     # An intensity needs a column after the axis, and smooth ones may happen to be in order.
@@ -95,13 +97,15 @@ def _spectra_among(table: Table, columns: list[int]) -> list[int]:
         # As this package writes them: every other header is a file's name, whatever it says.
         return columns
     columns = [i for i in columns if not _is_second_axis(table, i)] or columns
-    if any(labels.is_detector_reading(table.labels[i]) for i in columns) and len(columns) > 1:
-        if processed := [i for i in columns if labels.is_processed(table.labels[i])]:
-            return processed
-        raise ValueError(
-            f"holds stages of one measurement ({table.titles(columns)}); set {option('y_column')}"
-        )
     signals = [i for i in columns if labels.is_signal(table.labels[i])]
+    if any(labels.is_detector_reading(table.labels[i]) for i in columns) and len(columns) > 1:
+        processed = [i for i in columns if labels.is_processed(table.labels[i])]
+        if not (processed or signals):
+            raise ValueError(
+                f"holds parts of one measurement ({table.titles(columns)}); "
+                f"set {option('y_column')}"
+            )
+        return processed or signals
     return signals or columns
 
 
@@ -109,7 +113,11 @@ def _is_second_axis(table: Table, column: int) -> bool:
     values, label = table.values[:, column], table.labels[column]
     if label:
         return bool(labels.axis_rank(label)) and is_ordered(values)
-    return column == 0 and is_count(values)
+    if column == 0 and is_count(values):
+        return True
+    # Such as d beside 2θ. No measured spectrum runs one way throughout.
+    is_in_order = table.width <= 4 and values.size > 20 and is_ordered(values)
+    return is_in_order and not is_ordered(table.values[:, table.numeric_columns()[-1]])
 
 
 def _split_bare_pair(table: Table, first: int, second: int) -> tuple[list[int], list[int]]:
@@ -125,7 +133,10 @@ def _split_bare_pair(table: Table, first: int, second: int) -> tuple[list[int], 
     follows_root = spread < 0.1 * np.std(y) / np.mean(np.abs(y))
     level = np.median(other) / np.median(np.abs(y))
     scatter = np.median(np.abs(np.diff(y)))
-    if follows_root or (level < 0.2 and np.median(other) < 3 * scatter):
+    # A weak second spectrum is small too, but its peaks stand out as much as those of the first.
+    is_flatter = np.std(other) / np.mean(other) < 0.75 * np.std(y) / np.mean(np.abs(y))
+    is_small = level < (0.2 if is_flatter else 0.06) and np.median(other) < 3 * scatter
+    if follows_root or is_small:
         return [first], [second]
     if level >= 0.3:
         return [first, second], []

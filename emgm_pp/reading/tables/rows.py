@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.reading.options import NO_COLUMN, Options, option
-from emgm_pp.reading.spectra import NO_AXIS, Scans
+from emgm_pp.reading.spectra import NO_AXIS, Scans, plural
 from emgm_pp.reading.tables.keys import describe_keys, name_keys
 from emgm_pp.reading.tables.table import Table
 
@@ -44,8 +44,28 @@ def read_rows(table: Table, options: Options) -> xr.DataArray:
             f"has no axis with spectra in the rows below it; if it has no axis at all, set "
             f"{option('x_column', NO_COLUMN)}"
         )
-    keys = name_keys(table, sorted({*numeric, *table.text} - set(channels.tolist())))
-    coords = {name: table.column(index) for name, index in keys.items()}
+    others = sorted({*numeric, *table.text} - set(channels.tolist()))
+    # Keys are either all labelled or all bare; any other bare column is a channel without its x.
+    has_labels = any(table.labels[i] for i in others)
+    bare = [i for i in others if not table.labels[i] and i not in table.text]
+    lost = [i for i in bare if i > channels[0] or (has_labels and i > 0)]
+    keys = name_keys(table, [i for i in others if i not in lost])
     origin = NO_AXIS if options.x_column == NO_COLUMN else "x from the top row"
     notes = [*table.notes, "spectra in rows", origin, describe_keys(keys)]
+    if lost:
+        notes.append(f"{plural(len(lost), 'column')} without x dropped")
+    if _ends_in_total(table, axis, channels):
+        table = table.rows(slice(-1))
+        notes.append("a last row of totals dropped")
+    coords = {name: table.column(index) for name, index in keys.items()}
     return Scans(axis[channels], table.values[:, channels], coords=coords).to_array(notes)
+
+
+def _ends_in_total(table: Table, axis: np.ndarray, channels: np.ndarray) -> bool:
+    if 0 not in table.text or len(table.values) < 3:
+        return False
+    y = table.values[:, channels]
+    total = np.nansum(y[:-1], axis=0)
+    # A spreadsheet's automatic sum takes in the axis too.
+    is_sum = np.isclose(y[-1], total, atol=0) | np.isclose(y[-1], total + axis[channels], atol=0)
+    return bool(np.nansum(np.abs(y[-1])) > 0 and (is_sum | np.isnan(y[-1])).all())

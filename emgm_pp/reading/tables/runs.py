@@ -1,6 +1,7 @@
 """Group lines of numbers into runs of one shape, and pick those that form the table."""
 
 import math
+import re
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
@@ -11,6 +12,9 @@ import numpy as np
 from emgm_pp.reading.tables.cells import Dialect
 
 Shape = tuple[int, tuple[int, ...]]
+# A line of more cells than this is data, even on its own.
+_WIDE = 16
+_ONLY_NUMBERS = re.compile(r"\s*[+-]?\d[\d.eE+-]*[\s,;][\d\s.,;eE+-]*\d\s*")
 
 
 @dataclass
@@ -97,6 +101,10 @@ def select_table_runs(runs: list[Run], lines: list[str], dialect: Dialect) -> li
     if not sizes or max(sizes.values()) < 2:
         raise ValueError("holds no table of numbers")
     width, text_columns = shape = sizes.most_common(1)[0][0]
+    named = sum(run.length for run in runs if run.shape == (width, (0,)))
+    if width > _WIDE and named > 1 and sizes[width, (0,)] > sizes[shape] / 5:
+        # Rows have names, of which some look like numbers.
+        width, text_columns = shape = width, tuple(sorted({0, *text_columns}))
 
     def fits(run: Run) -> bool:
         if not set(run.text_columns) <= set(text_columns):
@@ -122,7 +130,7 @@ def _without_strays(runs: list[Run], lines: list[str], dialect: Dialect) -> list
             groups.append([])
         groups[-1].append(run)
     lengths = [sum(run.length for run in group) for group in groups]
-    is_wide = runs[0].width > 16
+    is_wide = runs[0].width > _WIDE
     kept = [i for i, n in enumerate(lengths) if is_wide or n > 3 or n > max(lengths) / 10]
     return [run for group in groups[kept[0] : kept[-1] + 1] for run in group]
 
@@ -139,7 +147,8 @@ def _resembles_data(line: str, dialect: Dialect) -> bool:
         return False
     parsed = [dialect.number(cell) for cell in dialect.data_cells(line)]
     is_number = [value is not None and not math.isnan(value) for value in parsed]
-    return is_number[0] or sum(is_number) > len(parsed) / 2
+    is_otherwise_separated = bool(_ONLY_NUMBERS.fullmatch(line))
+    return is_number[0] or sum(is_number) > len(parsed) / 2 or is_otherwise_separated
 
 
 def _refuse_second_table(runs: list[Run], chosen: list[Run]) -> None:
@@ -162,15 +171,22 @@ def _refuse_damaged_lines(runs: list[Run], lines: list[str], dialect: Dialect) -
         gap = range(before.stop, after.start)
         is_heading = sum(_is_prose(lines[i], dialect) for i in gap) > 1
         suspects += [i for i in gap if not is_heading and _resembles_data(lines[i], dialect)]
-    column = np.concatenate([run.as_rows()[:, 0] for run in runs])
     above, below = runs[0].start - 1, runs[-1].stop
-    if above >= 0 and len(dialect.split(lines[above])) > 1:
-        suspects += [above] if _continues(lines[above], column[:2], dialect) else []
+    width = max(run.width for run in runs)
+    top = np.concatenate([run.as_rows(width)[:3] for run in runs[:3]])
+    bottom = np.concatenate([run.as_rows(width)[::-1][:3] for run in runs[::-1][:3]])
+    # A lone number above the table is a count of points or a wavelength.
+    if above >= 0 and (
+        len(dialect.split(lines[above])) > 1 or _ONLY_NUMBERS.fullmatch(lines[above])
+    ):
+        suspects += [above] if _continues(lines[above], top, dialect) else []
     if below < len(lines) and _resembles_data(lines[below], dialect):
         cells = dialect.data_cells(lines[below])
         is_labelled = dialect.number(cells[0]) is None and 0 not in runs[-1].text_columns
-        if _continues(lines[below], column[::-1][:2], dialect) or (
-            len(cells) > 1 and not is_labelled and dialect.number(cells[1]) is not None
+        is_setting = len(cells) < 3 and dialect.number(cells[0]) is None
+        has_numbers = len(cells) > 1 and dialect.number(cells[1]) is not None
+        if _continues(lines[below], bottom, dialect) or (
+            has_numbers and not is_labelled and not is_setting
         ):
             suspects.append(below)
     if suspects:
@@ -178,12 +194,23 @@ def _refuse_damaged_lines(runs: list[Run], lines: list[str], dialect: Dialect) -
 
 
 def _continues(line: str, edge: np.ndarray, dialect: Dialect) -> bool:
-    """Whether a line starts with about the value that would come next to the table's `edge`."""
-    value = dialect.number(dialect.split(line)[0])
-    if value is None or edge.size < 2:
+    """Whether a line holds the value that an axis would take next, beyond the rows of `edge`."""
+    if len(edge) < 3 or dialect.is_comment(line):
         return False
-    step = edge[0] - edge[1]
-    return bool(abs(value - edge[0] - step) <= abs(step) / 2)
+    cells = dialect.data_cells(line)
+    parsed = [dialect.number(cell) for cell in cells]
+    for cell, value, column in zip(cells[:4], parsed, edge.T, strict=False):
+        if (
+            value is None
+            and parsed.count(None) == 1
+            and (digits := re.search(r"-?\d[\d.,]*", cell))
+        ):
+            value = dialect.number(digits[0])
+        step, next_step = column[0] - column[1], column[1] - column[2]
+        is_steady = 0.5 * abs(step) > abs(step - next_step)
+        if value is not None and is_steady and abs(value - column[0] - step) <= abs(step) / 2:
+            return True
+    return False
 
 
 def _describe_damage(index: int, model: Run, lines: list[str], dialect: Dialect) -> str:

@@ -18,21 +18,20 @@ from emgm_pp.reading.tables.table import Table
 
 
 def read_text_table(text: str, encoding: str, options: Options) -> xr.DataArray:
+    if text.count("\n") > limits.MAX_LINES:
+        raise ValueError(f"has more than {limits.MAX_LINES:,} lines; split it")
     lines = text.split("\n")
     if max(map(len, lines)) > limits.MAX_LINE_LENGTH:
         raise ValueError(f"has a line of more than {limits.MAX_LINE_LENGTH:,} characters")
     dialect = detect_dialect(lines, options.decimal)
     try:
         table = find_table(lines, dialect)
-    except ValueError as error:
-        if dialect.separator != "\t":
-            raise
+    except ValueError:
         # Columns lined up by eye have a varying number of tabs, or spaces, between them.
-        dialect = Dialect(None, dialect.decimal)
-        try:
-            table = find_table(lines, dialect)
-        except ValueError:
-            raise error from None
+        spaced = Dialect(None, dialect.decimal)
+        if dialect.separator != "\t" or not _is_regular(lines, spaced):
+            raise
+        dialect, table = spaced, find_table(lines, spaced)
     if dialect == Dialect(",", ".") and options.decimal is None:
         _refuse_split_decimals(table, text)
     table.notes.insert(0, f"{encoding} text {dialect}")
@@ -64,6 +63,11 @@ def find_table(lines: list[str], dialect: Dialect) -> Table:
     }
     counts = ", ".join(plural(count, kind) for kind, count in skipped.items() if count)
     return Table(values, text, labels, units, [f"{counts} set aside"] if counts else [])
+
+
+def _is_regular(lines: list[str], dialect: Dialect) -> bool:
+    """Whether all lines with several numbers have one shape."""
+    return len({run.shape for run in find_runs(lines, dialect) if run.width > 1}) == 1
 
 
 def _refuse_split_decimals(table: Table, text: str) -> None:

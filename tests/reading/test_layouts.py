@@ -1,0 +1,187 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from emgm_pp import read
+
+
+def assert_reads(path, x, y, **options):
+    spectra = read(path, **options)
+    assert_array_equal(spectra.x, x)
+    assert_array_equal(spectra.values, y, strict=True)
+    return spectra
+
+
+def tidy(made):
+    return pd.DataFrame(
+        {
+            "sample": np.repeat(["a", "b", "c"], 40),
+            "shift": np.tile(made.x, 3),
+            "counts": made.y.ravel(),
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["a", "b", "c"],
+        ["1", "2", "3"],
+        ["001", "1_2", "b, c"],
+        ["dark", "raw", "std"],
+        ["y", "time", "q"],
+        ["300", "20", "25.5"],
+    ],
+)
+def test_a_table_as_this_package_writes_it_reads_back(tmp_path, made, names):
+    made.y[0, 0] = made.y[:, 5] = made.y[1] = made.y[2, -1] = np.nan
+    pd.DataFrame(made.y.T, pd.Index(made.x, name="x"), names).to_csv(tmp_path / "out.csv")
+    spectra = assert_reads(tmp_path / "out.csv", made.x, made.y)
+    assert spectra["name"].values.tolist() == names
+
+
+@pytest.mark.parametrize("header", ["x,corrected", "x,a,b,c"])
+@pytest.mark.parametrize("order", [np.random.default_rng(1).permutation(40), np.arange(40) // 2])
+def test_shuffled_and_repeated_x_stay_as_given(write, made, header, order):
+    y = made.y[: header.count(",")]
+    assert_reads(write(header, np.column_stack([made.x[order], *y])), made.x[order], y.squeeze())
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        lambda m: pd.DataFrame(m.y, columns=m.x),
+        lambda m: pd.DataFrame(m.y.T, index=m.x),
+        lambda m: pd.DataFrame(m.y, ["a", "2", "c"], m.x),
+        lambda m: pd.DataFrame(m.y, pd.Index([0.5, 1, 2], name="time"), m.x),
+        lambda m: pd.DataFrame(m.y, columns=[f"X{x}" for x in m.x]),
+        lambda m: pd.DataFrame(m.y, columns=m.x).assign(group=["u", "v", "u"]),
+        lambda m: pd.DataFrame({"position": m.x, "a": m.y[0], "b": m.y[1], "c": m.y[2]}),
+        lambda m: tidy(m).set_index("sample"),
+        lambda m: pd.DataFrame(m.y, pd.Index([1, 2, 3], name="Wavenumber"), m.x),
+        lambda m: tidy(m),
+        lambda m: tidy(m).sort_values(["shift", "sample"]).set_index("shift"),
+        lambda m: tidy(m)[["counts", "shift", "sample"]].set_index("counts"),
+    ],
+)
+def test_tables_saved_by_pandas(tmp_path, made, frame):
+    frame(made).to_csv(tmp_path / "frame.csv")
+    assert_reads(tmp_path / "frame.csv", made.x, made.y)
+
+
+@pytest.mark.parametrize("corner", [["", ""], [], ["X", "Y"], [0, 0]])
+@pytest.mark.parametrize("separator", ["\t", " "])
+def test_a_map_in_rows_keeps_its_positions(write, made, corner, separator):
+    rows = np.column_stack([[1, 1, 2], [5, 6, 5], made.y])
+    spectra = assert_reads(write([[*corner, *made.x]], rows, separator=separator), made.x, made.y)
+    assert spectra.position_x.values.tolist() == [1, 1, 2]
+    assert spectra.position_y.values.tolist() == [5, 6, 5]
+
+
+def test_an_axis_in_the_first_row(write, made):
+    assert_reads(write([made.x], made.y), made.x, made.y)
+    assert_reads(write([made.x], made.y[:1]), made.x, made.y[0])
+
+
+def test_a_row_of_totals_is_not_a_spectrum(write, made):
+    rows = zip(["a", "b", "c", "Total"], *np.vstack([made.y, made.y.sum(axis=0)]).T, strict=True)
+    assert_reads(write([["name", *made.x]], rows), made.x, made.y)
+
+
+def test_two_plausible_axes_need_the_layout(write, made):
+    times, y = np.arange(30) * 0.5, np.tile(made.y, (10, 1))
+    path = write([["", *made.x]], np.column_stack([times, y]))
+    with pytest.raises(ValueError, match=r"layout='rows' \(--layout rows\)"):
+        read(path)
+    assert_array_equal(assert_reads(path, made.x, y, layout="rows").time, times)
+    assert_reads(path, times, y.T, layout="columns")
+
+
+def test_a_matrix_without_an_axis_needs_the_options(write, made):
+    path = write(np.tile(made.y, (4, 1)))
+    with pytest.raises(ValueError, match="--x-column none"):
+        read(path)
+    spectra = assert_reads(path, range(40), np.tile(made.y, (4, 1)), layout="rows", x_column="none")
+    assert "channel index" in spectra.attrs["description"]
+
+
+@pytest.mark.parametrize("between", [[], [""], ["#S 2", "#L x y"], ["Scan 2", "Time 5 s", "x,y"]])
+def test_scans_one_after_another(write, made, between):
+    scans = [part for y in made.y for part in (*between, zip(made.x, y, strict=True))]
+    assert_reads(write(*scans), made.x, made.y)
+
+
+def test_a_long_table_cut_short_is_refused(write, made):
+    with pytest.raises(ValueError, match=r"spectrum 3 has another axis \(35 points"):
+        read(write(tidy(made).values[:-5]))
+
+
+def test_a_long_table_with_two_value_columns_needs_the_option(write, made):
+    path = write("sample,shift,before,after", tidy(made).assign(after=made.y.ravel() + 1).values)
+    with pytest.raises(ValueError, match="--y-column"):
+        read(path)
+    assert_reads(path, made.x, made.y, y_column="before")
+
+
+def test_pairs_of_columns(write, made):
+    table = np.column_stack([column for y in made.y for column in (made.x, y)])
+    assert_reads(write(table), made.x, made.y)
+
+
+@pytest.mark.parametrize("header", [[], ["x,y,e"], ["2theta,I,sigma"], ["q,Yobs,Error (a.u.)"]])
+def test_an_error_column_becomes_a_coordinate(write, made, header):
+    error = np.round(np.sqrt(made.y[0]), 2)
+    path = write(*header, np.column_stack([made.x, made.y[0], error]))
+    assert_array_equal(assert_reads(path, made.x, made.y[0]).error, error)
+
+
+def test_errors_of_several_spectra(write, made):
+    errors = made.y[:2] / 10
+    table = np.column_stack([made.x, made.y[0], errors[0], made.y[1], errors[1]])
+    spectra = assert_reads(write("q,a,a_err,b,b_err", table), made.x, made.y[:2])
+    assert_array_equal(spectra.error, errors)
+
+
+def test_a_third_column_that_could_be_either_needs_the_option(write, made):
+    path = write(np.column_stack([made.x, made.y[0], made.y[1] / 4]))
+    with pytest.raises(ValueError, match="--error-column 3"):
+        read(path)
+    assert_array_equal(read(path, error_column=3).error, made.y[1] / 4)
+    assert read(path, error_column="none").shape == (2, 40)
+
+
+def test_a_second_axis_is_not_a_spectrum(write, made):
+    table = np.column_stack([made.x, 100 / made.x, made.y[0]])
+    assert_reads(write("2theta,d,sample", table), made.x, made.y[0])
+    assert_reads(write(table), made.x, made.y[0])
+    assert_reads(write(np.column_stack([range(40), made.x, made.y[0]])), made.x, made.y[0])
+
+
+def test_stages_of_one_measurement_need_the_option(write, made):
+    path = write("Wavelength,Dark,Reference,Sample", np.column_stack([made.x, *made.y]))
+    with pytest.raises(ValueError, match="--y-column"):
+        read(path)
+    assert_reads(path, made.x, made.y[2], y_column="sample")
+    assert_reads(path, made.x, made.y[[2, 0]], x_column=1, y_column=["4", 2])
+    with pytest.raises(ValueError, match=r"no single column 0.*from 1 to 4"):
+        read(path, y_column=0)
+
+
+def test_units_come_from_the_label_or_the_row_below(write, made):
+    table = np.column_stack([made.x, made.y[0]])
+    for header in (["Shift (1/cm),I"], ["Shift,I", "1/cm,counts"]):
+        assert read(write(*header, table)).x.attrs == {"long_name": "Shift", "units": "1/cm"}
+
+
+def test_a_workbook_is_read_like_text(tmp_path, made):
+    path = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"notes": ["made up"]}).to_excel(book, sheet_name="about")
+        tidy(made).to_excel(book, sheet_name="long", index=False, startrow=2, startcol=1)
+    assert assert_reads(path, made.x, made.y)["name"].values.tolist() == ["a", "b", "c"]
+    with pd.ExcelWriter(path, mode="a") as book:
+        pd.DataFrame(made.y[:2], columns=made.x).to_excel(book, sheet_name="wide")
+    with pytest.raises(ValueError, match=r"sheets long, wide.*--variable"):
+        read(path)
+    assert_reads(path, made.x, made.y[:2], variable="wide")
