@@ -13,12 +13,13 @@ def compiled(signature: Any = None, **options: Any) -> Callable[[Callable[..., A
     The function is then compiled anew in each process.
     """
     # Left unset, fastmath is inherited from whichever caller happens to be compiled first.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": False} | options
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": False, **options}
 
     def decorate(function: Callable[..., Any]) -> Any:
         try:
-            return numba.njit(signature, **({"cache": True} | options))(function)
+            return numba.njit(signature, **options)(function)
         except RuntimeError:
-            return numba.njit(signature, **(options | {"cache": False}))(function)
+            uncached: dict[str, Any] = {**options, "cache": False}
+            return numba.njit(signature, **uncached)(function)
 
     return decorate

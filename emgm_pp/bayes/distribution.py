@@ -29,12 +29,14 @@ class EMGMixtureRV(SymbolicRandomVariable):
     ) -> Any:
         parameters = mu, sigma, lam, eps = [pt.as_tensor(x) for x in (mu, sigma, lam, eps)]
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        # An unset size stays unset, or PyMC would refuse values that broadcast against the draws.
+        shape = size
         if rv_size_is_none(size):
-            size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
+            shape = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
 
-        next_rng, noise = draw_with_next_rng(normal, mu, sigma, size=size, rng=rng)
-        next_rng, peak = draw_with_next_rng(exponential, 1 / lam, size=size, rng=next_rng)
-        next_rng, chance = draw_with_next_rng(uniform, 0.0, 1.0, size=size, rng=next_rng)
+        next_rng, noise = draw_with_next_rng(normal, mu, sigma, size=shape, rng=rng)
+        next_rng, peak = draw_with_next_rng(exponential, 1 / lam, size=shape, rng=next_rng)
+        next_rng, chance = draw_with_next_rng(uniform, 0.0, 1.0, size=shape, rng=next_rng)
         draws = noise + pt.switch(chance < eps, peak, 0.0)
         # Not every backend's generator rejects bad parameters, and none sees eps.
         draws = pt.switch((sigma > 0) & (lam > 0) & (eps >= 0) & (eps <= 1), draws, float("nan"))
@@ -113,6 +115,10 @@ class EMGMixture(Continuous):
         # PyTensor stores small constants as int8 or float32, in which 1 / lam would lose digits.
         parameters = [pt.as_tensor(x).astype(pytensor.config.floatX) for x in (mu, sigma, lam, eps)]
         return super().dist(parameters, **kwargs)
+
+    def change_dist_size(rv: Any, new_size: Any, expand: bool) -> Any:
+        size = (*new_size, *rv.shape) if expand else new_size
+        return EMGMixtureRV.rv_op(*rv.owner.op.dist_params(rv.owner), size=size)
 
     def support_point(rv: Any, size: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
         mean, _ = pt.broadcast_arrays(mu + eps / lam, sigma)

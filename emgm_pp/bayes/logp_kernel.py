@@ -73,28 +73,29 @@ def _evaluate_block(
         ratio, normal, scale = ratios[i], normals[i], sigma[i]
 
         # The density is exp(exponent) total / sigma, with the exponent of the part that decays
-        # more slowly. `slope` and `stretch` are `tail` times the log EMG's d/dz and
-        # alpha d/dalpha, in forms that do not cancel on their side of z = alpha.
+        # more slowly. `slope`, `spread` and `stretch` are `tail` times the log EMG's d/dz,
+        # sigma d/dsigma and lam d/dlam, in forms that do not cancel on their side of z = alpha.
         exponent = -0.5 * z * z - LOG_SQRT_2PI
         if z > alpha:
             exponent = alpha * (0.5 * alpha - z) if share != 0.0 else exponent
             tail = 1.0 - normal * ratio
             slope = normal - alpha * tail
+            spread = alpha * alpha * tail - normal * (z + alpha)
             stretch = tail - alpha * (tail * distance + normal)
         else:
             normal, tail = 1.0, ratio
             slope = tail * (mean - z)
+            spread = tail * (z * z - mean * (z + alpha))
             stretch = tail * mean * (remainder - z)
-        total = (1.0 - share) * normal + share * alpha * tail
+        peak, noise = share * alpha, (1.0 - share) * normal
+        total = noise + peak * tail
 
         inverse = 1.0 / total
-        d_z = (share * alpha * slope - (1.0 - share) * normal * z) * inverse
-        d_alpha = share * stretch * inverse
         logp[i] = exponent
         factors[i] = total * precision if share != 0.0 else precision
-        d_mu[i] = -d_z * precision
-        d_sigma[i] = (alpha * d_alpha - z * d_z - 1.0) * precision
-        d_lam[i] = d_alpha * scale
+        d_mu[i] = (noise * z - peak * slope) * inverse * precision
+        d_sigma[i] = (noise * (z * z - 1.0) + peak * spread) * inverse * precision
+        d_lam[i] = share * stretch * inverse * scale
         d_eps[i] = -slope * inverse
 
     for i in range(size):

@@ -27,7 +27,7 @@ from emgm_pp.bayes.symbolic import symbolic_logp
 def fused_logp(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
     """Return the mixture's log density, broadcast over all arguments, with no parameter checks."""
     inputs = [pt.as_tensor(x).astype("float64") for x in (value, mu, sigma, lam, eps)]
-    logp = EMGMixtureLogp().make_node(*inputs).outputs[0]
+    logp: Any = EMGMixtureLogp().make_node(*inputs).outputs[0]
     return logp if any(x.ndim for x in inputs) else logp[0]
 
 
@@ -125,7 +125,7 @@ class EMGMixtureLogp(Op):
             for x, gradient in zip(inputs, gradients, strict=True)
         ]
 
-    L_op = pullback  # its name in PyTensor 2
+    L_op: Any = pullback  # its name in PyTensor 2
 
 
 def _hessian_products(inputs: Sequence[Any], cotangents: Sequence[Any]) -> Any:
@@ -135,7 +135,7 @@ def _hessian_products(inputs: Sequence[Any], cotangents: Sequence[Any]) -> Any:
     points = [x.type() for x in full]
     derivatives: Any = pytensor.grad(symbolic_logp(*points).sum(), points[1:])
     known = {d.copy(): c for d, c in zip(derivatives, cotangents, strict=True) if c is not None}
-    products = pytensor.grad(None, points, known_grads=known)
+    products: Any = pytensor.grad(None, points, known_grads=known)
     return clone_replace(products, dict(zip(points, full, strict=True)))
 
 
