@@ -7,11 +7,19 @@ from emgm_pp._version import __version__
 
 # Names load on first use: PyMC takes seconds to import, and most work never needs it.
 _HOMES = {
+    "BackgroundFit": "result",
     "EMGMixture": "bayes.distribution",
+    "FitWarning": "options",
+    "background_model": "bayes.model",
+    "fit_background": "fitting",
+    "fit_regression": "regression",
+    "load": "storage",
+    "low_rank_background": "bayes.model",
     "read": "reading",
+    "simulate": "simulation",
 }
 
-__all__ = ["__version__", *_HOMES]  # noqa: RUF022
+__all__ = ["__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

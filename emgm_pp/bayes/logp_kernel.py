@@ -1,41 +1,15 @@
 """The mixture's log density and its gradient, in one vectorised pass over flat arrays."""
 
-import math
-
 import numpy as np
 from numba import types
 
-from emgm_pp.density import LOG_SQRT_2PI, NORMAL_PEAK, inlined, mills_remainder, polynomial
+from emgm_pp.density import LOG_SQRT_2PI, NORMAL_PEAK, inlined, mills_remainder
+from emgm_pp.elementary import exp, log
 from emgm_pp.jit import compiled
 
 _BLOCK = 256  # the working arrays of one block fit in the first-level cache
-_LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k * high is exact
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-_ATANH_SERIES = tuple(2 / power for power in range(21, 0, -2))
-_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _INPUT = types.Array(types.float64, 1, "C", readonly=True)
 _OUTPUT = types.Array(types.float64, 1, "C")
-
-
-@inlined
-def _exp(x: float) -> float:
-    """Return exp(x) for |x| < 700. A call to the C library would keep the loop scalar."""
-    power = np.rint(x * (1 / math.log(2.0)))
-    reduced = (x - power * _LOG_2_HIGH) - power * _LOG_2_LOW
-    # Adding 2**52 leaves the biased exponent in the lowest bits.
-    scale = np.int64(np.float64(power + (2.0**52 + 1023)).view(np.int64) << 52).view(np.float64)
-    return polynomial(_EXP_SERIES, reduced) * scale
-
-
-@inlined
-def _log(x: float) -> float:
-    """Return log(x) for positive x that is not subnormal, and NaN where x is not finite."""
-    bits = np.float64(x).view(np.int64)
-    power = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (power << 52)).view(np.float64)  # within a factor sqrt(2) of 1
-    ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    log_mantissa = ratio * polynomial(_ATANH_SERIES, ratio * ratio)
-    return np.int32(power) * math.log(2.0) + log_mantissa + 0.0 * x
 
 
 @compiled(fastmath={"contract"})
@@ -65,7 +39,7 @@ def _evaluate_block(
         means[i] = 1.0 / (distance + remainders[i])
         ratios[i] = 1.0 / (distance + means[i])
         # The floor keeps 1 / total finite at eps = 0.
-        normals[i] = NORMAL_PEAK * _exp(max(-0.5 * distance * distance, -680.0))
+        normals[i] = NORMAL_PEAK * exp(max(-0.5 * distance * distance, -680.0))
 
     for i in range(size):
         z, alpha, share, precision = zs[i], lam[i] * sigma[i], eps[i], precisions[i]
@@ -99,7 +73,7 @@ def _evaluate_block(
         d_eps[i] = -slope * inverse
 
     for i in range(size):
-        logp[i] += _log(factors[i])
+        logp[i] += log(factors[i])
 
 
 @inlined

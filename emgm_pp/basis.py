@@ -1,0 +1,51 @@
+"""The space of smooth backgrounds: a truncated RKHS of the RBF kernel."""
+
+import numpy as np
+
+PRECISION = 1e-8
+"""Eigenvectors are kept while their eigenvalue exceeds this share of the largest."""
+
+MAX_LENGTH_SCALES = 150
+"""The axis may span this many length scales: the component step is cubic in that number."""
+
+_BUMPS_PER_SCALE = 2.5  # the sum over bumps then matches the kernel to 1e-13
+_MARGIN = 4.0  # length scales beyond the data, where a bump has fallen to 1e-7
+
+
+def rbf_features(x: np.ndarray, length_scale: float) -> np.ndarray:
+    """Return F of shape (channels, bumps) with F @ F.T = exp(-(x - x')**2 / 2 length_scale**2).
+
+    The kernel is the self-convolution of a narrower Gaussian, and the trapezoid rule takes that
+    integral to rounding error, so the channels × channels matrix is never formed.
+    """
+    position = (x - x.min()) / length_scale
+    span = position.max()
+    if span > MAX_LENGTH_SCALES:
+        shortest = np.ptp(x) / MAX_LENGTH_SCALES
+        raise ValueError(
+            f"length_scale={length_scale:g} is too short for an axis that spans {np.ptp(x):g}: "
+            f"it is in the units of x, and must be at least {shortest:.3g}"
+        )
+    half_count = int(np.ceil((span / 2 + _MARGIN) * _BUMPS_PER_SCALE))
+    centres = span / 2 + np.arange(-half_count, half_count + 1) / _BUMPS_PER_SCALE
+    height = (2 / np.pi) ** 0.25 / np.sqrt(_BUMPS_PER_SCALE)
+    features = position[:, None] - centres
+    np.square(features, out=features)
+    np.exp(-np.minimum(features, 100.0, out=features), out=features)
+    features *= height
+    return features
+
+
+def principal_axes(features: np.ndarray, precision: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvectors and eigenvalues of `features @ features.T` above the precision."""
+    eigenvalues, mixtures = np.linalg.eigh(features.T @ features)
+    kept = np.flatnonzero(eigenvalues > precision * eigenvalues[-1])[::-1][: len(features)]
+    vectors = features @ (mixtures[:, kept] / np.sqrt(eigenvalues[kept]))
+    # The Gram matrix squares the condition number; one more pass restores orthogonality.
+    vectors = vectors @ np.linalg.inv(np.linalg.cholesky(vectors.T @ vectors)).T
+    return vectors, eigenvalues[kept]
+
+
+def rbf_basis(x: np.ndarray, length_scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the paper's W, of shape (channels, size), and the kernel's eigenvalues."""
+    return principal_axes(rbf_features(x, length_scale), PRECISION)

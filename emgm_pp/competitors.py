@@ -1,0 +1,80 @@
+"""The losses that the paper compares with, fitted by the same factorisation code.
+
+`loss` is "l2", "l1", "huber" (with `delta`) or "quantile" (with `quantile`).
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from emgm_pp.em.optimise import Solution
+from emgm_pp.em.residuals import QuantileLoss
+from emgm_pp.em.start import NO_MIXTURE, fit_loss
+from emgm_pp.estimation import paper_start
+from emgm_pp.options import FitWarning, positive_number, probability, whole_number
+from emgm_pp.prepare.blocks import MemorySource, serial_blas
+from emgm_pp.prepare.spectra import prepare
+from emgm_pp.prepare.validation import require_choice
+from emgm_pp.regression import Design
+
+__all__ = ["factorise", "regress"]
+
+
+def _loss(name: str, quantile: float, delta: float, unit: float, corner: float) -> QuantileLoss:
+    require_choice("loss", name, ("l2", "l1", "huber", "quantile"))
+    corners = {"l2": np.inf, "huber": positive_number("delta", delta) / unit}
+    side = probability("quantile", quantile) if name == "quantile" else 0.5
+    return QuantileLoss(side, corners.get(name, corner))
+
+
+def _checked(solution: Solution) -> Solution:
+    if not solution.converged:
+        message = f"the fit did not converge in {len(solution.history)} sweeps"
+        warnings.warn(message, FitWarning, stacklevel=3)
+    return solution
+
+
+def factorise(
+    y: Any,
+    x: Any = None,
+    *,
+    loss: str,
+    rank: int,
+    length_scale: float,
+    substrate: int = 0,
+    quantile: float = 0.2,
+    delta: float = 0.2,
+) -> Any:
+    """Return the low-rank background under a loss, in the shape and container of `y`.
+
+    The corner of the l1 and quantile losses is rounded within a twentieth of the noise.
+    """
+    sizes = whole_number("rank", rank, 1), whole_number("substrate", substrate, 0)
+    length_scale = positive_number("length_scale", length_scale)
+    with serial_blas:
+        spectra = prepare(y, x, mask=None, exclude=None, noise="constant", sign=1.0, screen=True)
+        chosen = _loss(loss, quantile, delta, spectra.cleaner.unit, corner=0.05)
+        rows = np.flatnonzero(spectra.survey[0])
+        block = spectra.source.take(rows)
+        model, start = paper_start(block, spectra.sorted_x, *sizes, length_scale, NO_MIXTURE)
+        source = MemorySource.of(block)
+        fit = _checked(fit_loss(source, model, start, chosen, tolerance=1e-7, max_sweeps=1000))
+    components = spectra.cleaner.restore(fit.estimate.components(model.basis))
+    background = np.zeros(spectra.values.shape)
+    background[rows] = fit.estimate.activations @ components * spectra.cleaner.unit
+    return spectra.layout.wrap(background, "background")
+
+
+def regress(
+    X: Any, y: Any, *, loss: str, quantile: float = 0.2, delta: float = 0.2
+) -> tuple[np.ndarray, float]:
+    """Return the coefficients and the intercept of a linear model under a loss.
+
+    The corner of the l1 and quantile losses is rounded within a thousandth of the noise.
+    """
+    design = Design(X, y, intercept=True)
+    chosen = _loss(loss, quantile, delta, design.unit, corner=1e-3)
+    model, start = design.model(NO_MIXTURE), design.estimate()
+    fit = fit_loss(design.source, model, start, chosen, tolerance=1e-10, max_sweeps=2000)
+    return design.line(_checked(fit).estimate)

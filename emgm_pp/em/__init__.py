@@ -1,0 +1,1 @@
+"""The generalised EM. It knows arrays, and nothing of files, xarray, PyMC or plots."""

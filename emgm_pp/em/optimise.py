@@ -1,0 +1,139 @@
+"""The EM loop: sweeps and shared steps, extrapolated, and never letting the objective fall."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from emgm_pp.em.model import Estimate, Model, constrain, unconstrain
+from emgm_pp.em.steps import shared_log_prior, shared_step
+from emgm_pp.em.sweep import Sums, Sweep
+from emgm_pp.prepare.blocks import Source
+
+_MEMORY = 6  # past steps used to extrapolate
+_SMALLEST_STEP = 1e-4
+
+
+class Solution(NamedTuple):
+    estimate: Estimate
+    sums: Sums  # at the estimate
+    history: np.ndarray  # the log posterior after each accepted sweep
+    converged: bool
+
+
+class _Anderson:
+    """Extrapolates a slowly converging map from its last few steps (Anderson, 1965)."""
+
+    def __init__(self, template: Estimate, basis: np.ndarray) -> None:
+        self.template = template
+        # Scaled so that a unit change in any parameter matters about equally to the objective.
+        spectra, channels = len(template.activations), len(basis)
+        sizes = np.ones(template.activations.shape[1])
+        sizes[: len(template.coefficients)] = np.linalg.norm(template.components(basis), axis=1)
+        spread = np.linalg.norm(template.activations, axis=0)[: len(template.coefficients), None]
+        sigma = template.mixture[0]
+        self.scales = [
+            np.maximum(scale, 1e-6)
+            for scale in (
+                spread / sigma,
+                spread[template.rank :] / sigma,
+                sizes / sigma,
+                np.sqrt(spectra * channels) / 2,
+            )
+        ]
+        self.images: list[np.ndarray] = []
+        self.steps: list[np.ndarray] = []
+
+    def forget(self) -> None:
+        self.images, self.steps = [], []
+
+    def extrapolate(self, start: Estimate, image: Estimate) -> Estimate:
+        self.images = [*self.images[-_MEMORY:], self._pack(image)]
+        self.steps = [*self.steps[-_MEMORY:], self.images[-1] - self._pack(start)]
+        if len(self.steps) == 1:
+            return image
+        changes = np.diff(self.steps, axis=0)
+        gram = changes @ changes.T
+        gram += np.diag(1e-8 * np.diag(gram) + 1e-300)
+        mix = np.linalg.solve(gram, changes @ self.steps[-1])
+        return self._unpack(self.images[-1] - mix @ np.diff(self.images, axis=0))
+
+    def between(self, start: Estimate, end: Estimate, share: float) -> Estimate:
+        return self._unpack((1 - share) * self._pack(start) + share * self._pack(end))
+
+    def _pack(self, estimate: Estimate) -> np.ndarray:
+        parts = zip(self._parts(estimate), self.scales, strict=True)
+        return np.concatenate([(part * scale).ravel() for part, scale in parts])
+
+    def _unpack(self, vector: np.ndarray) -> Estimate:
+        shapes = self._parts(self.template)
+        pieces = np.split(vector, np.cumsum([part.size for part in shapes[:-1]]))
+        coefficients, sharp, activations, free = (
+            piece.reshape(part.shape) / scale
+            for piece, part, scale in zip(pieces, shapes, self.scales, strict=True)
+        )
+        return Estimate(coefficients, sharp, activations, constrain(free))
+
+    @staticmethod
+    def _parts(estimate: Estimate) -> tuple[np.ndarray, ...]:
+        free = unconstrain(estimate.mixture)
+        return estimate.coefficients, estimate.sharp, estimate.activations, free
+
+
+def sweep_of(model: Model, estimate: Estimate) -> Sweep:
+    return Sweep(
+        model.residuals,
+        estimate.components(model.basis),
+        estimate.mixture,
+        model.priors.activation_mean,
+        model.priors.activation_precision,
+    )
+
+
+def optimise(
+    source: Source,
+    model: Model,
+    start: Estimate,
+    *,
+    tolerance: float,
+    max_sweeps: int,
+    on_sweep: Callable[[], object] = lambda: None,
+) -> Solution:
+    """Maximise the log posterior, until two sweeps running gain under `tolerance` a point."""
+    held = np.array([prior.family == "held" for prior in model.priors.mixture])
+    values = np.array([prior.first for prior in model.priors.mixture])
+    anderson = _Anderson(start, model.basis)
+
+    def sweep(trial: Estimate) -> tuple[Estimate, Sums, float]:
+        trial = replace(trial, mixture=np.where(held, values, trial.mixture))
+        activations, totals = source.reduce(sweep_of(model, trial), trial.activations, model.pilot)
+        on_sweep()
+        sums = Sums(*totals)
+        objective = sums.likelihood[0] + shared_log_prior(model.priors, trial)
+        return replace(trial, activations=activations), sums, objective
+
+    trial = start
+    best, sums, objective = sweep(start)
+    history, quiet = [objective], 0
+    negligible = tolerance * sums.likelihood[1]
+    while quiet < 2 and len(history) < max_sweeps:
+        stepped = shared_step(model, best, sums)
+        trial, share = anderson.extrapolate(trial, stepped), 1.0
+        outcome = sweep(trial)
+        while not outcome[2] >= objective - negligible and share > _SMALLEST_STEP:
+            # Retreat to the plain step, and from there towards the last accepted estimate.
+            share *= 0.4 if len(anderson.steps) < 2 else 1.0
+            anderson.forget()
+            trial = anderson.between(best, stepped, share)
+            outcome = sweep(trial)
+        gain = outcome[2] - objective
+        if not gain >= -negligible:
+            break
+        quiet = quiet + 1 if gain < negligible else 0
+        if gain >= 0:
+            best, sums, objective = outcome
+        else:
+            anderson.forget()
+        history.append(objective)
+    return Solution(best, sums, np.array(history), quiet >= 2)

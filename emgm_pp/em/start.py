@@ -1,0 +1,110 @@
+"""Starting values: a rough envelope, its leading singular vectors, then the quantile fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emgm_pp.em.model import Estimate, Model
+from emgm_pp.em.optimise import Solution, optimise
+from emgm_pp.em.residuals import QuantileLoss
+from emgm_pp.em.sweep import Sweep
+from emgm_pp.prepare.blocks import Block, Source
+from emgm_pp.priors import ScalarPrior
+
+START_QUANTILE = 0.3  # the paper's
+NO_MIXTURE = (ScalarPrior("held", 1.0), ScalarPrior("held", 1.0), ScalarPrior("held", 0.5))
+
+
+def filled(y: np.ndarray) -> np.ndarray:
+    """Return a copy with straight lines across the gaps."""
+    y = y.copy()
+    for row in y:
+        gaps = np.isnan(row)
+        if gaps.any():
+            known = np.flatnonzero(~gaps)
+            row[gaps] = np.interp(np.flatnonzero(gaps), known, row[known]) if known.size else 0
+    return y
+
+
+def lower_envelope(y: np.ndarray, basis: np.ndarray, shrinkage: Any = 1.0) -> np.ndarray:
+    """Return each spectrum's coefficients after repeatedly clipping what stands above its fit."""
+    coefficients = np.empty((len(y), basis.shape[1]))
+    for rows in np.array_split(np.arange(len(y)), -(-y.size // 2**16)):
+        clipped = filled(y[rows])
+        for _ in range(30):
+            coefficients[rows] = clipped @ basis * shrinkage
+            ceiling = coefficients[rows] @ basis.T
+            ceiling += 1.5
+            np.minimum(clipped, ceiling, out=clipped)
+    return coefficients
+
+
+def factorise(
+    y: np.ndarray, basis: np.ndarray, envelope: np.ndarray, rank: int, substrate: int
+) -> Estimate:
+    """Return factors of the envelope, and a substrate from what all spectra have above it."""
+    left, sizes, right = np.linalg.svd(envelope, full_matrices=False)
+    root = np.sqrt(len(y))
+    activations = left[:, :rank] * root
+    coefficients = right[:rank] * np.maximum(sizes[:rank, None] / root, 1e-3)
+    sharp = np.zeros((substrate, y.shape[1]))
+    if substrate:
+        excess = filled(y) - envelope @ basis.T
+        for index in range(substrate):
+            sharp[index], strength = _common_part(excess, first=index == 0)
+            excess -= np.outer(strength, sharp[index])
+            activations = np.column_stack([activations, strength])
+        coefficients = np.pad(coefficients, ((0, substrate), (0, 0)))
+    return Estimate(coefficients, sharp, activations, np.array([1.0, 1.0, 0.5]))
+
+
+def _common_part(excess: np.ndarray, first: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return a rank-one fit that stays under most of the excess, as (shape, strength)."""
+    if not first:
+        # Where the first substrate overshoots, no peak of the sample can be the cause.
+        shortfall = np.minimum(excess, 0)
+        shortfall -= shortfall.mean(axis=0)
+        strength = np.linalg.eigh(shortfall @ shortfall.T)[1][:, -1] * np.sqrt(len(excess))
+        return strength @ shortfall / len(excess), strength
+    shape, strength = np.quantile(excess, 0.1, axis=0), np.ones(len(excess))
+    for _ in range(2):
+        tall = shape >= 0.3 * shape.max()
+        if shape.max() > 3:
+            strength = np.median(excess[:, tall] / shape[tall], axis=1)
+            strength /= np.sqrt(np.mean(strength**2))
+        strong = strength >= min(0.3, strength.max())
+        ratios = excess[strong] / strength[strong, None]
+        low, middle = np.quantile(ratios, (0.1, 0.4), axis=0)
+        shape = np.minimum(middle, low + 1.5 + 0.1 * np.abs(low))
+    return shape, strength
+
+
+def fit_loss(
+    source: Source, model: Model, start: Estimate, loss: QuantileLoss, **stopping: Any
+) -> Solution:
+    """Fit the same factors under a quantile loss."""
+    model = replace(model, residuals=loss, priors=replace(model.priors, mixture=NO_MIXTURE))
+    return optimise(source, model, start, **stopping)
+
+
+def mixture_from_residuals(residual: np.ndarray) -> np.ndarray:
+    """Return a guess of sigma, lam and eps from the residuals of the quantile fit."""
+    residual = residual[~np.isnan(residual)]
+    # Clean noise has a standard deviation 1.4 times the RMS of what lies under that quantile.
+    sigma = max(1.3 * np.sqrt(np.mean(np.minimum(residual, 0) ** 2) / START_QUANTILE), 1e-3)
+    excess = residual[residual > 3 * sigma] - 3 * sigma
+    mean = max(excess.mean() if excess.size else 0.0, sigma)
+    eps = np.clip(len(excess) / len(residual) * np.exp(2.5 * sigma / mean), 0.01, 0.8)
+    return np.array([sigma, 1 / mean, eps])
+
+
+def quantile_activations(block: Block, components: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Return activations of known components, by least squares and then the quantile loss."""
+    activations = np.zeros((len(block.y), len(components)))
+    loss = QuantileLoss(0.15, 1.0)  # low, so as to start under dense peaks
+    # The loss counts each channel of a peak as separate evidence; a firmer prior offsets that.
+    sweep = Sweep(loss, components, np.ones(3), 0 * precision, 30 * precision)
+    for _ in range(7):
+        activations, _ = sweep.improve(block.y, loss, activations)
+    return activations

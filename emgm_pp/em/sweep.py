@@ -1,0 +1,128 @@
+"""One pass over a block: a Newton step for each spectrum, and the sums for the shared step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emgm_pp.em.residuals import Points, Residuals, Terms
+from emgm_pp.prepare.blocks import Block
+
+_HALVINGS = 12
+
+
+class Sums(NamedTuple):
+    """All that the shared parameters need to know of the spectra; blocks simply add up."""
+
+    likelihood: np.ndarray  # (SUMS,)
+    gradient: np.ndarray  # (components, channels)
+    curvature: np.ndarray  # (pairs of components, channels)
+
+
+def pair_products(rows: np.ndarray) -> np.ndarray:
+    """Return the product of each pair of rows, in the order of an upper triangle."""
+    first, second = np.triu_indices(len(rows))
+    return rows[first] * rows[second]
+
+
+def unpack_pairs(pairs: np.ndarray) -> np.ndarray:
+    """Turn upper triangles, along the last axis, into symmetric matrices."""
+    size = int(np.sqrt(2 * pairs.shape[-1]))
+    first, second = np.triu_indices(size)
+    position = np.empty((size, size), dtype=int)
+    position[first, second] = position[second, first] = np.arange(len(first))
+    return pairs[..., position]
+
+
+def diagonal_of(pairs: np.ndarray) -> np.ndarray:
+    """Return the rows of `pairs` in which a component is paired with itself."""
+    return pairs[np.diag(unpack_pairs(np.arange(len(pairs))))]
+
+
+def residual_of(
+    y: np.ndarray, activations: np.ndarray, components: np.ndarray, tail: np.ndarray | None
+) -> np.ndarray:
+    """Return the data less the background and the peaks' long tails."""
+    residual = activations[:, : len(components)] @ components
+    if tail is not None:
+        residual += activations[:, -1:] * tail
+    return np.subtract(y, residual, out=residual)
+
+
+def normal_equations(
+    terms: Terms, components: np.ndarray, pairs: np.ndarray, tail: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each spectrum's gradient and curvature in its activations."""
+    gradient = terms.score @ components.T
+    curvature = unpack_pairs(terms.weight @ pairs.T)
+    if tail is None:
+        return gradient, curvature
+    weighted = terms.weight * tail
+    border = np.column_stack([weighted @ components.T, np.vecdot(weighted, tail)])
+    curvature = np.pad(curvature, ((0, 0), (0, 1), (0, 1)))
+    curvature[:, -1, :] = curvature[:, :, -1] = border
+    return np.column_stack([gradient, np.vecdot(terms.score, tail)]), curvature
+
+
+def sums_of(terms: Terms, activations: np.ndarray) -> Sums:
+    return Sums(
+        terms.sums.sum(axis=0),
+        activations.T @ terms.score,
+        pair_products(activations.T) @ terms.weight,
+    )
+
+
+class Sweep:
+    """The work on one block, given the shared parameters."""
+
+    def __init__(
+        self,
+        residuals: Residuals,
+        components: np.ndarray,
+        mixture: np.ndarray,
+        activation_mean: np.ndarray,
+        activation_precision: np.ndarray,
+    ) -> None:
+        self.residuals, self.components, self.mixture = residuals, components, mixture
+        self.mean, self.precision = activation_mean, activation_precision
+        self.pairs = pair_products(components)
+
+    def __call__(
+        self, block: Block, activations: np.ndarray, pilot: np.ndarray
+    ) -> tuple[np.ndarray, Sums]:
+        points = self.residuals.points(block, pilot)
+        activations, terms = self.improve(block.y, points, activations)
+        return activations, sums_of(terms, activations[:, : len(self.components)])
+
+    def improve(
+        self, y: np.ndarray, points: Points, activations: np.ndarray
+    ) -> tuple[np.ndarray, Terms]:
+        """Take a Newton step for each spectrum, halved until its own objective does not fall."""
+        terms = self._terms(y, points, activations)
+        gradient, curvature = normal_equations(terms, self.components, self.pairs, points.tail)
+        gradient -= self.precision * (activations - self.mean)
+        step = np.linalg.solve(damped(curvature + np.diag(self.precision)), gradient[..., None])
+        step = step[..., 0]
+        least = terms.sums[:, 0] - 1e-13 * np.abs(terms.sums[:, 0])  # rounding is not a fall
+
+        terms = self._terms(y, points, activations + step)
+        for halving in range(_HALVINGS + 1):
+            fallen = np.flatnonzero(~(terms.sums[:, 0] >= least))
+            if not fallen.size:
+                break
+            step[fallen] *= 0.3 if halving < _HALVINGS else 0.0
+            retried = self._terms(y[fallen], points.subset(fallen), (activations + step)[fallen])
+            for whole, part in zip(terms, retried, strict=True):
+                whole[fallen] = part
+        return activations + step, terms
+
+    def _terms(self, y: np.ndarray, points: Points, activations: np.ndarray) -> Terms:
+        terms = points.terms(
+            residual_of(y, activations, self.components, points.tail), self.mixture
+        )
+        terms.sums[:, 0] -= 0.5 * (activations - self.mean) ** 2 @ self.precision
+        return terms
+
+
+def damped(curvature: np.ndarray) -> np.ndarray:
+    """Raise the diagonal by a rounding error, so that a vague prior is not lost in it."""
+    return curvature * (1 + 1e-13 * np.eye(curvature.shape[-1]))

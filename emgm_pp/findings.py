@@ -1,0 +1,107 @@
+"""What a user should be told of a finished fit."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import label, uniform_filter1d
+
+from emgm_pp.em.settle import Quality
+from emgm_pp.estimation import State
+from emgm_pp.options import FitWarning, Options
+from emgm_pp.prepare.spectra import Spectra
+
+_LEAST_SUPPORT = 0.02
+_LISTED = 6
+
+
+class Findings(NamedTuple):
+    """Warnings cast doubt on the result; notes do not."""
+
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def warn(self) -> None:
+        for message in self.warnings:
+            warnings.warn(message, FitWarning, stacklevel=3)
+
+
+def examine(
+    spectra: Spectra, state: State, options: Options, learned: Quality | None = None
+) -> Findings:
+    """Look over a fit. `learned` describes the original spectra, if these ones are new."""
+    doubts, notes = [], []
+    if not state.solution.converged:
+        doubts.append(
+            f"the fit did not converge in {len(state.solution.history)} sweeps; "
+            "raise max_sweeps, or lower the rank"
+        )
+    usable, quality = spectra.survey[0], state.quality
+    if not usable.any():
+        return Findings((*doubts, "every spectrum is masked, NaN or all zero"), ())
+    if learned is not None and (poor := quality.poor_beside(learned)).any():
+        doubts.append(
+            f"the learned components do not fit {_listed(poor)}; "
+            "fit those spectra afresh, or together with the original ones"
+        )
+    if learned is None and (poor := quality.support < _LEAST_SUPPORT).mean() > 0.25:
+        doubts.append(
+            f"the background hardly touches the data in {_listed(poor)}; "
+            "look at the plot, and try a shorter length_scale or a higher rank"
+        )
+
+    rows = spectra.sample_rows(64)
+    block, estimate = spectra.source.take(rows), state.solution.estimate
+    if learned is None and _skewness(block.y) < -1:
+        way = "down" if spectra.cleaner.unit > 0 else "up"
+        kind = "down, as dips do" if way == "down" else "up"
+        doubts.append(f"the features seem to point {kind}; if so, set direction='{way}'")
+    components = estimate.components(state.model.basis)
+    corrected = block.y - estimate.activations[rows, : len(components)] @ components
+    points = state.mixture.points(block, state.model.pilot[rows])
+    shared = _shared_peaks(corrected / np.sqrt(points.noise_variance) / estimate.mixture[0])
+    if shared.size:
+        places = ", ".join(f"{value:.4g}" for value in np.sort(spectra.sorted_x[shared]))
+        notes.append(
+            f"sharp peaks remain in all spectra, the tallest at x = {places}; "
+            f"if they are not the sample's, set substrate={options.substrate + 1}"
+        )
+    if options.peaks == "local" and not state.mixture.is_local:
+        notes.append("the peaks are single channels, so they were fitted as independent points")
+    return Findings(tuple(doubts), tuple(notes))
+
+
+def _listed(flags: np.ndarray) -> str:
+    rows = np.flatnonzero(flags)
+    first = ", ".join(map(str, rows[:_LISTED])) + (", ..." if len(rows) > _LISTED else "")
+    return f"{len(rows)} of {len(flags)} spectra (index {first})"
+
+
+def _skewness(y: np.ndarray) -> float:
+    """Return the skewness of second differences, at the lag where it is most marked."""
+    found = [0.0]
+    for lag in {2, max(2, y.shape[1] // 200), max(2, y.shape[1] // 50)}:
+        bends = 2 * y[:, lag:-lag] - y[:, : -2 * lag] - y[:, 2 * lag :]
+        bends = bends[~np.isnan(bends)]
+        if bends.size >= 100 and bends.std() > 1:
+            bends -= np.median(bends)
+            # One step, such as a filter's edge, must not outvote the peaks.
+            limit = np.quantile(np.abs(bends), 0.998)
+            bends = np.clip(bends, -limit, limit)
+            found.append(np.mean(bends**3) / max(np.mean(bends**2), 1.0) ** 1.5)
+    return max(found, key=abs)
+
+
+def _shared_peaks(corrected: np.ndarray) -> np.ndarray:
+    """Return the channels of the tallest sharp peaks that nearly every spectrum has."""
+    if len(corrected) < 3:
+        return np.empty(0, dtype=int)
+    common = np.quantile(uniform_filter1d(np.nan_to_num(corrected), 3, axis=1), 0.05, axis=0)
+    regions, count = label(common > 3)
+    tops = []
+    for number in range(1, count + 1):
+        channels = np.flatnonzero(regions == number)
+        top = channels[np.argmax(common[channels])]
+        if np.sum(common[channels] > common[top] / 2) < max(len(common) / 25, 5):
+            tops.append(top)
+    return np.array(sorted(tops, key=lambda top: -common[top])[:_LISTED], dtype=int)

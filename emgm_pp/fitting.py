@@ -1,0 +1,102 @@
+"""`fit_background`, the main entry point."""
+
+from typing import Any
+
+from tqdm.auto import tqdm
+
+from emgm_pp.estimation import estimate_background
+from emgm_pp.findings import examine
+from emgm_pp.options import checked_options
+from emgm_pp.prepare.blocks import serial_blas
+from emgm_pp.prepare.spectra import prepare
+from emgm_pp.prepare.validation import require_choice
+from emgm_pp.priors import mixture_priors
+from emgm_pp.result import BackgroundFit
+
+
+def fit_background(
+    y: Any,
+    x: Any = None,
+    *,
+    rank: int | str = "auto",
+    length_scale: float | str = "auto",
+    substrate: int = 0,
+    peaks: str = "local",
+    noise: Any = "auto",
+    mask: Any = None,
+    exclude: Any = None,
+    direction: str = "up",
+    screen: bool = True,
+    sigma: Any = None,
+    lam: Any = None,
+    eps: Any = None,
+    tolerance: float = 1e-8,
+    max_sweeps: int = 300,
+    progress: bool = False,
+) -> BackgroundFit:
+    """Find the background of one spectrum, a stack or a map. No setting is needed.
+
+    Parameters
+    ----------
+    y : array of shape (..., channels)
+        NumPy, xarray or Dask. Results keep its shape, order and container.
+    x : array of shape (channels,), optional
+        The axis, in any order. By default a DataArray's last coordinate, or the channel number.
+    rank : int or "auto"
+        The number of smooth components.
+    length_scale : float or "auto"
+        Of the RBF kernel, in the units of `x`: the shortest scale on which a background varies.
+    substrate : int
+        The number of further components that may have sharp peaks. Never automatic, since the
+        data cannot say whether a peak in every spectrum is the substrate's or the sample's.
+    peaks : "local" or "independent"
+        Whether the chance and size of a peak follow the neighbouring channels, or are the same
+        everywhere. With ``noise="constant"``, "independent" is the paper's estimator.
+    noise : "auto", "constant" or array
+        "auto" lets the noise follow the level where the data show it. An array gives known
+        standard deviations, and broadcasts against `y`.
+    mask : boolean array, optional
+        True leaves a point out of the fit; broadcasts against `y`. NaN and inf are left out too.
+    exclude : list of (low, high), optional
+        Ranges of `x` to leave out.
+    direction : "up" or "down"
+        Which way the peaks point; "down" is for transmission dips.
+    screen : bool
+        Whether to set aside zero padding, saturated plateaus, dead pixels and cosmic rays.
+    sigma, lam, eps : float or frozen scipy.stats distribution, optional
+        A number holds the parameter; a distribution is its prior (halfnorm, gamma or lognorm,
+        and beta for `eps`). All but a held `sigma` need ``peaks="independent"``.
+    tolerance : float
+        The fit has converged when two sweeps running gain less log posterior than this a point.
+    max_sweeps : int
+        After this many sweeps the fit stops and warns.
+    progress : bool
+        Whether to show progress on standard error once the fit has taken two seconds.
+
+    Returns
+    -------
+    BackgroundFit
+    """
+    options = checked_options(rank, length_scale, substrate, peaks, noise, tolerance, max_sweeps)
+    require_choice("direction", direction, ("up", "down"))
+    if peaks == "local" and not (lam is None and eps is None and not hasattr(sigma, "dist")):
+        raise ValueError("lam, eps and a prior on sigma can be set only with peaks='independent'")
+    if options.noise == "known" and sigma is not None:
+        raise ValueError("give either sigma or known standard deviations as noise, not both")
+    mixture_priors(sigma, lam, eps, 1.0)  # to refuse a bad one before any long work
+
+    bar = tqdm(desc="checking", unit=" passes", delay=2, leave=False, disable=not progress)
+
+    def report(stage: str) -> None:
+        bar.set_description(stage, refresh=False)
+        bar.update()
+
+    with bar, serial_blas:
+        sign = 1.0 if direction == "up" else -1.0
+        spectra = prepare(y, x, mask=mask, exclude=exclude, noise=noise, sign=sign, screen=screen)
+        unit = abs(spectra.cleaner.unit)
+        priors = mixture_priors(unit if options.noise == "known" else sigma, lam, eps, unit)
+        state = estimate_background(spectra, options, priors, report)
+        findings = examine(spectra, state, options)
+    findings.warn()
+    return BackgroundFit(spectra, state, options, findings)

@@ -1,0 +1,1 @@
+"""What neighbouring channels say of each point: the local peak model and the noise."""

@@ -1,0 +1,88 @@
+"""The settings of a fit, checked once."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from emgm_pp.prepare.validation import require_choice
+
+
+class FitWarning(UserWarning):
+    """A fit or a sampler finished, but its result needs a look before it is trusted."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """None stands for "auto" in `rank` and `length_scale`."""
+
+    rank: int | None
+    length_scale: float | None
+    substrate: int
+    peaks: str
+    noise: str  # "auto", "constant" or "known"
+    tolerance: float
+    max_sweeps: int
+
+    @property
+    def stopping(self) -> dict[str, Any]:
+        return {"tolerance": self.tolerance, "max_sweeps": self.max_sweeps}
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def whole_number(name: str, value: Any, least: int, also: str = "") -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}{also}, not {value!r}")
+    return int(value)
+
+
+def positive_number(name: str, value: Any, also: str = "") -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise ValueError(f"{name} must be a positive number{also}, not {value!r}")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}")
+    return float(value)
+
+
+def checked_options(
+    rank: Any,
+    length_scale: Any,
+    substrate: Any,
+    peaks: Any,
+    noise: Any,
+    tolerance: Any,
+    max_sweeps: Any,
+) -> Options:
+    require_choice("peaks", peaks, ("local", "independent"))
+    auto = " or 'auto'"
+    return Options(
+        None if _is_auto(rank) else whole_number("rank", rank, 1, auto),
+        None if _is_auto(length_scale) else positive_number("length_scale", length_scale, auto),
+        whole_number("substrate", substrate, 0),
+        peaks,
+        noise if isinstance(noise, str) else "known",
+        positive_number("tolerance", tolerance),
+        whole_number("max_sweeps", max_sweeps, 1),
+    )
+
+
+def require_possible_rank(rank: int | None, substrate: int, spectra: int, size: float) -> None:
+    """Refuse more components than there are spectra, or smooth ones than basis functions."""
+    least = rank or 1
+    if least + substrate > spectra:
+        asked = f"rank={least}" + (f" with substrate={substrate}" if substrate else "")
+        raise ValueError(
+            f"{asked} needs at least {least + substrate} spectra, but there are {spectra} to fit"
+        )
+    if least > size:
+        raise ValueError(
+            f"rank={least} exceeds the {size} smooth functions that this axis and length_scale allow"
+        )

@@ -1,0 +1,1 @@
+"""Validates, sorts, scales and masks the input, and serves it in blocks of spectra."""

@@ -1,0 +1,146 @@
+"""Runs a task over blocks of spectra on a pool of threads."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from threading import Lock
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+_BLOCK_POINTS = 2**15  # a block's working arrays then stay in the second-level cache
+
+
+class Block(NamedTuple):
+    """Spectra as the EM sees them: float64, sorted by x and in units of the noise."""
+
+    y: np.ndarray  # (spectra, channels); NaN where a point is left out
+    noise: np.ndarray | None = None  # known standard deviations, of the same shape
+    reasons: np.ndarray | None = None  # why each point is left out
+
+
+Reduction = Callable[..., tuple[np.ndarray, Sequence[np.ndarray]]]
+"""(block, *its rows of some arrays) -> (a row for each spectrum, arrays to add over blocks)."""
+
+
+class Source(Protocol):
+    """Spectra that tasks can be run over, wherever they are stored."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def take(self, rows: np.ndarray) -> Block: ...
+
+    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]: ...
+
+    def map(self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray) -> Any:
+        """Return a (spectra, channels) array of which the task gives one block's rows."""
+
+
+def thread_count() -> int:
+    """Return the cores that this process may use, or the limit in NUMBA_NUM_THREADS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1))
+
+
+class _SerialBlas:
+    """Keeps BLAS to one thread: blocks already fill the cores, and the matrices are small.
+
+    The limit is the whole process's, so it is lifted only when the last thread leaves.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = Lock(), 0
+
+    @cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+serial_blas = _SerialBlas()
+
+
+def block_slices(shape: tuple[int, int]) -> list[slice]:
+    count = -(-shape[0] // max(4, _BLOCK_POINTS // shape[1]))
+    edges = [shape[0] * index // count for index in range(count + 1)] if count else []
+    return [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+
+
+def in_order(work: Callable[[Any], Any], items: Sequence[Any], threads: int) -> Iterator[Any]:
+    """Yield `work(item)` in order, with only a few results waiting at any time."""
+    if threads == 1 or len(items) == 1:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        waiting: deque[Future] = deque()
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if len(waiting) > 2 * threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+def combine(results: Any) -> tuple[np.ndarray, list]:
+    """Join the rows and add the totals of a task's results, always in the same order."""
+    rows, totals = [], None
+    for part, sums in results:
+        rows.append(part)
+        totals = (
+            list(sums) if totals is None else [a + b for a, b in zip(totals, sums, strict=True)]
+        )
+    return np.concatenate(rows), totals or []
+
+
+@dataclass(frozen=True)
+class MemorySource:
+    """Spectra in memory. `load` turns a selection of rows into a block."""
+
+    load: Callable[[Any], Block]
+    shape: tuple[int, int]
+    threads: int | None = None
+
+    @classmethod
+    def of(cls, block: Block) -> "MemorySource":
+        def load(rows: Any) -> Block:
+            return Block(block.y[rows], None if block.noise is None else block.noise[rows])
+
+        return cls(load, (len(block.y), block.y.shape[1]))
+
+    def take(self, rows: np.ndarray) -> Block:
+        return self.load(rows)
+
+    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
+        return combine(self._run(lambda rows: self._apply(task, rows, per_spectrum)))
+
+    def map(self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray) -> np.ndarray:
+        result = np.empty(self.shape)
+
+        def fill(rows: slice) -> None:
+            result[rows] = self._apply(task, rows, per_spectrum)
+
+        deque(self._run(fill), maxlen=0)
+        return result
+
+    def _apply(self, task: Callable, rows: slice, per_spectrum: Sequence[np.ndarray]) -> Any:
+        return task(self.load(rows), *(array[rows] for array in per_spectrum))
+
+    def _run(self, work: Callable[[slice], Any]) -> Iterator[Any]:
+        with serial_blas:
+            yield from in_order(work, block_slices(self.shape), self.threads or thread_count())

@@ -1,0 +1,154 @@
+"""Linear regression under the EMG mixture: one spectrum whose components are known."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from emgm_pp.em.mixture import Mixture
+from emgm_pp.em.model import Estimate, Model
+from emgm_pp.em.optimise import optimise
+from emgm_pp.em.residuals import QuantileLoss
+from emgm_pp.em.start import START_QUANTILE, fit_loss, mixture_from_residuals
+from emgm_pp.options import FitWarning, positive_number, whole_number
+from emgm_pp.prepare.blocks import Block, MemorySource
+from emgm_pp.priors import MIXTURE_NAMES, mixture_priors, vague_priors
+
+
+@dataclass(frozen=True)
+class RegressionFit:
+    """The model y = X @ coef + intercept, and the mixture of its residuals."""
+
+    coef: np.ndarray
+    intercept: float
+    sigma: float
+    lam: float
+    eps: float
+    converged: bool
+    history: np.ndarray = field(repr=False)  # the log posterior after each sweep
+
+
+class Design:
+    """A checked regression problem, centred, scaled and made orthogonal."""
+
+    def __init__(self, X: Any, y: Any, intercept: bool) -> None:
+        X, y = (np.ma.filled(np.ma.asarray(array, dtype=float), np.nan) for array in (X, y))
+        X = X[:, None] if X.ndim == 1 else X
+        if X.ndim != 2 or y.shape != X.shape[:1]:
+            raise ValueError(
+                f"X must have shape (points, features) and y (points,), not {X.shape} and {y.shape}"
+            )
+        if not np.isfinite(X).all():
+            raise ValueError("X must be finite; only y may have missing values")
+        X, y = X[np.isfinite(y)], y[np.isfinite(y)]
+        self.has_intercept, count = intercept, X.shape[1] + intercept
+        if not 0 < count < len(y) - 2:
+            raise ValueError(f"{len(y)} points cannot fix {count} coefficients and the mixture")
+        self.centre = X.mean(axis=0) * intercept
+        columns = np.column_stack([X - self.centre, np.ones((len(y), int(intercept)))])
+        basis, self.triangle = np.linalg.qr(columns)
+        if np.any(np.abs(np.diag(self.triangle)) <= 1e-10 * np.linalg.norm(columns, axis=0)):
+            raise ValueError("the columns of X, with the intercept, are linearly dependent")
+        self.least_squares = basis.T @ y
+        residual = y - basis @ self.least_squares
+        spread = np.diff(np.quantile(residual, (0.05, 0.4)))[0]
+        self.unit = float(max(spread, 1e-9 * np.abs(y).max())) or 1.0
+        self.basis, self.y = basis, residual / self.unit
+        self.source = MemorySource.of(Block(self.y[None]))
+
+    def model(self, mixture: tuple) -> Model:
+        count = self.basis.shape[1]
+        priors = vague_priors(1.0, self.basis.shape, count, 0, mixture)
+        priors = replace(priors, activation_precision=np.full(count, 1e-30))
+        return Model(self.basis, priors, Mixture(), np.empty((1, 0)), fixed_components=True)
+
+    def estimate(self, coef: Any = None, intercept: float = 0.0) -> Estimate:
+        """Return the internal form of these coefficients; by default, of least squares."""
+        count = self.basis.shape[1]
+        activations = np.zeros(count)
+        if coef is not None:
+            line = np.append(coef, [intercept + self.centre @ coef][: self.has_intercept])
+            activations = (self.triangle @ line - self.least_squares) / self.unit
+        sharp = np.empty((0, len(self.y)))
+        return Estimate(np.eye(count), sharp, activations[None], np.array([1.0, 1.0, 0.5]))
+
+    def line(self, estimate: Estimate) -> tuple[np.ndarray, float]:
+        """Return the coefficients and the intercept in the data's units."""
+        line = np.linalg.solve(
+            self.triangle, self.least_squares + self.unit * estimate.activations[0]
+        )
+        coef = line[: len(self.centre)]
+        return coef, float(line[-1] - self.centre @ coef) if self.has_intercept else 0.0
+
+
+def fit_regression(
+    X: Any,
+    y: Any,
+    *,
+    intercept: bool = True,
+    sigma: Any = None,
+    lam: Any = None,
+    eps: Any = None,
+    start: dict[str, Any] | None = None,
+    tolerance: float = 1e-12,
+    max_sweeps: int = 1000,
+) -> RegressionFit:
+    """Fit a linear model to data of which some are raised by positive contamination.
+
+    Parameters
+    ----------
+    X : array of shape (points,) or (points, features)
+    y : array of shape (points,)
+        NaN and masked values are left out.
+    intercept : bool
+        Whether to fit one.
+    sigma, lam, eps, tolerance, max_sweeps
+        As in `fit_background`.
+    start : dict, optional
+        Starting values for any of coef, intercept, sigma, lam and eps. The rest come from a
+        quantile fit.
+
+    Returns
+    -------
+    A result with `coef`, `intercept`, `sigma`, `lam`, `eps`, `converged` and `history`.
+    """
+    design = Design(X, y, intercept)
+    model = design.model(mixture_priors(sigma, lam, eps, design.unit))
+    solution = optimise(
+        design.source,
+        model,
+        _start(design, model, start or {}),
+        tolerance=positive_number("tolerance", tolerance),
+        max_sweeps=whole_number("max_sweeps", max_sweeps, 1),
+    )
+    if not solution.converged:
+        message = f"the fit did not converge in {len(solution.history)} sweeps; raise max_sweeps"
+        warnings.warn(message, FitWarning, stacklevel=2)
+    mixture = solution.estimate.mixture * [design.unit, 1 / design.unit, 1]
+    fitted_sigma, fitted_lam, fitted_eps = mixture.tolist()
+    return RegressionFit(
+        *design.line(solution.estimate),
+        fitted_sigma,
+        fitted_lam,
+        fitted_eps,
+        solution.converged,
+        solution.history,
+    )
+
+
+def _start(design: Design, model: Model, given: dict[str, Any]) -> Estimate:
+    if unknown := set(given) - {"coef", "intercept", *MIXTURE_NAMES}:
+        raise ValueError(f"start takes coef, intercept, sigma, lam and eps, not {sorted(unknown)}")
+    loss = QuantileLoss(START_QUANTILE, 0.1)
+    estimate = fit_loss(
+        design.source, model, design.estimate(), loss, tolerance=1e-5, max_sweeps=50
+    ).estimate
+    guess = mixture_from_residuals(design.y - design.basis @ estimate.activations[0])
+    coef, intercept = design.line(estimate)
+    if np.size(given.get("coef", coef)) != len(coef):
+        raise ValueError(f"start['coef'] must have {len(coef)} values, one for each column of X")
+    estimate = design.estimate(np.ravel(given.get("coef", coef)), given.get("intercept", intercept))
+    stated = mixture_priors(*(given.get(name) for name in MIXTURE_NAMES), design.unit)
+    mixture = [p.first if p.family == "held" else v for p, v in zip(stated, guess, strict=True)]
+    return replace(estimate, mixture=np.array(mixture))

@@ -1,0 +1,1 @@
+"""Learns the settings and the priors from a sample of the spectra."""

@@ -1,0 +1,77 @@
+"""Chooses the length scale from the width of the peaks.
+
+The likelihood would choose a scale short enough to follow broad peaks. So the peaks set the
+shortest scale allowed, and the evidence then decides how much of each longer one is used.
+"""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from emgm_pp.basis import rbf_basis
+from emgm_pp.em.mixture import Mixture
+from emgm_pp.local.filters import variance_of_mean
+from emgm_pp.prepare.blocks import Block
+from emgm_pp.tuning.measure import NoiseChoice
+from emgm_pp.tuning.pilot import Pilot
+from emgm_pp.tuning.smoothness import SmoothSpace
+
+_FIRST, _SHORTEST, _LONGEST = 1 / 14, 1 / 18, 1 / 2  # shares of the axis
+_PEAK_WIDTHS = 5.0
+_NEAR = 1.3  # scales within this ratio give much the same fit
+_ROUNDS = 4
+
+
+def choose_length_scale(sample: Block, x: np.ndarray, substrate: int, noise: NoiseChoice) -> float:
+    span, steps = np.ptp(x), np.sort(np.diff(x))
+    spacing = steps[: len(steps) - len(steps) // 100].mean()  # gaps in the axis do not count
+    shortest = _SHORTEST * span
+
+    def trial(scale: float, stiff_start: bool = False) -> tuple[Pilot, float]:
+        """Return a short fit, and the length scale that its peaks ask for."""
+        space = SmoothSpace.on(x, scale)
+        pilot = Pilot(sample, space, None, substrate, noise, stiff_start).run(_ROUNDS)
+        wanted = _PEAK_WIDTHS * max(pilot.widths.broad, 2.0) * spacing
+        return pilot, float(np.clip(wanted, shortest, _LONGEST * span))
+
+    stiff, wanted = trial(_FIRST * span, stiff_start=True)
+    if wanted == shortest:
+        return wanted
+    flexible, flexible_wants = trial(shortest)
+    if wanted < _NEAR * _FIRST * span:
+        return min(wanted, flexible_wants)
+    # A flexible background hides part of a broad peak, so measure again under a stiffer one.
+    for _ in range(2):
+        stiff, again = trial(wanted)
+        settled, wanted = again < _NEAR * wanted, max(again, wanted)
+        if settled:
+            break
+    # But a stiff one makes broad peaks out of humps, and then hardly touches the data.
+    enough = _contact(flexible, flexible.mixture)
+    if enough > 0.15 and _contact(stiff, flexible.mixture) < enough / 3:
+        return shortest
+    return wanted
+
+
+def _contact(pilot: Pilot, noise: Mixture) -> float:
+    """Return the share of the data that lies on the pilot's background, within the given noise."""
+    block, level, _ = pilot.measured()
+    shape = np.sqrt(noise.law.variance(level)) if block.noise is None else block.noise
+    length = max(3, level.shape[1] // 50)
+    smoothed = uniform_filter1d(np.nan_to_num((block.y - level) / shape), length, axis=1)
+    limit = 3 * noise.sigma * np.sqrt(variance_of_mean(1 / length, noise.correlation))
+    return float(np.mean(np.abs(smoothed[~np.isnan(block.y)]) < limit))
+
+
+def longest_that_fits(x: np.ndarray, components: np.ndarray, shortest: float) -> float:
+    """Return the longest scale whose basis holds these components, in units of the noise.
+
+    The paper's estimator has no smoothness prior, so every needless basis function does harm.
+    """
+    scale = shortest
+    while 1.2 * scale <= _LONGEST * np.ptp(x):
+        basis, _ = rbf_basis(x, 1.2 * scale)
+        missed = components - components @ basis @ basis.T
+        if np.sum(missed**2) / len(x) > 0.03**2 or basis.shape[1] < len(components):
+            break
+        scale *= 1.2
+    return scale

@@ -1,0 +1,55 @@
+"""Prior variances of what all spectra share, channel by channel: substrate and faint peaks."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from emgm_pp.em.mixture import Mixture
+from emgm_pp.em.sweep import diagonal_of
+from emgm_pp.local.neighbours import fill_neighbourhood
+from emgm_pp.tuning.pilot_sweep import PilotSums
+
+_NOTHING = 1e-10
+_LEAK_MARGIN = 12.0  # the prior takes channels as independent, but a peak's go together
+_FEWEST_TO_POOL = 4
+
+
+def sharp_variances(sharp: np.ndarray, sums: PilotSums, mixture: Mixture) -> np.ndarray:
+    """Return the prior variance of each sharp part: the substrates, then the faint peaks."""
+    weight = diagonal_of(sums.curvature)[-len(sharp) :] + 1e-12
+    pooled = sharp + sums.gradient[-len(sharp) :] / weight
+    substrate = _substrate_variance(pooled[:-1], weight[:-1], mixture.width)
+    spectra, strength_squared = sums.strength_terms
+    leak = np.full(sharp.shape[1], _NOTHING)
+    if spectra >= _FEWEST_TO_POOL:
+        leak += _leak_variance(pooled[-1], weight[-1], mixture)
+    # Where the substrate has a peak, what is shared there belongs to it.
+    leak /= 1 + leak * substrate.sum(axis=0) * strength_squared / spectra
+    return np.vstack([substrate, leak])
+
+
+def _substrate_variance(pooled: np.ndarray, weight: np.ndarray, width: float) -> np.ndarray:
+    """Return a variance that frees the channels where `pooled` is significant, and no others."""
+    length = 2 * int(width / 2) + 1
+    significance = uniform_filter1d(pooled**2 * weight, length, axis=1)
+    freed = np.clip(1 - 3 / np.maximum(significance, _NOTHING), 0, 1)
+    return np.maximum(uniform_filter1d(pooled**2, length, axis=1) * freed, 1e-6)
+
+
+def _leak_variance(pooled: np.ndarray, weight: np.ndarray, mixture: Mixture) -> np.ndarray:
+    """Return the variance of faint peaks, found in the pooled residual as in any spectrum.
+
+    Peaks too faint to see in one spectrum stand out in the mean of many, and the components,
+    which see that mean, would bend up to them.
+    """
+    noise = 1 / np.sqrt(weight * mixture.correlation)
+    fields = np.empty((4, 1, len(pooled)))
+    fill_neighbourhood(
+        pooled[None],
+        noise[None],
+        np.zeros(1),
+        mixture.width,
+        mixture.broadest,
+        mixture.correlation,
+        *fields,
+    )
+    return _LEAK_MARGIN * fields[0, 0]
