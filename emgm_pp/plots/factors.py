@@ -1,0 +1,138 @@
+"""The components, and how much of each the spectra hold."""
+
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from emgm_pp.plots.axes import axes_or_new, cell_edges, coordinate_label, x_label, y_label
+from emgm_pp.prepare.validation import Layout
+from emgm_pp.result import BackgroundFit
+
+_MOST_CELLS_PER_SPECTRUM = 4  # a sparser grid is taken for scattered points
+
+
+class _Places(NamedTuple):
+    """Where each of the flattened spectra was measured, along one direction."""
+
+    values: np.ndarray
+    label: str
+
+
+def components(fit: BackgroundFit, ax: Axes | None = None) -> Axes:
+    """Draw each component at its typical strength (root mean square) in the spectra."""
+    ax, spectra = axes_or_new(ax), fit._spectra
+    strengths = fit._outputs.activations()[spectra.survey[0]]
+    sizes = np.sqrt(np.mean(strengths**2, axis=0)) if len(strengths) else 1.0
+    curves = (fit._outputs.components().T * sizes).T[:, spectra.cleaner.order]
+    ax.axhline(0, color="0.8", linewidth=0.6)
+    for number, curve in enumerate(curves):
+        width = 1.5 if number < fit.rank else 0.8
+        ax.plot(spectra.sorted_x, curve, linewidth=width, label=_name(fit, number))
+    ax.set(xlabel=x_label(fit), ylabel=y_label(fit), xlim=spectra.sorted_x[[0, -1]])
+    ax.set_title("components, at their typical strength", loc="left", fontsize="medium")
+    ax.legend(fontsize="small", ncols=1 + (len(curves) - 1) // 6, framealpha=0.7)
+    return ax
+
+
+def activations(fit: BackgroundFit, component: int | None = None, ax: Axes | None = None) -> Axes:
+    """Draw one component's activations on a map, by default the first; else all, as lines."""
+    values = np.where(fit._spectra.survey[0][:, None], fit._outputs.activations(), np.nan)
+    count = values.shape[1]
+    if component is not None and (
+        isinstance(component, bool)
+        or not isinstance(component, Integral)
+        or not -count <= component < count
+    ):
+        raise ValueError(
+            f"component must be a whole number from 0 to {count - 1}, not {component!r}"
+        )
+    ax, places = axes_or_new(ax), _places(fit._spectra.layout)
+    if len(places) == 2:
+        number = (component or 0) % count
+        _draw_map(ax, *places, values=values[:, number])
+        ax.set_title(_name(fit, number), loc="left", fontsize="medium")
+        return ax
+    (along,) = places
+    order = np.argsort(along.values, kind="stable")
+    for number in range(count) if component is None else [component % count]:
+        style = ".-" if len(values) <= 200 else "-"
+        curve = values[order, number]
+        ax.plot(along.values[order], curve, style, linewidth=0.8, label=_name(fit, number))
+    if along.values.dtype.kind in "iu":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel=along.label, ylabel="activation")
+    ax.legend(fontsize="small", ncols=1 + (count - 1) // 6, framealpha=0.7)
+    return ax
+
+
+def _name(fit: BackgroundFit, number: int) -> str:
+    return f"component {number}" + (" (substrate)" if number >= fit.rank else "")
+
+
+def _places(layout: Layout) -> list[_Places]:
+    """Return the two directions of a map, across and then up, or the one of a series."""
+    sizes = dict(zip(layout.dims[:-1], layout.shape, strict=False))
+
+    def varying(name: str, kinds: str = "iuf") -> _Places | None:
+        if name not in layout.coords:
+            return None
+        coord = layout.coords[name].variable
+        if not set(coord.dims) <= set(sizes) or coord.values.dtype.kind not in kinds:
+            return None
+        values = coord.set_dims(sizes).values.ravel()
+        is_usable = np.isfinite(values).all() and (values != values[0]).any()
+        return _Places(values, coordinate_label(layout, name)) if is_usable else None
+
+    def numbered(dim: str) -> _Places:
+        own = varying(dim)
+        if own is not None and len(np.unique(own.values)) == sizes[dim]:
+            return own
+        return _Places(np.indices(layout.shape[:-1])[list(sizes).index(dim)].ravel(), dim)
+
+    long_dims, count = [dim for dim in sizes if sizes[dim] > 1], int(np.prod(layout.shape[:-1]))
+    across, up = varying("position_x"), varying("position_y")
+    # Where positions repeat, as in a depth series, spectra would hide one another.
+    if across and up and len(np.unique([across.values, up.values], axis=1).T) > 0.9 * count:
+        return [across, up]
+    if len(long_dims) == 2:
+        return [numbered(long_dims[1]), numbered(long_dims[0])]
+    for name in (*long_dims, "position_x", "position_y", "position_z", "time"):
+        if (along := varying(name, "iufM")) and len(np.unique(along.values)) == count:
+            return [along]
+    return [_Places(np.arange(count), "spectrum")]
+
+
+def _draw_map(ax: Axes, across: _Places, up: _Places, values: np.ndarray) -> None:
+    (columns, column), (rows, row) = _grid_lines(across.values), _grid_lines(up.values)
+    cells = len(columns) * len(rows)
+    is_one_each = len(np.unique(row * len(columns) + column)) == len(values)
+    if is_one_each and cells <= _MOST_CELLS_PER_SPECTRUM * len(values):
+        image = np.full((len(rows), len(columns)), np.nan)
+        image[row, column] = values
+        drawn = ax.pcolormesh(cell_edges(columns), cell_edges(rows), image, rasterized=True)
+    else:
+        size = np.clip(25_000 / len(values), 1, 150)
+        drawn = ax.scatter(across.values, up.values, size, values, linewidths=0)  # type: ignore[assignment]
+    ax.set(xlabel=across.label, ylabel=up.label)
+    ratio = (columns[-1] - columns[0]) / (rows[-1] - rows[0])
+    if 0.2 <= ratio <= 5:  # beyond that, the two directions are hardly in the same units
+        ax.set_aspect("equal")
+    for axis, places in ((ax.xaxis, across), (ax.yaxis, up)):
+        if places.values.dtype.kind in "iu":
+            axis.set_major_locator(MaxNLocator("auto", integer=True))
+    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="activation")
+
+
+def _grid_lines(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct positions, allowing for a stage's jitter, and which one each has."""
+    distinct, which = np.unique(positions.astype(float), return_inverse=True)
+    gaps = np.diff(distinct)
+    is_step = gaps > 0.2 * gaps.max()
+    line = np.r_[0, np.cumsum(is_step)]
+    centres = np.bincount(line, distinct) / np.bincount(line)
+    if np.abs(distinct - centres[line]).max() > 0.05 * np.diff(centres).min():
+        return distinct, which
+    return centres, line[which]
