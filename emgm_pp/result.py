@@ -134,7 +134,7 @@ class BackgroundFit:
         reach = NormalDist().inv_cdf((1 + probability("prob", prob)) / 2)
         outputs = self._outputs.of(spectra)
         if posterior is not None:
-            lower, upper = self._draws(posterior).band(outputs.rows, prob)
+            lower, upper = self._draws(posterior).band(outputs, prob)
         else:
             with serial_blas:
                 shared = packed(ComponentErrors(self._state).per_channel())
