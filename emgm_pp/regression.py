@@ -29,11 +29,38 @@ class RegressionFit:
     history: np.ndarray = field(repr=False)  # the log posterior after each sweep
 
 
+def _real(name: str, values: Any) -> np.ndarray:
+    if np.iscomplexobj(values):
+        raise ValueError(f"{name} must be real, not complex")
+    return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+
+
+def _rough_fit(basis: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return coordinates in an orthonormal basis, and about one standard deviation of the noise.
+
+    Tall contamination tilts least squares until its residuals say nothing of the noise, so the
+    fit is repeated without the tallest points for as long as that halves the spread.
+    """
+    coordinates, spread = basis.T @ y, np.inf
+    while True:
+        residual = y - basis @ coordinates
+        low, middle = np.quantile(residual, (0.05, 0.4))
+        if not 0 < middle - low < spread / 2:
+            break
+        spread = middle - low
+        kept = residual <= middle + 5 * spread
+        coordinates = coordinates + np.linalg.lstsq(basis[kept], residual[kept])[0]
+    rounding = 1e-9 * (np.median(np.abs(y)) or np.abs(y).max())
+    return coordinates, float(max(middle - low, rounding)) or 1.0
+
+
 class Design:
     """A checked regression problem, centred, scaled and made orthogonal."""
 
     def __init__(self, X: Any, y: Any, intercept: bool) -> None:
-        X, y = (np.ma.filled(np.ma.asarray(array, dtype=float), np.nan) for array in (X, y))
+        X, y = _real("X", X), _real("y", y)
+        if not isinstance(intercept, bool | np.bool_):
+            raise ValueError(f"intercept must be True or False, not {intercept!r}")
         X = X[:, None] if X.ndim == 1 else X
         if X.ndim != 2 or y.shape != X.shape[:1]:
             raise ValueError(
@@ -42,7 +69,7 @@ class Design:
         if not np.isfinite(X).all():
             raise ValueError("X must be finite; only y may have missing values")
         X, y = X[np.isfinite(y)], y[np.isfinite(y)]
-        self.has_intercept, count = intercept, X.shape[1] + intercept
+        self.has_intercept, count = bool(intercept), X.shape[1] + int(intercept)
         if not 0 < count < len(y) - 2:
             raise ValueError(f"{len(y)} points cannot fix {count} coefficients and the mixture")
         self.centre = X.mean(axis=0) * intercept
@@ -50,11 +77,8 @@ class Design:
         basis, self.triangle = np.linalg.qr(columns)
         if np.any(np.abs(np.diag(self.triangle)) <= 1e-10 * np.linalg.norm(columns, axis=0)):
             raise ValueError("the columns of X, with the intercept, are linearly dependent")
-        self.least_squares = basis.T @ y
-        residual = y - basis @ self.least_squares
-        spread = np.diff(np.quantile(residual, (0.05, 0.4)))[0]
-        self.unit = float(max(spread, 1e-9 * np.abs(y).max())) or 1.0
-        self.basis, self.y = basis, residual / self.unit
+        self.origin, self.unit = _rough_fit(basis, y)
+        self.basis, self.y = basis, (y - basis @ self.origin) / self.unit
         self.source = MemorySource.of(Block(self.y[None]))
 
     def model(self, mixture: tuple) -> Model:
@@ -64,20 +88,18 @@ class Design:
         return Model(self.basis, priors, Mixture(), np.empty((1, 0)), fixed_components=True)
 
     def estimate(self, coef: Any = None, intercept: float = 0.0) -> Estimate:
-        """Return the internal form of these coefficients; by default, of least squares."""
+        """Return the internal form of these coefficients; by default, of the rough fit."""
         count = self.basis.shape[1]
         activations = np.zeros(count)
         if coef is not None:
             line = np.append(coef, [intercept + self.centre @ coef][: self.has_intercept])
-            activations = (self.triangle @ line - self.least_squares) / self.unit
+            activations = (self.triangle @ line - self.origin) / self.unit
         sharp = np.empty((0, len(self.y)))
         return Estimate(np.eye(count), sharp, activations[None], np.array([1.0, 1.0, 0.5]))
 
     def line(self, estimate: Estimate) -> tuple[np.ndarray, float]:
         """Return the coefficients and the intercept in the data's units."""
-        line = np.linalg.solve(
-            self.triangle, self.least_squares + self.unit * estimate.activations[0]
-        )
+        line = np.linalg.solve(self.triangle, self.origin + self.unit * estimate.activations[0])
         coef = line[: len(self.centre)]
         return coef, float(line[-1] - self.centre @ coef) if self.has_intercept else 0.0
 
@@ -112,6 +134,7 @@ def fit_regression(
     Returns
     -------
     A result with `coef`, `intercept`, `sigma`, `lam`, `eps`, `converged` and `history`.
+    Where `eps` is near zero there is no contamination, and `lam` means nothing.
     """
     design = Design(X, y, intercept)
     model = design.model(mixture_priors(sigma, lam, eps, design.unit))
@@ -123,7 +146,9 @@ def fit_regression(
         max_sweeps=whole_number("max_sweeps", max_sweeps, 1),
     )
     if not solution.converged:
-        message = f"the fit did not converge in {len(solution.history)} sweeps; raise max_sweeps"
+        sweeps = len(solution.history)
+        advice = "raise max_sweeps" if sweeps >= max_sweeps else "y may have next to no noise"
+        message = f"the fit did not converge in {sweeps} sweeps; {advice}"
         warnings.warn(message, FitWarning, stacklevel=2)
     mixture = solution.estimate.mixture * [design.unit, 1 / design.unit, 1]
     fitted_sigma, fitted_lam, fitted_eps = mixture.tolist()
@@ -140,6 +165,11 @@ def fit_regression(
 def _start(design: Design, model: Model, given: dict[str, Any]) -> Estimate:
     if unknown := set(given) - {"coef", "intercept", *MIXTURE_NAMES}:
         raise ValueError(f"start takes coef, intercept, sigma, lam and eps, not {sorted(unknown)}")
+    for name, value in given.items():
+        if np.asarray(value).dtype.kind not in "iuf" or not np.isfinite(value).all():
+            raise ValueError(f"start[{name!r}] must be a finite number, not {value!r}")
+    if "intercept" in given and not design.has_intercept:
+        raise ValueError("start gives an intercept, but intercept=False")
     loss = QuantileLoss(START_QUANTILE, 0.1)
     estimate = fit_loss(
         design.source, model, design.estimate(), loss, tolerance=1e-5, max_sweeps=50
