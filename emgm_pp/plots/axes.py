@@ -19,6 +19,23 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return ax
 
 
+def legend_above_data(ax: Axes, columns: int) -> None:
+    """Put the legend along the top, and raise the upper limit to make room for it."""
+    rows = -(-len(ax.get_legend_handles_labels()[1]) // columns)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.09 * rows * (high - low))
+    ax.legend(
+        loc="upper right",
+        ncols=columns,
+        fontsize="small",
+        frameon=False,
+        columnspacing=1.0,
+        handlelength=1.3,
+        handletextpad=0.5,
+        borderaxespad=0.2,
+    )
+
+
 def literal(text: object) -> str:
     """Keep matplotlib from reading a name from a file as mathematics."""
     return str(text).replace("$", r"\$")

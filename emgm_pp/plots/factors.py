@@ -7,7 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from emgm_pp.plots.axes import axes_or_new, cell_edges, coordinate_label, x_label, y_label
+from emgm_pp.plots.axes import (
+    axes_or_new,
+    cell_edges,
+    coordinate_label,
+    legend_above_data,
+    x_label,
+    y_label,
+)
 from emgm_pp.prepare.validation import Layout
 from emgm_pp.result import BackgroundFit
 
@@ -33,7 +40,7 @@ def components(fit: BackgroundFit, ax: Axes | None = None) -> Axes:
         ax.plot(spectra.sorted_x, curve, linewidth=width, label=_name(fit, number))
     ax.set(xlabel=x_label(fit), ylabel=y_label(fit), xlim=spectra.sorted_x[[0, -1]])
     ax.set_title("components, at their typical strength", loc="left", fontsize="medium")
-    ax.legend(fontsize="small", ncols=1 + (len(curves) - 1) // 6, framealpha=0.7)
+    legend_above_data(ax, 3)
     return ax
 
 
@@ -52,7 +59,7 @@ def activations(fit: BackgroundFit, component: int | None = None, ax: Axes | Non
     ax, places = axes_or_new(ax), _places(fit._spectra.layout)
     if len(places) == 2:
         number = (component or 0) % count
-        _draw_map(ax, *places, values=values[:, number])
+        _draw_map(ax, places[0], places[1], values[:, number])
         ax.set_title(_name(fit, number), loc="left", fontsize="medium")
         return ax
     (along,) = places
@@ -64,7 +71,7 @@ def activations(fit: BackgroundFit, component: int | None = None, ax: Axes | Non
     if along.values.dtype.kind in "iu":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel=along.label, ylabel="activation")
-    ax.legend(fontsize="small", ncols=1 + (count - 1) // 6, framealpha=0.7)
+    legend_above_data(ax, 3)
     return ax
 
 
@@ -106,6 +113,11 @@ def _places(layout: Layout) -> list[_Places]:
 
 
 def _draw_map(ax: Axes, across: _Places, up: _Places, values: np.ndarray) -> None:
+    # Instruments pad a map with empty spectra at made-up positions, which would spoil the grid.
+    filled = ~np.isnan(values)
+    if all(len(np.unique(places.values[filled])) > 1 for places in (across, up)):
+        across, up = (places._replace(values=places.values[filled]) for places in (across, up))
+        values = values[filled]
     (columns, column), (rows, row) = _grid_lines(across.values), _grid_lines(up.values)
     cells = len(columns) * len(rows)
     is_one_each = len(np.unique(row * len(columns) + column)) == len(values)
@@ -127,12 +139,21 @@ def _draw_map(ax: Axes, across: _Places, up: _Places, values: np.ndarray) -> Non
 
 
 def _grid_lines(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct positions, allowing for a stage's jitter, and which one each has."""
+    """Return the lines of the grid that the positions lie on, and which line each is on."""
     distinct, which = np.unique(positions.astype(float), return_inverse=True)
     gaps = np.diff(distinct)
-    is_step = gaps > 0.2 * gaps.max()
-    line = np.r_[0, np.cumsum(is_step)]
-    centres = np.bincount(line, distinct) / np.bincount(line)
-    if np.abs(distinct - centres[line]).max() > 0.05 * np.diff(centres).min():
-        return distinct, which
-    return centres, line[which]
+    # A stage's jitter and rounding in a file leave gaps far smaller than a step.
+    sizes = np.sort(gaps)
+    jumps = np.flatnonzero(sizes[1:] > 8 * sizes[:-1])
+    for least in (*sizes[jumps[::-1] + 1], sizes[0]):
+        line = np.r_[0, np.cumsum(gaps >= least)]
+        centres = np.bincount(line, distinct) / np.bincount(line)
+        if np.abs(distinct - centres[line]).max() < 0.1 * np.diff(centres).min():
+            break
+    # Lines without a spectrum stay blank, if the steps are even apart from them.
+    steps = np.diff(centres) / np.median(np.diff(centres))
+    whole = steps.round().clip(1).astype(int)
+    if np.abs(steps - whole).max() > 0.1 or whole.sum() > 2 * len(steps):
+        return centres, line[which]
+    numbers = np.r_[0, np.cumsum(whole)]
+    return np.interp(np.arange(numbers[-1] + 1), numbers, centres), numbers[line[which]]

@@ -20,7 +20,7 @@ def overview(fit: BackgroundFit) -> Figure:
     """
     chosen = _telling_spectra(fit)
     names = [str(index) for index in chosen]
-    names = names * 2 if len(names) == 1 else names + names[-1:] * (len(names) % 2)
+    names += names[-1:] * (len(names) % 2)  # an odd one takes a whole row
     rows = [names[at : at + 2] for at in range(0, len(names), 2)] + [["corrected", "components"]]
     figure = Figure(figsize=(14, 3.4 * len(rows)), layout="constrained")
     axes = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
@@ -42,7 +42,8 @@ def _telling_spectra(fit: BackgroundFit) -> dict[int, str]:
     by_support = usable[np.argsort(quality.support[usable])].tolist()
     by_overshoot = usable[np.argsort(-quality.overshoot[usable])].tolist()
     worst = {by_support[0]: "fewest background points"}
-    worst.setdefault(by_overshoot[0], "most data past the background")
+    side = "below" if fit._unit > 0 else "above"
+    worst.setdefault(by_overshoot[0], f"furthest {side} its background")
     if len(worst) == 1 and len(usable) > 3:
         worst[by_support[1]] = "next fewest background points"
     rest = [index for index in by_support if index not in worst]
@@ -79,4 +80,7 @@ def _draw_corrected(fit: BackgroundFit, ax: Axes) -> None:
     ticks = np.unique(np.linspace(0, len(rows) - 1, 6).round().astype(int))
     ax.set_yticks(ticks, [str(row) for row in rows[ticks]])
     ax.set(ylabel="spectrum", facecolor="0.75")
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.01, 0, 0.02, 1)), format="%g")
+    decades = 10.0 ** np.arange(np.ceil(np.log10(2 * fit.sigma)), np.log10(top))
+    marks = np.r_[-decades[::-1], 0, decades] if decades.size else None
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.01, 0, 0.02, 1)), ticks=marks, format="%g")
+    bar.minorticks_off()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from emgm_pp.plots.axes import axes_or_new, literal, x_label, y_label
+from emgm_pp.plots.axes import axes_or_new, legend_above_data, literal, x_label, y_label
 from emgm_pp.prepare.screen import KEPT, MASKED, REASONS
 from emgm_pp.result import BackgroundFit
 from emgm_pp.uncertainty import SpectrumErrors
@@ -39,27 +39,21 @@ def spectrum(
     kept = np.where(reasons == KEPT, data, np.nan)
     ax.plot(x, kept, color=DATA, linewidth=0.6, label="data")
     ax.plot(x, background, color=BACKGROUND, linewidth=1.2, label="background", zorder=3)
+    in_view = [kept, background]
     if band is not None and prob is not None:
         lower, upper = (np.asarray(edge)[order] for edge in band)
         style: dict[str, Any] = {"color": BACKGROUND, "alpha": 0.35, "linewidth": 0, "zorder": 2.5}
         ax.fill_between(x, lower, upper, label=f"{100 * prob:g}% band", **style)
+        in_view += [lower, upper]
 
     # Points that were set aside can have any value, so they do not set the scale.
-    low, high = np.nanmin([kept, background]), np.nanmax([kept, background])
+    low, high = np.nanmin(in_view), np.nanmax(in_view)
     span = max(high - low, 1e-6 * abs(high)) or 1.0
     _draw_set_aside(ax, x, data, reasons, (low - 0.03 * span, high + 0.03 * span))
     probability = outputs.per_point(SpectrumErrors(fit._state).peak_probability)[0, order]
     _draw_strip(ax, x, probability)
-    ax.set_ylim(low - 0.16 * span, high + 0.18 * span)  # room for the strip and the legend
-    ax.legend(
-        loc="upper right",
-        ncols=4,
-        fontsize="small",
-        frameon=False,
-        columnspacing=1.0,
-        handlelength=1.3,
-        borderaxespad=0.2,
-    )
+    ax.set_ylim(low - 0.16 * span, high + 0.06 * span)  # with room for the strip
+    legend_above_data(ax, 5)
     return ax
 
 
@@ -127,6 +121,6 @@ def _title(fit: BackgroundFit, index: int) -> str:
         if key == "name":
             parts.append(text)
         elif (key, text) != ("spectrum", str(index)):
-            parts.append(f"{key} {text}")
+            parts.append(f"{key} = {text}".removeprefix("position_"))
     number = f"spectrum {places if len(places) > 1 else index}" if places else ""
     return literal(": ".join(filter(None, (number, ", ".join(parts[:2])))))

@@ -12,8 +12,10 @@ import numpy as np
 
 from emgm_pp._version import __version__
 from emgm_pp.options import whole_number
+from emgm_pp.prepare.blocks import Block
 from emgm_pp.prepare.cleaning import Cleaner
 from emgm_pp.prepare.spectra import Spectra, sorting_order
+from emgm_pp.prepare.validation import is_lazy
 from emgm_pp.reading.options import require
 from emgm_pp.result import BackgroundFit
 from emgm_pp.storage import codec, variables
@@ -22,11 +24,18 @@ from emgm_pp.storage.saving import sources_of
 from emgm_pp.storage.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
 
 _AUTO_CHUNK_POINTS = 2**21
-_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError)
+_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError)
 
 
 class _Refused(ValueError):
     """A sound file that this version does not read."""
+
+
+class _ReasonsForMask(Cleaner):
+    """Takes the stored reasons in the place of the mask, which they include."""
+
+    def __call__(self, values: Any, mask: Any, noise: Any, reasons: Any = None) -> Block:
+        return super().__call__(values, None, noise, mask[:, self.order])
 
 
 def load(path: str | os.PathLike, *, chunks: int | str | None = None) -> BackgroundFit:
@@ -111,17 +120,26 @@ def _read_fit(path: Path, file: h5py.File, chunks: int | str | None) -> Backgrou
     )
     spectra = Spectra(read("data").reshape(expected), mask, noise, x, layout, cleaner)
     # What was stored is never worked out again, so a later release gives the same results.
-    reasons = read("set_aside").reshape(expected)
-    if blocks is None:
-        spectra = replace(spectra, reasons=np.ascontiguousarray(reasons[:, cleaner.order]))
-    else:
-        source: Any = spectra.source
-        source.arrays.append(reasons.rechunk(source.chunks)[:, cleaner.order].rechunk({1: -1}))
+    spectra = _with_reasons(spectra, read("set_aside"))
     vars(spectra)["survey"] = decode(manifest["survey"])
     fit = BackgroundFit(spectra, state, decode(manifest["options"]), decode(manifest["findings"]))
     for name in PER_POINT_RESULTS:
         vars(fit)[name] = layout.wrap(read(name), name)
     return fit
+
+
+def _with_reasons(spectra: Spectra, reasons: Any) -> Spectra:
+    """Return spectra that leave out the points that the fit did, without screening them again."""
+    cleaner = spectra.cleaner
+    if not is_lazy(reasons):
+        ordered = reasons.reshape(spectra.values.shape)[:, cleaner.order]
+        return replace(spectra, reasons=np.ascontiguousarray(ordered))
+    from emgm_pp.prepare.chunks import DaskSource
+
+    vars(spectra)["source"] = DaskSource(
+        _ReasonsForMask(**vars(cleaner)), spectra.values, reasons, spectra.noise, reasons.shape
+    )
+    return spectra
 
 
 def _blocks(shape: tuple[int, ...], chunks: int | str) -> tuple[int, ...]:

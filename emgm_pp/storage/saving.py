@@ -30,7 +30,11 @@ def save(fit: BackgroundFit, path: str | os.PathLike, overwrite: bool = False) -
         raise FileExistsError(f"the data were read from {path}; save the fit under another name")
     if target.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give the name of a file")
-    with replacing(path, overwrite) as temporary, h5netcdf.File(temporary, "w") as file:
+    with (
+        replacing(path, overwrite) as temporary,
+        # From HDF5 1.10 on, the file's own structure has checksums, and takes far less room.
+        h5netcdf.File(temporary, "w", libver=("v110", "v110")) as file,
+    ):
         about = {"format": FORMAT, "format_version": FORMAT_VERSION, "emgm_pp_version": __version__}
         numbers = {name: getattr(fit, name) for name in ("sigma", "lam", "eps", "converged")}
         file.attrs.update(shown_attrs(about | fit.settings | numbers | {"summary": repr(fit)}))

@@ -1,0 +1,90 @@
+"""Background subtraction as a scikit-learn transformer."""
+
+from typing import Any
+
+import numpy as np
+
+from emgm_pp.fitting import fit_background
+
+try:
+    from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        'BackgroundRemover needs scikit-learn 1.6 or later: run pip install ".[sklearn]" in a '
+        "clone of emgm_pp, or pip install --upgrade scikit-learn"
+    ) from error
+
+__all__ = ["BackgroundRemover"]
+
+
+class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Learn background components from the training spectra, and subtract them from any.
+
+    `X` has shape (spectra, channels). Each spectrum is corrected by itself, so nothing leaks
+    between the rows of a test fold. NaN stays NaN. The parameters are those of `fit_background`;
+    `noise` is "auto" or "constant", and `mask` has one value for each channel.
+
+    Attributes
+    ----------
+    fit_ : BackgroundFit
+        The fit to the training spectra.
+    """
+
+    def __init__(
+        self,
+        x: Any = None,
+        *,
+        rank: int | str = "auto",
+        length_scale: float | str = "auto",
+        substrate: int = 0,
+        peaks: str = "local",
+        noise: str = "auto",
+        mask: Any = None,
+        exclude: Any = None,
+        direction: str = "up",
+        screen: bool = True,
+    ) -> None:
+        self.x = x
+        self.rank = rank
+        self.length_scale = length_scale
+        self.substrate = substrate
+        self.peaks = peaks
+        self.noise = noise
+        self.mask = mask
+        self.exclude = exclude
+        self.direction = direction
+        self.screen = screen
+
+    def fit(self, X: Any, y: Any = None) -> "BackgroundRemover":
+        """Learn the components; `y` is ignored."""
+        # Folds hold different rows, so nothing that belongs to a row can be a parameter.
+        if not isinstance(self.noise, str):
+            raise ValueError(
+                "noise must be 'auto' or 'constant'; for known standard deviations, "
+                "use fit_background and apply"
+            )
+        if np.ndim(self.mask) > 1:
+            raise ValueError("mask must have one value for each channel; mark single points as NaN")
+        options = {name: getattr(self, name) for name in BackgroundRemover._get_param_names()}
+        self.fit_ = fit_background(self._checked(X, reset=True), **options)
+        self._left_out = {"mask": self.mask, "exclude": self.exclude}
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return the spectra less their backgrounds.
+
+        The training spectra go the same way as new ones, so that the next step sees no difference.
+        """
+        check_is_fitted(self, "fit_")
+        return self.fit_.apply(self._checked(X, reset=False), **self._left_out).corrected
+
+    def _checked(self, X: Any, reset: bool) -> np.ndarray:
+        if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask
+            X = np.ma.filled(X.astype(float), np.nan)
+        return validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
