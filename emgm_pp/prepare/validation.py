@@ -53,6 +53,8 @@ def _numeric(array: Any, name: str) -> Any:
 def checked_spectra(y: Any, x: Any) -> tuple[Any, np.ndarray, Layout]:
     """Return the intensities as an array, the axis, and the layout."""
     values = _numeric(y, "y")
+    if np.isnan(values.size):
+        raise ValueError("y has chunks of unknown size; call its compute_chunk_sizes() first")
     if values.ndim == 0 or values.size == 0 or values.shape[-1] < FEWEST_POINTS:
         raise ValueError(
             f"y must have shape (..., channels) with at least {FEWEST_POINTS} channels on its "
@@ -118,9 +120,21 @@ def checked_mask(values: Any, mask: Any, exclude: Any, x: np.ndarray, layout: La
         if mask.dtype != bool and (is_lazy(mask) or not np.isin(mask, (0, 1)).all()):
             raise ValueError("mask must be boolean, with True at the points to leave out")
         parts.append(mask.astype(bool))
+    if is_lazy(values) and len(parts) > 1:
+        import dask.array as da
+
+        # A mask of spectra joined to one of channels is as large as the data.
+        parts = [da.asarray(part) for part in parts]
+        parts[1] = parts[1].rechunk(_chunks_within(parts[1].shape, values.chunks))
     for part in parts:
         combined = part if combined is None else combined | part
     return combined
+
+
+def _chunks_within(shape: tuple[int, ...], chunks: tuple) -> tuple:
+    """Return the data's chunks for an array that broadcasts against them."""
+    own = chunks[len(chunks) - len(shape) :]
+    return tuple(1 if size == 1 else sizes for size, sizes in zip(shape, own, strict=True))
 
 
 def _excluded_channels(exclude: Any, x: np.ndarray) -> np.ndarray:
