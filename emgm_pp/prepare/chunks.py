@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from typing import Any
+from uuid import uuid4
 
 import dask
 import dask.array as da
@@ -10,12 +11,15 @@ import numpy as np
 from emgm_pp.prepare.blocks import Block, MemorySource, Reduction, combine
 from emgm_pp.prepare.cleaning import Cleaner, Rows
 
-_MOST_CHUNK_POINTS = 2**23  # bounds a worker's memory, whatever the stored chunks
+_MOST_CHUNK_POINTS = 2**22  # bounds a worker's memory, whatever the stored chunks
 _FAN_IN = 8
 
 
 class DaskSource:
-    """Spectra in chunks. Only rows of activations and small sums travel; the data stay put."""
+    """Spectra in chunks. Only rows of activations and small sums travel; the data stay put.
+
+    All that a task needs is in its graph, so the scheduler can redo the work of a lost worker.
+    """
 
     def __init__(
         self, cleaner: Cleaner, values: da.Array, mask: Any, noise: Any, shape: tuple[int, ...]
@@ -24,61 +28,64 @@ class DaskSource:
         sizes = [min(most, size - at) for size in values.chunks[0] for at in range(0, size, most)]
         self.chunks = (tuple(sizes), (values.shape[1],))
         self.cleaner, self.shape = cleaner, values.shape
-        self.arrays = [values.rechunk(self.chunks)]
-        for array in (mask, noise):
-            self.arrays.append(None if array is None else self._like_values(array, shape))
-        edges = np.cumsum([0, *sizes])
-        self.slices = [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
-
-    def _like_values(self, array: Any, shape: tuple[int, ...]) -> da.Array:
-        array = da.asarray(array)
-        if all(size == 1 for size in array.shape[:-1]):  # the same for all spectra
-            return da.broadcast_to(
-                da.broadcast_to(array.reshape(-1), shape[-1:]).rechunk(-1), self.shape, self.chunks
-            )
-        return da.broadcast_to(array, shape).reshape(self.shape).rechunk(self.chunks)
-
-    def take(self, rows: np.ndarray) -> Block:
-        """Return the given rows, which must be in rising order."""
-        wanted = [rows[(rows >= at.start) & (rows < at.stop)] - at.start for at in self.slices]
-        parts = [
-            dask.delayed(_take)(self.cleaner, chunk, own)
-            for chunk, own in zip(self._delayed_chunks(), wanted, strict=True)
-            if own.size
-        ]
-        fields = zip(*dask.compute(*parts), strict=True)
-        return Block(*(None if field[0] is None else np.concatenate(field) for field in fields))  # type: ignore[arg-type]
-
-    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
-        results = self._tasks("reduce", task, per_spectrum)
-        while len(results) > 1:
-            groups = (results[at : at + _FAN_IN] for at in range(0, len(results), _FAN_IN))
-            results = [dask.delayed(combine)(group) for group in groups]
-        return results[0].compute()
-
-    def map(self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray) -> da.Array:
-        results = zip(self._tasks("map", task, per_spectrum), self.chunks[0], strict=True)
-        return da.concatenate(
-            [da.from_delayed(part, (size, self.shape[1]), float) for part, size in results]
+        self._arrays = (
+            values.rechunk(self.chunks),
+            self._beside_values(mask, shape),
+            self._beside_values(noise, shape),
         )
 
-    def _delayed_chunks(self) -> list[list]:
-        columns = [
-            [None] * len(self.slices) if array is None else array.to_delayed().ravel()
-            for array in self.arrays
-        ]
-        return [list(chunk) for chunk in zip(*columns, strict=True)]
+    def take(self, rows: np.ndarray) -> Block:
+        picked = (a if a is None or a.ndim == 1 else a[rows] for a in self._arrays)
+        return _rows_of(self.cleaner, *dask.compute(*picked))(slice(None))
 
-    def _tasks(self, verb: str, task: Callable, per_spectrum: Sequence[np.ndarray]) -> list:
-        shared = dask.delayed(_Job(verb, task, self.cleaner), traverse=False)
-        return [
-            dask.delayed(_Job.run)(shared, chunk, *(array[rows] for array in per_spectrum))
-            for chunk, rows in zip(self._delayed_chunks(), self.slices, strict=True)
-        ]
+    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
+        results = self._blockwise("reduce", task, per_spectrum).to_delayed().ravel()
+        # Only the totals go through the tree; the rows would be copied again at each level.
+        totals = [dask.delayed(_totals)(result) for result in results]
+        while len(totals) > 1:
+            groups = (totals[at : at + _FAN_IN] for at in range(0, len(totals), _FAN_IN))
+            totals = [dask.delayed(combine)(group) for group in groups]
+        (_, sums), *rows = dask.compute(totals[0], *(result[0] for result in results))
+        return np.concatenate(rows), sums
+
+    def map(self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray) -> da.Array:
+        return self._blockwise("map", task, per_spectrum)
+
+    def _beside_values(self, array: Any, shape: tuple[int, ...]) -> da.Array | None:
+        """Return a mask or the noise in the values' chunks, not yet broadcast over channels."""
+        if array is None:
+            return None
+        array = da.asarray(array)
+        if all(size == 1 for size in array.shape[:-1]):  # the same for all spectra
+            return array.reshape(-1).rechunk(-1)
+        array = da.broadcast_to(array, (*shape[:-1], array.shape[-1]))
+        if array.ndim > 2:
+            # Flattening copies each chunk, and a broadcast one may be as large as the data.
+            array = array.rechunk(("auto", *[-1] * (array.ndim - 1)))
+        return array.reshape(-1, array.shape[-1]).rechunk((self.chunks[0], -1))
+
+    def _blockwise(self, verb: str, task: Callable, per_spectrum: Sequence[np.ndarray]) -> da.Array:
+        """Dask fuses this with the reading, so no chunk is read by one worker for another."""
+        job = dask.delayed(_Job(verb, task, self.cleaner), traverse=False)
+        rows = [da.from_array(a, (self.chunks[0], a.shape[1:]), name=False) for a in per_spectrum]
+        return da.map_blocks(
+            _Job.run,
+            job,
+            *self._arrays,
+            *rows,
+            name=f"emgm-{verb}-{uuid4().hex}",
+            chunks=self.chunks,
+            meta=np.empty((0, 0)),
+        )
 
 
-def _take(cleaner: Cleaner, chunk: list, rows: np.ndarray) -> Block:
-    return Rows(cleaner, tuple(chunk))(rows)
+def _rows_of(cleaner: Cleaner, *arrays: Any) -> Rows:
+    shape = arrays[0].shape
+    return Rows(cleaner, tuple(None if a is None else np.broadcast_to(a, shape) for a in arrays))
+
+
+def _totals(result: tuple[np.ndarray, list]) -> tuple[np.ndarray, list]:
+    return np.empty(0), result[1]
 
 
 class _Job:
@@ -87,7 +94,7 @@ class _Job:
     def __init__(self, verb: str, task: Callable, cleaner: Cleaner) -> None:
         self.verb, self.task, self.cleaner = verb, task, cleaner
 
-    def run(self, chunk: list, *per_spectrum: np.ndarray) -> Any:
+    def run(self, values: np.ndarray, mask: Any, noise: Any, *per_spectrum: np.ndarray) -> Any:
         # Dask supplies the threads here.
-        source = MemorySource(Rows(self.cleaner, tuple(chunk)), chunk[0].shape, threads=1)
+        source = MemorySource(_rows_of(self.cleaner, values, mask, noise), values.shape, threads=1)
         return getattr(source, self.verb)(self.task, *per_spectrum)
