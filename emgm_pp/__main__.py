@@ -1,0 +1,8 @@
+"""`python -m emgm_pp` is the `emgm` command."""
+
+import sys
+
+from emgm_pp.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

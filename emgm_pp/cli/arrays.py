@@ -1,0 +1,118 @@
+"""Results as Zarr or HDF5, one store for each array, written by chunks if they are lazy."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from emgm_pp.cli.tables import Advance
+from emgm_pp.reading.arrays.choice import chunk_shape
+
+_STORED_CHUNK_POINTS = 2**21
+_GATHERED_CHUNKS = 2  # of each array at a time, where this process does the writing
+_ROUNDS_A_BATCH = 4  # chunks for each thread between reports of progress
+
+
+def write_arrays(
+    arrays: Mapping[Path, xr.DataArray], kind: str, threads: int, advance: Advance
+) -> None:
+    """Write arrays of one shape, each under its own name, sharing the work that they share."""
+    first = next(iter(arrays.values()))
+    if first.chunks is None:
+        chunks = chunk_shape(first.shape, max(1, _STORED_CHUNK_POINTS // first.shape[-1]))
+    else:
+        chunks = first.data.chunksize
+    chunks = (*chunks[:-1], first.shape[-1])
+    create = _zarr_array if kind == "zarr" else _hdf5_array
+    with ExitStack() as stack:
+        targets = [stack.enter_context(create(*item, chunks)) for item in arrays.items()]
+        if first.chunks is None:
+            for target, array in zip(targets, arrays.values(), strict=True):
+                target[...] = array.values
+                advance(1)
+        else:
+            sources = [array.data.rechunk(chunks) for array in arrays.values()]
+            _store(sources, targets, kind == "zarr", threads, advance)
+
+
+def _store(sources: list, targets: list, by_workers: bool, threads: int, advance: Advance) -> None:
+    """Only one process may write to an HDF5 file, so its chunks are gathered here."""
+    import dask
+    from dask.array.core import slices_from_chunks
+
+    regions = slices_from_chunks(sources[0].chunks)
+    # Fusing each array's tasks would hide what the arrays have in common.
+    blocks = [source.to_delayed(optimize_graph=False).ravel() for source in sources]
+    batch = _ROUNDS_A_BATCH * threads if by_workers else _GATHERED_CHUNKS
+    for start in range(0, len(regions), batch):
+        jobs = [
+            (target, regions[index], own[index])
+            for index in range(start, min(start + batch, len(regions)))
+            for target, own in zip(targets, blocks, strict=True)
+        ]
+        if by_workers:
+            dask.compute(*(dask.delayed(_put)(*job) for job in jobs))
+        else:
+            for job, block in zip(jobs, dask.compute(*(job[2] for job in jobs)), strict=True):
+                _put(job[0], job[1], block)
+        advance(len(jobs) / len(regions))
+
+
+def _put(target: Any, region: tuple[slice, ...], block: np.ndarray) -> None:
+    target[region] = block
+
+
+def storable(dataset: xr.Dataset) -> xr.Dataset:
+    """Return it with text of variable length, which every reader of Zarr and HDF5 knows."""
+    text = {name: c for name, c in dataset.coords.items() if c.dtype.kind == "U"}
+    return dataset.assign_coords({name: c.variable.astype(object) for name, c in text.items()})
+
+
+def _labels(array: xr.DataArray) -> tuple[xr.Dataset, dict[str, str]]:
+    """Return the coordinates, and the attribute that ties them to the array."""
+    others = " ".join(str(name) for name in array.coords if name not in array.dims)
+    return storable(array.coords.to_dataset()), {"coordinates": others} if others else {}
+
+
+@contextmanager
+def _zarr_array(path: Path, array: xr.DataArray, chunks: tuple) -> Iterator[Any]:
+    import zarr
+
+    coords, attributes = _labels(array)
+    coords.to_zarr(path, mode="w-", zarr_format=3, consolidated=False)
+    target = zarr.open_group(path, mode="r+").create_array(
+        str(array.name),
+        shape=array.shape,
+        chunks=chunks,
+        dtype="float64",
+        fill_value=np.nan,
+        compressors=None,  # noise does not compress
+        dimension_names=[str(dim) for dim in array.dims],
+        attributes=dict(attributes),
+        config={"write_empty_chunks": True},
+    )
+    yield target
+    # Zarr reads a missing chunk as NaN, without complaint.
+    if target.nchunks_initialized != target.nchunks:
+        raise OSError(
+            f"chunks of {path.name} are missing, as when workers do not share the output folder; "
+            "choose a folder that they share, or --format hdf5"
+        )
+
+
+@contextmanager
+def _hdf5_array(path: Path, array: xr.DataArray, chunks: tuple) -> Iterator[Any]:
+    import h5netcdf
+
+    coords, attributes = _labels(array)
+    coords.to_netcdf(path, engine="h5netcdf")
+    with h5netcdf.File(path, "a") as file:
+        for dim, size in array.sizes.items():
+            if dim not in file.dimensions:
+                file.dimensions[dim] = size
+        target = file.create_variable(array.name, array.dims, "float64")
+        target.attrs.update(attributes)
+        yield target

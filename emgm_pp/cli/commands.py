@@ -1,0 +1,112 @@
+"""`emgm fit` and `emgm apply`. Each returns whether its result converged."""
+
+import logging
+import re
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import emgm_pp as emgm
+from emgm_pp.cli.console import Console
+from emgm_pp.cli.folder import FIT, Folder, output_folder
+from emgm_pp.cli.inputs import read_inputs
+from emgm_pp.cli.results import Results
+from emgm_pp.cli.scheduler import cluster, local_threads
+from emgm_pp.cli.wording import fit_flags
+from emgm_pp.fitting import fit_background
+from emgm_pp.reading.sources import find_files
+from emgm_pp.result import BackgroundFit
+
+_SETTINGS = (
+    *("rank", "length_scale", "substrate", "peaks", "exclude", "direction", "screen"),
+    *("sigma", "lam", "eps", "max_sweeps", "tolerance"),
+)
+
+
+def fit(arguments: Namespace, console: Console) -> bool:
+    with _run(arguments, console) as results:
+        spectra, noise = results.inputs
+        settings = {name: getattr(arguments, name) for name in _SETTINGS} | {"noise": noise}
+        given = {name: value for name, value in settings.items() if value is not None}
+        with _errors_naming_flags():
+            fitted = fit_background(spectra, **given, progress=not console.quiet)
+        summarise(fitted, console)
+        posterior, has_mixed = None, True
+        if arguments.sample:
+            posterior, has_mixed = _sample(fitted, arguments.sample, arguments.seed, console)
+        results.write(fitted, posterior, console)
+    return fitted.converged and has_mixed
+
+
+def apply(arguments: Namespace, console: Console) -> bool:
+    path = Path(arguments.fit).expanduser()
+    path = path / FIT if path.is_dir() else path
+    learned = emgm.load(path)
+    with _run(arguments, console, path) as results:
+        spectra, noise = results.inputs
+        with _errors_naming_flags():
+            fitted = learned.apply(spectra, exclude=arguments.exclude, noise=noise)
+        summarise(fitted, console)
+        results.write(fitted, None, console)
+    return fitted.converged
+
+
+def summarise(fitted: BackgroundFit, console: Console) -> None:
+    # Its warnings have gone to standard error already.
+    console.say(fit_flags(re.sub(r"\n  warning .*", "", repr(fitted))))
+
+
+def publish(folder: Folder, console: Console) -> None:
+    names = folder.publish("\n".join([f"emgm {emgm.__version__}", *console.transcript]))
+    console.say(f"Wrote to {folder.path}: {', '.join(names)}")
+
+
+@contextmanager
+def _run(arguments: Namespace, console: Console, *other_inputs: Path) -> Iterator[Results]:
+    """Make every check that needs no fit; publish what the block writes, if it succeeds."""
+    files, _ = find_files(arguments.inputs)
+    with output_folder(arguments.output, [*files, *other_inputs], arguments.overwrite) as folder:
+        with ExitStack() as stack:
+            threads = 1
+            if arguments.scheduler:
+                threads = stack.enter_context(cluster(arguments.scheduler, console))
+            inputs = read_inputs(arguments, files, console)
+            is_lazy = inputs.spectra.chunks is not None
+            if is_lazy and not arguments.scheduler:
+                threads = stack.enter_context(local_threads(console))
+            kind = arguments.format or ("zarr" if is_lazy else "csv")
+            draws = getattr(arguments, "sample", None)
+            results = Results(
+                folder, inputs, kind, arguments.band, draws, arguments.exclude, threads
+            )
+            results.prepare(console)
+            yield results
+        publish(folder, console)
+
+
+def _sample(
+    fitted: BackgroundFit, draws: int, seed: int | None, console: Console
+) -> tuple[Any, bool]:
+    """Return the posterior, and whether it passed its checks."""
+    console.say(f"Sampling {draws} draws a chain with NUTS")
+    earlier = len(console.warnings)
+    logging.disable(logging.INFO)  # PyMC narrates its work
+    try:
+        with _errors_naming_flags():
+            posterior = fitted.sample(draws, random_seed=seed, progressbar=not console.quiet)
+    finally:
+        logging.disable(logging.NOTSET)
+    # nutpie answers Ctrl-C by returning the draws that it has so far.
+    if posterior["posterior"].sizes["draw"] < draws:
+        raise KeyboardInterrupt
+    return posterior, not any("converge" in text for text in console.warnings[earlier:])
+
+
+@contextmanager
+def _errors_naming_flags() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(fit_flags(str(error))) from error

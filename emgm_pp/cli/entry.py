@@ -1,0 +1,71 @@
+"""Runs a command, and turns whatever stops it into one line and an exit status."""
+
+import errno
+import os
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from emgm_pp.cli.arguments import parse
+from emgm_pp.cli.console import Console
+from emgm_pp.cli.wording import reader_flags
+
+FAILED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130  # argparse has 2, for a wrong command line
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `emgm` with these arguments, or with the process's, and return its exit status."""
+    try:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    console = Console(arguments.quiet)
+    try:
+        with _termination_as_interrupt(), console.taking_over():
+            return 0 if _run(arguments, console) else NOT_CONVERGED
+    except KeyboardInterrupt:
+        console.complain("interrupted")
+        return INTERRUPTED
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        console.complain(f"error: {_explain(error, arguments)}")
+        return FAILED
+
+
+def _run(arguments: Namespace, console: Console) -> bool:
+    # Imported only now, so that the help needs no numerical library.
+    from emgm_pp.cli import commands, demo
+
+    command = {"fit": commands.fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]
+    return command(arguments, console)
+
+
+def _explain(error: Exception, arguments: Namespace) -> str:
+    # HDF5 reports these in long messages of its own, under several types.
+    for code in (errno.ENOSPC, errno.EFBIG):
+        if getattr(error, "errno", None) == code or os.strerror(code) in str(error):
+            return f"cannot write to {arguments.output}: {os.strerror(code)}"
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return "out of memory; store the spectra as .npy, HDF5 or Zarr, and set a small --chunks"
+    if isinstance(error, ValueError | OSError | ImportError):
+        return reader_flags(str(error))
+    return f"{type(error).__name__}: {error} (python -X dev -m emgm_pp shows the traceback)"
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Batch systems stop a job with SIGTERM, which would otherwise skip the clearing up."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

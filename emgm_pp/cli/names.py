@@ -1,0 +1,82 @@
+"""Names for the spectra that are distinct, and harmless in a spreadsheet or as files."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from emgm_pp.cli.console import one_line
+from emgm_pp.reading.sources import stem
+from emgm_pp.reading.tables.cells import Dialect
+
+_FILE_NAME_BYTES = 200
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def per_spectrum(spectra: xr.DataArray, name: str) -> np.ndarray:
+    """Return a coordinate's value, or a bare dimension's index, for each flattened spectrum."""
+    sizes = dict(zip(spectra.dims[:-1], spectra.shape, strict=False))
+    return spectra[name].variable.set_dims(sizes).values.ravel()
+
+
+def given_names(spectra: xr.DataArray) -> list[str]:
+    """Return the input's names, and for a spectrum without one its index."""
+    if "name" in spectra.coords:
+        names = [as_text(name) for name in per_spectrum(spectra, "name")]
+    elif spectra.ndim == 1:
+        names = [stem(Path(spectra.attrs["sources"][0]))]
+    else:
+        names = [""] * (spectra.size // spectra.shape[-1])
+    return [one_line(name) or f"spectrum_{index}" for index, name in enumerate(names)]
+
+
+def as_text(value: object) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def column_names(names: Iterable[str]) -> list[str]:
+    return _distinct(map(cell_text, names), taken=["x"])
+
+
+def file_names(names: Iterable[str]) -> list[str]:
+    return [f"{name}.xy" for name in _distinct(map(_file_stem, names))]
+
+
+def cell_text(text: str) -> str:
+    """Return text that no spreadsheet takes for a formula or a number, whatever its separator."""
+    text = re.sub(r'[;|"]|,(?= *[=+@-])', "_", one_line(text))
+    is_number = bool(text) and Dialect(",", ".").number(text) is not None
+    is_formula = unicodedata.normalize("NFKC", text).startswith(tuple("=+-@#"))
+    return f"_{text}" if is_number or is_formula else text
+
+
+def _file_stem(name: str) -> str:
+    name = re.sub(r'[/\\:*?"<>|]', "_", name)
+    name = name.encode(errors="replace")[:_FILE_NAME_BYTES].decode(errors="ignore")
+    return f"_{name}" if name.startswith(tuple(".~=+-@")) or _DEVICE.fullmatch(name) else name
+
+
+def _distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Number the repeats, without taking a name that another spectrum has."""
+    names = list(names)
+    counts = dict.fromkeys(taken, 1)
+    reserved = {*map(_folded, names)}
+    result = []
+    for name in names:
+        key, unique = _folded(name), name
+        if key in counts:
+            while _folded(unique) in reserved:
+                counts[key] += 1
+                unique = f"{name}_{counts[key]}"
+            reserved.add(_folded(unique))
+        counts.setdefault(key, 1)
+        result.append(unique)
+    return result
+
+
+def _folded(name: str) -> str:
+    """Some file systems tell neither case nor the spelling of accents apart."""
+    return unicodedata.normalize("NFC", name).casefold()

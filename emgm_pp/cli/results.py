@@ -1,0 +1,137 @@
+"""Decides what a run writes, checks that it can, and writes it."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from emgm_pp.cli import tables
+from emgm_pp.cli.arrays import storable, write_arrays
+from emgm_pp.cli.console import Console
+from emgm_pp.cli.folder import (
+    FACTORS,
+    FIGURE,
+    FIT,
+    POSITIONS,
+    POSTERIOR,
+    QUANTITIES,
+    SUFFIXES,
+    Folder,
+)
+from emgm_pp.cli.inputs import LARGE, Inputs
+from emgm_pp.cli.names import column_names, file_names, given_names
+from emgm_pp.options import FitWarning
+from emgm_pp.prepare.spectra import spread_evenly
+from emgm_pp.reading.options import require
+from emgm_pp.result import BackgroundFit
+
+_KEPT_SPECTRA = 64  # in the fit.nc of a run in chunks
+_BYTES_A_VALUE = {"csv": 12, "xy": 20, "zarr": 8, "hdf5": 8}
+
+
+@dataclass(frozen=True)
+class Results:
+    """What is to be written, and where."""
+
+    folder: Folder
+    inputs: Inputs
+    kind: str  # the value of --format
+    band: float | None = None
+    draws: int | None = None
+    exclude: Any = None
+    threads: int = 1
+
+    def prepare(self, console: Console) -> None:
+        """Refuse, before the fit, whatever would stop the writing."""
+        spectra = self.inputs.spectra
+        if self._is_lazy and self.draws:
+            raise ValueError("--sample needs the spectra in memory; in chunks, use --band alone")
+        if self._is_lazy and self._is_text and spectra.size > LARGE:
+            raise ValueError(
+                f"{spectra.size:,} values are too many for text; set --format zarr or hdf5"
+            )
+        if self.kind == "zarr":
+            require("zarr", "dask", "--format zarr")
+        extras = {POSITIONS: self._has_positions, FACTORS: self._is_lazy, POSTERIOR: self.draws}
+        self.folder.claim(quantity + SUFFIXES[self.kind] for quantity in self._quantities)
+        self.folder.claim(name for name, is_wanted in extras.items() if is_wanted)
+        self.folder.require_space(len(self._quantities) * spectra.size * _BYTES_A_VALUE[self.kind])
+        if others := self.folder.lookalikes():
+            console.warn(f"not from this run, and left in {self.folder.path}: {', '.join(others)}")
+
+    def write(self, fit: BackgroundFit, posterior: Any, console: Console) -> None:
+        staging = self.folder.staging
+        arrays = [fit.corrected, fit.background]
+        if self.band:
+            arrays += fit.interval(self.band, posterior=posterior)
+        paths = [staging / (quantity + SUFFIXES[self.kind]) for quantity in self._quantities]
+        self._write_spectra(dict(zip(paths, arrays, strict=True)), console)
+        if posterior is not None:
+            posterior.to_netcdf(str(staging / POSTERIOR), engine="h5netcdf")
+        if self._is_lazy:
+            factors = xr.Dataset({"activations": fit.activations, "components": fit.components})
+            storable(factors).to_netcdf(staging / FACTORS, engine="h5netcdf")
+        (self._on_few_spectra(fit) if self._is_lazy else fit).save(staging / FIT)
+        _draw(fit, staging / FIGURE)
+
+    @property
+    def _quantities(self) -> tuple[str, ...]:
+        return QUANTITIES if self.band else QUANTITIES[:2]
+
+    @property
+    def _is_lazy(self) -> bool:
+        return self.inputs.spectra.chunks is not None
+
+    @property
+    def _is_text(self) -> bool:
+        return self.kind in ("csv", "xy")
+
+    @property
+    def _has_positions(self) -> bool:
+        return self._is_text and bool(tables.position_names(self.inputs.spectra))
+
+    def _write_spectra(self, arrays: dict[Path, xr.DataArray], console: Console) -> None:
+        layout = "writing: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
+        with tqdm(total=1, bar_format=layout, delay=2, leave=False, disable=console.quiet) as bar:
+
+            def advance(share: float) -> None:
+                bar.update(min(share / len(arrays), 1 - bar.n))
+
+            if not self._is_text:
+                write_arrays(arrays, self.kind, self.threads, advance)
+                return
+            spectra, is_csv = self.inputs.spectra, self.kind == "csv"
+            names = (column_names if is_csv else file_names)(given_names(spectra))
+            for path, array in arrays.items():
+                (tables.write_csv if is_csv else tables.write_xy)(path, array, names, advance)
+        if self._has_positions:
+            tables.write_positions(self.folder.staging / POSITIONS, spectra, names)
+
+    def _on_few_spectra(self, fit: BackgroundFit) -> BackgroundFit:
+        """Return a fit with all that was learned, but without a copy of all the data."""
+        spectra, noise = self.inputs
+        rows = spread_evenly(spectra.size // spectra.shape[-1], _KEPT_SPECTRA)
+        places = np.unravel_index(rows, spectra.shape[:-1] or (1,))
+        picks = {
+            dim: xr.Variable("spectrum", at)
+            for dim, at in zip(spectra.dims[:-1], places, strict=False)
+        }
+        if isinstance(noise, xr.DataArray):
+            noise = noise.isel(picks).values
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # the whole fit has had its say
+            return fit.apply(
+                spectra.isel(picks).compute(),
+                exclude=self.exclude,
+                noise=None if isinstance(noise, str) else noise,
+            )
+
+
+def _draw(fit: BackgroundFit, path: Path) -> None:
+    from emgm_pp.plots import overview
+
+    overview(fit).savefig(path)

@@ -1,0 +1,51 @@
+"""Where Dask's tasks run: on this process's threads, or on the user's cluster."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from emgm_pp.cli.console import Console
+from emgm_pp.prepare.blocks import thread_count
+from emgm_pp.reading.options import require
+
+_CONNECT_SECONDS = 5
+
+
+@contextmanager
+def local_threads(console: Console) -> Iterator[int]:
+    """Yield the number of threads. On leaving, none is still writing."""
+    import dask
+    from tqdm.dask import TqdmCallback
+
+    pool = ThreadPoolExecutor(thread_count())
+    bar = TqdmCallback(desc="this pass", unit=" tasks", delay=5, leave=False, disable=console.quiet)
+    with pool, dask.config.set(scheduler="threads", pool=pool), bar:
+        yield thread_count()
+
+
+@contextmanager
+def cluster(address: str, console: Console) -> Iterator[int]:
+    """Yield the number of the cluster's threads, with its client as Dask's default."""
+    distributed = require("distributed", "dask", "--scheduler")
+    import dask
+
+    # Its log repeats, with tracebacks, the errors that it raises.
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+        except (OSError, ValueError) as error:
+            raise OSError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        # Each sweep's graph carries the activations, by design.
+        with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            threads = sum(client.nthreads().values())
+            if threads:
+                console.say(f"Connected to {address}, which has {threads} worker thread(s)")
+            else:
+                console.warn(f"the scheduler at {address} has no workers yet; waiting for some")
+            yield max(threads, 1)
+    finally:
+        logger.setLevel(level)

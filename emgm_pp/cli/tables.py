@@ -1,0 +1,62 @@
+"""Results as text: one CSV table, or a two-column file for each spectrum."""
+
+import csv
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from emgm_pp.cli.names import as_text, cell_text, per_spectrum
+
+_NUMBER = "%.10g"
+Advance = Callable[[float], object]
+"""Is told the share of the array that has just been written."""
+
+
+def write_csv(
+    path: Path, array: xr.DataArray, names: list[str], advance: Advance = lambda share: None
+) -> None:
+    x, spectra = _axis_and_rows(array)
+    cells = f",{_NUMBER}" * len(spectra)
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(["x", *names])
+        for position, row in zip(x, spectra.T, strict=True):
+            file.write(f"{position!r}{(cells % tuple(row.tolist())).replace('nan', '')}\n")
+            advance(1 / len(x))
+
+
+def write_xy(folder: Path, array: xr.DataArray, names: list[str], advance: Advance) -> None:
+    x, spectra = _axis_and_rows(array)
+    lines = "".join(f"{position!r} {_NUMBER}\n" for position in x)
+    folder.mkdir()
+    for name, row in zip(names, spectra, strict=True):
+        with (folder / name).open("x", encoding="ascii") as file:
+            file.write(lines % tuple(row.tolist()))
+        advance(1 / len(spectra))
+
+
+def position_names(spectra: xr.DataArray) -> list[str]:
+    """Return what places each spectrum, beyond its name: a map's dimensions, and coordinates."""
+    dims = spectra.dims[:-1] if spectra.ndim > 2 else ()
+    coords = [name for name, coord in spectra.coords.items() if "x" not in coord.dims]
+    return [str(name) for name in dict.fromkeys([*dims, *coords]) if name != "name"]
+
+
+def write_positions(path: Path, spectra: xr.DataArray, names: list[str]) -> None:
+    headers = position_names(spectra)
+    columns = [_cells(per_spectrum(spectra, header)) for header in headers]
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["name", *map(cell_text, headers)])
+        writer.writerows(zip(map(cell_text, names), *columns, strict=True))
+
+
+def _axis_and_rows(array: xr.DataArray) -> tuple[list[float], np.ndarray]:
+    return array["x"].values.tolist(), array.values.reshape(-1, array.shape[-1])
+
+
+def _cells(values: np.ndarray) -> list[str]:
+    if values.dtype.kind in "OSU":
+        return [cell_text(as_text(value)) for value in values]
+    return ["" if value != value else str(value) for value in values]

@@ -1,0 +1,40 @@
+"""The values that flags take, checked before anything is loaded."""
+
+import math
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from typing import Any
+
+
+def _value(
+    wanted: str, convert: Callable[[str], Any], is_valid: Callable[[Any], bool], *words: str
+) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        if text in words:
+            return text
+        try:
+            if is_valid(value := convert(text)):
+                return value
+        except ValueError:
+            pass
+        raise ArgumentTypeError(f"must be {' or '.join([*words, wanted])}, not {text!r}")
+
+    return parse
+
+
+def whole(least: int, *words: str) -> Callable[[str], Any]:
+    return _value(f"a whole number of at least {least}", int, lambda n: n >= least, *words)
+
+
+def positive(*words: str) -> Callable[[str], Any]:
+    return _value("a positive number", float, lambda number: 0 < number < math.inf, *words)
+
+
+def _ends(text: str) -> tuple[float, float]:
+    low, high = text.split(":")
+    return float(low or "-inf"), float(high or "inf")
+
+
+probability = _value("a probability between 0 and 1, such as 0.9", float, lambda p: 0 < p < 1)
+x_range = _value("LOW:HIGH, such as -50:120", _ends, lambda ends: not any(map(math.isnan, ends)))
+filled = _value("a name", str, lambda text: bool(text.strip()))
