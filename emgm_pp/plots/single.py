@@ -109,7 +109,7 @@ def _flat_index(fit: BackgroundFit, spectrum: Any) -> int:
 def _title(fit: BackgroundFit, index: int) -> str:
     layout = fit._spectra.layout
     places = tuple(map(int, np.unravel_index(index, layout.shape[:-1]))) if layout.dims[1:] else ()
-    picks, parts = dict(zip(layout.dims, places, strict=False)), []
+    picks, parts, position = dict(zip(layout.dims, places, strict=False)), [], []
     for key in dict.fromkeys((*_NAMING_COORDS, *layout.dims[:-1])):
         if key not in layout.coords or layout.dims[-1] in layout.coords[key].dims:
             continue
@@ -120,7 +120,11 @@ def _title(fit: BackgroundFit, index: int) -> str:
         text = text if len(text) <= 32 else f"{text[:15]}…{text[-15:]}"
         if key == "name":
             parts.append(text)
+        elif key.startswith("position_"):
+            position.append(text)
         elif (key, text) != ("spectrum", str(index)):
-            parts.append(f"{key} = {text}".removeprefix("position_"))
+            parts.append(f"{key} = {text}")
+    if position:
+        parts.insert(0, f"position ({', '.join(position)})")
     number = f"spectrum {places if len(places) > 1 else index}" if places else ""
     return literal(": ".join(filter(None, (number, ", ".join(parts[:2])))))

@@ -11,7 +11,7 @@ import numpy as np
 from emgm_pp.em.mixture import Mixture
 from emgm_pp.em.model import Estimate, Model
 from emgm_pp.em.optimise import Solution
-from emgm_pp.em.settle import Quality
+from emgm_pp.em.quality import Quality
 from emgm_pp.em.sweep import Sums, Sweep
 from emgm_pp.estimation import State
 from emgm_pp.findings import Findings

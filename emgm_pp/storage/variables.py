@@ -12,7 +12,7 @@ import numpy as np
 from emgm_pp.prepare.validation import is_lazy
 
 _CHUNK_POINTS = 2**16  # in the file: the least that reading one spectrum reads
-_SLAB_POINTS = 2**22  # in memory, of each array
+_SLAB_POINTS = 2**20  # in memory, of each array
 _SLABS_AT_ONCE = 4
 
 
