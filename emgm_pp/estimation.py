@@ -10,8 +10,9 @@ from emgm_pp.basis import rbf_basis
 from emgm_pp.em.mixture import Mixture
 from emgm_pp.em.model import Estimate, Model
 from emgm_pp.em.optimise import Solution, optimise, sweep_of
+from emgm_pp.em.quality import Quality
 from emgm_pp.em.residuals import QuantileLoss
-from emgm_pp.em.settle import DESCRIPTORS, Quality, settle
+from emgm_pp.em.settle import settle
 from emgm_pp.em.start import (
     START_QUANTILE,
     factorise,
@@ -92,7 +93,8 @@ def _run_pilot(spectra: Spectra, rows: np.ndarray, options: Options, sigma: Scal
 
 def settle_all(source: Source, settler: Sweep) -> tuple[np.ndarray, Quality]:
     rows, _ = source.reduce(partial(settle, settler))
-    return rows[:, :-DESCRIPTORS].copy(), Quality(*rows[:, -DESCRIPTORS:].T.copy())
+    count = len(settler.mean)
+    return rows[:, :count].copy(), Quality(*rows[:, count:].T.copy())
 
 
 def _local_fit(
@@ -108,12 +110,12 @@ def _local_fit(
         model = pilot.model()
         settler = sweep_of(model, pilot.estimate)
         activations, quality = settle_all(spectra.source, settler)
-        unlike = quality.poor_beside(quality.usual(rows))
-        unlike[rows] = False
-        if not (may_repeat and unlike.any()):
+        misfit = quality.misfit(quality.usual(rows))
+        unlike = np.setdiff1d(np.flatnonzero(misfit > 1), rows)
+        if not (may_repeat and unlike.size):
             break
         # A rare kind of background may have missed the sample.
-        worst = np.flatnonzero(unlike)[np.argsort(quality.support[unlike])[:_MOST_ADDED]]
+        worst = unlike[np.argsort(-misfit[unlike])[:_MOST_ADDED]]
         rows = np.union1d(rows, worst)
         pilot = _run_pilot(
             spectra, rows, replace(options, length_scale=pilot.space.length_scale), priors[0]
@@ -137,7 +139,9 @@ def _local_fit(
     model = Model(model.basis, replace(tempered, mixture=held), mixture, activations)
 
     start, on_sweep = replace(estimate, activations=activations), partial(progress, "fitting")
-    solution = optimise(spectra.source, model, start, **options.stopping, on_sweep=on_sweep)
+    # With the mixture settled there is no plateau to stop on, so small steps mean the end.
+    stopping = options.stopping | {"stillness": 100 * options.tolerance}
+    solution = optimise(spectra.source, model, start, **stopping, on_sweep=on_sweep)
     averages = points.average_lam_and_eps(block.y - level)
     length_scale = pilot.space.length_scale
     return State(model, solution, settler, quality, quality.usual(rows), length_scale, averages)

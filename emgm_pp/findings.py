@@ -4,9 +4,9 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import label, uniform_filter1d
+from scipy.ndimage import grey_opening, maximum_filter1d, uniform_filter1d
 
-from emgm_pp.em.settle import Quality
+from emgm_pp.em.quality import Quality
 from emgm_pp.estimation import State
 from emgm_pp.options import FitWarning, Options
 from emgm_pp.prepare.spectra import Spectra
@@ -39,7 +39,7 @@ def examine(
     usable, quality = spectra.survey[0], state.quality
     if not usable.any():
         return Findings((*doubts, "every spectrum is masked, NaN or all zero"), ())
-    if learned is not None and (poor := quality.poor_beside(learned)).any():
+    if learned is not None and (poor := quality.misfit(learned) > 1).any():
         doubts.append(
             f"the learned components do not fit {_listed(poor)}; "
             "fit those spectra afresh, or together with the original ones"
@@ -96,12 +96,10 @@ def _shared_peaks(corrected: np.ndarray) -> np.ndarray:
     """Return the channels of the tallest sharp peaks that nearly every spectrum has."""
     if len(corrected) < 3:
         return np.empty(0, dtype=int)
-    common = np.quantile(uniform_filter1d(np.nan_to_num(corrected), 3, axis=1), 0.05, axis=0)
-    regions, count = label(common > 3)
-    tops = []
-    for number in range(1, count + 1):
-        channels = np.flatnonzero(regions == number)
-        top = channels[np.argmax(common[channels])]
-        if np.sum(common[channels] > common[top] / 2) < max(len(common) / 25, 5):
-            tops.append(top)
-    return np.array(sorted(tops, key=lambda top: -common[top])[:_LISTED], dtype=int)
+    common = np.quantile(uniform_filter1d(np.nan_to_num(corrected), 3, axis=1), 0.03, axis=0)
+    width = max(len(common) // 25, 5)
+    prominence = common - grey_opening(common, 2 * width + 1)
+    tops = np.flatnonzero(
+        (common == maximum_filter1d(common, width)) & (prominence > np.maximum(4, common / 2))
+    )
+    return tops[np.argsort(-common[tops])[:_LISTED]]

@@ -84,5 +84,5 @@ def require_possible_rank(rank: int | None, substrate: int, spectra: int, size: 
         )
     if least > size:
         raise ValueError(
-            f"rank={least} exceeds the {size} smooth functions that this axis and length_scale allow"
+            f"rank={least} exceeds the {size} smooth functions that x and length_scale allow"
         )

@@ -32,7 +32,7 @@ class Outputs:
                 selection if isinstance(selection, slice) else np.array(selection)
             ]
         except IndexError:
-            chosen = np.empty(0)
+            chosen = np.empty(0, dtype=int)
         if not chosen.size or chosen.ndim > 1:
             raise ValueError(
                 f"spectra are chosen by whole numbers from 0 to {count - 1}, not {selection!r}"

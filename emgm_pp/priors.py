@@ -76,7 +76,7 @@ def _parse(name: str, given: Any) -> ScalarPrior:
     numbers = [float(values[key]) for key in names if key != "loc"]
     if values["loc"] != 0 or min(numbers) <= 0 or (family == "beta" and values["scale"] != 1):
         raise ValueError(f"the prior of {name} needs positive parameters and its usual support")
-    return ScalarPrior(family, *numbers[:2])
+    return ScalarPrior(str(family), *numbers[:2])
 
 
 def mixture_priors(sigma: Any, lam: Any, eps: Any, unit: float) -> tuple[ScalarPrior, ...]:

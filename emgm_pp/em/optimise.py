@@ -91,6 +91,17 @@ def sweep_of(model: Model, estimate: Estimate) -> Sweep:
     )
 
 
+def _movement(before: Estimate, after: Estimate, basis: np.ndarray) -> float:
+    """Return the mean squared change of the background, in noise units, plus the mixture's."""
+    old, new = before.components(basis), after.components(basis)
+    count = len(old)
+    left = np.hstack([after.activations - before.activations, before.activations[:, :count]])
+    right = np.vstack([new, np.ones((left.shape[1] - 2 * count, len(basis))), new - old])
+    moved = np.sum((left.T @ left) * (right @ right.T)) / (len(left) * len(basis))
+    mixture = unconstrain(after.mixture) - unconstrain(before.mixture)
+    return moved / after.mixture[0] ** 2 + mixture @ mixture
+
+
 def optimise(
     source: Source,
     model: Model,
@@ -98,9 +109,13 @@ def optimise(
     *,
     tolerance: float,
     max_sweeps: int,
+    stillness: float = 0.0,
     on_sweep: Callable[[], object] = lambda: None,
 ) -> Solution:
-    """Maximise the log posterior, until two sweeps running gain under `tolerance` a point."""
+    """Maximise the log posterior, until two sweeps running change next to nothing.
+
+    That is a gain under `tolerance` a point, or a squared movement under `stillness`.
+    """
     held = np.array([prior.family == "held" for prior in model.priors.mixture])
     values = np.array([prior.first for prior in model.priors.mixture])
     anderson = _Anderson(start, model.basis)
@@ -130,7 +145,9 @@ def optimise(
         gain = outcome[2] - objective
         if not gain >= -negligible:
             break
-        quiet = quiet + 1 if gain < negligible else 0
+        # The factors can go on trading against their priors long after their product is still.
+        is_still = share == 1 and _movement(best, outcome[0], model.basis) < stillness
+        quiet = quiet + 1 if gain < negligible or is_still else 0
         if gain >= 0:
             best, sums, objective = outcome
         else:

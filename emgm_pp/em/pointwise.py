@@ -115,7 +115,7 @@ def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.nd
         sums[2 + index] += value
 
 
-@compiled(types.void(*[_IN] * 5, types.float64, types.boolean, *[_OUT] * 4))
+@compiled(types.void(*[_IN] * 5, types.float64, types.boolean, types.boolean, *[_OUT] * 4))
 def fill_terms(
     residual: np.ndarray,
     noise_variance: np.ndarray,
@@ -124,6 +124,7 @@ def fill_terms(
     eps: np.ndarray,
     sigma: float,
     exact: bool,
+    fits_mixture: bool,
     sums: np.ndarray,
     score: np.ndarray,
     weight: np.ndarray,
@@ -152,7 +153,8 @@ def fill_terms(
             )
             sums[row, 0] += log_density
             sums[row, 1] += count
-            _add_mixture_terms(size, work, inputs[4], sums[row])
+            if fits_mixture:
+                _add_mixture_terms(size, work, inputs[4], sums[row])
             if probability.size:
                 for i in range(size):
                     probability[row, start + i] = work[4, i] if work[11, i] else np.nan

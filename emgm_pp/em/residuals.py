@@ -90,7 +90,8 @@ class MixturePoints:
         terms = _empty_terms(residual)
         if self.offset is not None:
             residual = residual - self.offset
-        fill_terms(residual, *self.parameters(mixture), mixture[0], exact, *terms, probability)
+        arrays, fits_mixture = self.parameters(mixture), self.lam is None
+        fill_terms(residual, *arrays, mixture[0], exact, fits_mixture, *terms, probability)
         if self.power != 1:
             for array in (terms.sums[:, :1], terms.sums[:, 2:], terms.score, terms.weight):
                 array *= self.power

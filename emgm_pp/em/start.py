@@ -100,11 +100,16 @@ def mixture_from_residuals(residual: np.ndarray) -> np.ndarray:
 
 
 def quantile_activations(block: Block, components: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    """Return activations of known components, by least squares and then the quantile loss."""
-    activations = np.zeros((len(block.y), len(components)))
+    """Return activations of known components, under the quantile loss."""
+    # A few channels are plenty for a start, as long as a substrate's peaks are among them.
+    stride = max(1, block.y.shape[1] // 256)
+    tallest = np.argsort(-np.abs(components), axis=1)[:, :8]
+    channels = np.union1d(np.arange(0, block.y.shape[1], stride), tallest)
+    y, components = block.y.take(channels, axis=1), components.take(channels, axis=1)
+    activations = np.zeros((len(y), len(components)))
     loss = QuantileLoss(0.15, 1.0)  # low, so as to start under dense peaks
     # The loss counts each channel of a peak as separate evidence; a firmer prior offsets that.
-    sweep = Sweep(loss, components, np.ones(3), 0 * precision, 30 * precision)
+    sweep = Sweep(loss, components, np.ones(3), 0 * precision, 30 / stride * precision)
     for _ in range(7):
-        activations, _ = sweep.improve(block.y, loss, activations)
+        activations, _ = sweep.improve(y, loss, activations)
     return activations

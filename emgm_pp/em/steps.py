@@ -1,6 +1,7 @@
 """The M-step for the shared parameters: Newton's method on the sums of a sweep."""
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class ComponentSystem:
         """Return the posterior precision of all coefficients, as one square matrix."""
         count, size, _ = prior_precision.shape
         matrix = np.empty((count, size, count, size))
-        for first, second in zip(*np.triu_indices(count), strict=True):
+        for first, second in combinations_with_replacement(range(count), 2):
             matrix[first, :, second] = matrix[second, :, first] = self.block(first, second)
         for index in range(count):
             matrix[index, :, index] += prior_precision[index]

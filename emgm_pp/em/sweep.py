@@ -1,10 +1,13 @@
 """One pass over a block: a Newton step for each spectrum, and the sums for the shared step."""
 
+from functools import cache
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from emgm_pp.em.residuals import Points, Residuals, Terms
+from emgm_pp.jit import compiled
 from emgm_pp.prepare.blocks import Block
 
 _HALVINGS = 12
@@ -18,24 +21,36 @@ class Sums(NamedTuple):
     curvature: np.ndarray  # (pairs of components, channels)
 
 
+@cache
+def _pairs_of(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the indices of an upper triangle, and each matrix entry's place in it."""
+    first, second = np.triu_indices(size)
+    places = np.empty((size, size), dtype=int)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return first, second, places
+
+
 def pair_products(rows: np.ndarray) -> np.ndarray:
     """Return the product of each pair of rows, in the order of an upper triangle."""
-    first, second = np.triu_indices(len(rows))
+    first, second, _ = _pairs_of(len(rows))
     return rows[first] * rows[second]
 
 
 def unpack_pairs(pairs: np.ndarray) -> np.ndarray:
     """Turn upper triangles, along the last axis, into symmetric matrices."""
-    size = int(np.sqrt(2 * pairs.shape[-1]))
-    first, second = np.triu_indices(size)
-    position = np.empty((size, size), dtype=int)
-    position[first, second] = position[second, first] = np.arange(len(first))
-    return pairs[..., position]
+    return pairs[..., _pairs_of(isqrt(2 * pairs.shape[-1]))[2]]
 
 
 def diagonal_of(pairs: np.ndarray) -> np.ndarray:
     """Return the rows of `pairs` in which a component is paired with itself."""
-    return pairs[np.diag(unpack_pairs(np.arange(len(pairs))))]
+    return pairs[np.diag(_pairs_of(isqrt(2 * len(pairs)))[2])]
+
+
+@compiled(fastmath={"contract"})
+def _subtract_from(y: np.ndarray, shares: np.ndarray, tail: np.ndarray, fitted: np.ndarray) -> None:
+    for row in range(len(y)):
+        for i in range(y.shape[1]):
+            fitted[row, i] = y[row, i] - fitted[row, i] - shares[row] * tail[row, i]
 
 
 def residual_of(
@@ -43,9 +58,10 @@ def residual_of(
 ) -> np.ndarray:
     """Return the data less the background and the peaks' long tails."""
     residual = activations[:, : len(components)] @ components
-    if tail is not None:
-        residual += activations[:, -1:] * tail
-    return np.subtract(y, residual, out=residual)
+    if tail is None:
+        return np.subtract(y, residual, out=residual)
+    _subtract_from(y, activations[:, -1].copy(), tail, residual)
+    return residual
 
 
 def normal_equations(
@@ -58,9 +74,10 @@ def normal_equations(
         return gradient, curvature
     weighted = terms.weight * tail
     border = np.column_stack([weighted @ components.T, np.vecdot(weighted, tail)])
-    curvature = np.pad(curvature, ((0, 0), (0, 1), (0, 1)))
-    curvature[:, -1, :] = curvature[:, :, -1] = border
-    return np.column_stack([gradient, np.vecdot(terms.score, tail)]), curvature
+    bordered = np.empty((*border.shape, border.shape[1]))
+    bordered[:, :-1, :-1] = curvature
+    bordered[:, -1, :] = bordered[:, :, -1] = border
+    return np.column_stack([gradient, np.vecdot(terms.score, tail)]), bordered
 
 
 def sums_of(terms: Terms, activations: np.ndarray) -> Sums:

@@ -52,7 +52,7 @@ def bridge_gaps(values: np.ndarray, out: np.ndarray) -> None:
 def smooth(
     values: np.ndarray, width: float, correlation: float, running: np.ndarray, out: np.ndarray
 ) -> tuple[float, float]:
-    """Smooth for peaks of this full width; return the factor on the noise, and the added variance."""
+    """Smooth for peaks this wide; return the factor on the noise, and the blur's variance."""
     size = len(values)
     half = int(width / 4 + 0.25)
     if half == 0:

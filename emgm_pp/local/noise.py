@@ -12,6 +12,7 @@ import numpy as np
 from emgm_pp.jit import compiled
 from emgm_pp.local.filters import gate
 
+_THIRD_DIFFERENCE = np.array([1, -3, 3, -1]) / np.sqrt(20)
 _LEVEL_BINS = 12
 _STILL_GROWING = 1.25  # ratio of long-run variances between octaves
 _MOST_WINDOWS = 40_000
@@ -54,10 +55,18 @@ def _quiet_differences(windows: np.ndarray) -> np.ndarray:
         return np.empty(0)
     means = windows.mean(axis=1)
     # In counts a low mean does go with a low variance, so keep whatever noise could explain.
-    differences = windows @ np.array([1, -3, 3, -1]) / np.sqrt(20)
+    differences = windows @ _THIRD_DIFFERENCE
     low = np.quantile(means, 0.4)
     spread = np.sqrt(_clipped_variance(differences[means <= low]))
     return differences[means <= low + 1.5 * spread]
+
+
+def _holds_peaks(windows: np.ndarray) -> bool:
+    """Say whether windows that lie higher are also rougher, which noise alone never makes them."""
+    windows = windows[~np.isnan(windows).any(axis=1)]
+    differences = (windows @ _THIRD_DIFFERENCE)[np.argsort(windows.mean(axis=1))]
+    lowest, _, middle, _ = np.array_split(differences, 4)
+    return _clipped_variance(middle) > (1.3 + np.sqrt(10 / len(lowest))) * _clipped_variance(lowest)
 
 
 def _clipped_variance(values: np.ndarray) -> float:
@@ -105,36 +114,39 @@ def fit_noise_law(residual: np.ndarray, level: np.ndarray) -> NoiseLaw:
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
-def size_and_correlation(residual: np.ndarray, longest: float) -> tuple[float, float, float]:
-    """Return the noise's standard deviation, its relative error, and how many channels count as one.
+def size_and_correlation(residual: np.ndarray, peak_width: float) -> tuple[float, float, float]:
+    """Return the noise's size, the relative error of that, and how many channels count as one.
 
-    The variance of box means is followed octave by octave, up to boxes of `longest` channels,
-    until it falls as that of independent values does.
+    The variance of box means times the box's length is followed octave by octave. It is flat for
+    independent noise, and levels off for correlated noise. Dense peaks make it grow too, so boxes
+    wider than a peak count only while it clearly levels off, or if they show no sign of peaks.
     """
     long_run: list[float] = []
-    scale, errors = 1, []
-    while scale <= max(longest, 2) and 4 * scale <= residual.shape[1]:
-        differences = _quiet_differences(_windows(residual, scale))
+    scale, error, growth, levelling = 1, 0.5, np.inf, True
+    while 4 * scale <= residual.shape[1]:
+        windows = _windows(residual, scale)
+        differences = _quiet_differences(windows)
         if len(differences) < (20 if long_run else 1):
             break
-        variance = scale * _clipped_variance(differences)
-        errors.append(np.sqrt(5 / len(differences)))
-        chance = 1 + 2.5 * errors[-1]
-        if long_run and variance < long_run[-1] * max(_STILL_GROWING, chance):
-            if len(long_run) > 1:
-                long_run.append(max(variance, long_run[-1]))
-            break
+        variance, chance = scale * _clipped_variance(differences), np.sqrt(5 / len(differences))
+        if long_run:
+            before, growth = growth, variance / long_run[-1]
+            levelling &= growth < 1.1 * before
+            if growth < max(_STILL_GROWING, 1 + 2.5 * chance):
+                break
+            suspect = scale > peak_width and not (levelling and growth < 0.6 * before)
+            suspect |= growth > 2 * before and before < 2  # it had all but levelled off
+            if suspect and (40 * scale > residual.shape[1] or _holds_peaks(windows)):
+                break
         long_run.append(variance)
-        scale *= 2
-    else:
-        if len(long_run) > 2:  # cut short while still growing; growth halves with each octave
-            long_run.append(long_run[-1] * min(long_run[-1] / long_run[-2], 2.0) ** 0.5)
+        scale, error = 2 * scale, chance / 2
     if not long_run:
-        return 1.0, 0.5, 1.0
+        return 1.0, error, 1.0
+    if len(long_run) > 1 and levelling:  # the octaves still to come
+        long_run.append(long_run[-1] * min(long_run[-1] / long_run[-2], 3.0) ** 0.3)
     # Each octave holds half the frequencies that the one before left.
     shares = 0.5 ** np.arange(1, len(long_run) + 1)
     variance = shares @ long_run + shares[-1] * long_run[-1]
-    error = errors[min(len(long_run), len(errors)) - 1] / 2
     return float(np.sqrt(variance)), float(error), float(max(long_run[-1] / variance, 1.0))
 
 

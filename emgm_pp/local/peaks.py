@@ -18,7 +18,7 @@ _LORENTZIAN_CORE = 2 * math.atan(math.sqrt(3))  # area above a quarter height, p
 
 @compiled()
 def _crossing(smoothed: np.ndarray, top: int, valley: int) -> tuple[float, float, float]:
-    """Return the distance to half the prominence, the half width it implies, and the core's area."""
+    """Return the distance to half the prominence, the half width it implies, and the core area."""
     height = smoothed[top]
     if valley == top:
         return 0.0, np.inf, 0.0

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from threading import Lock
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-_BLOCK_POINTS = 2**15  # a block's working arrays then stay in the second-level cache
+_BLOCK_POINTS = 2**16  # a block's working arrays then stay in the second-level cache
 
 
 class Block(NamedTuple):
@@ -79,7 +80,7 @@ serial_blas = _SerialBlas()
 def block_slices(shape: tuple[int, int]) -> list[slice]:
     count = -(-shape[0] // max(4, _BLOCK_POINTS // shape[1]))
     edges = [shape[0] * index // count for index in range(count + 1)] if count else []
-    return [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+    return [slice(*pair) for pair in pairwise(edges)]
 
 
 def in_order(work: Callable[[Any], Any], items: Sequence[Any], threads: int) -> Iterator[Any]:

@@ -71,7 +71,7 @@ def longest_that_fits(x: np.ndarray, components: np.ndarray, shortest: float) ->
     while 1.2 * scale <= _LONGEST * np.ptp(x):
         basis, _ = rbf_basis(x, 1.2 * scale)
         missed = components - components @ basis @ basis.T
-        if np.sum(missed**2) / len(x) > 0.03**2 or basis.shape[1] < len(components):
+        if np.sum(missed**2) / len(x) > 0.015**2 or basis.shape[1] < len(components):
             break
         scale *= 1.2
-    return scale
+    return max(scale / 1.2, shortest)  # too long does far more harm than too short

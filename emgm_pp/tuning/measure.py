@@ -27,7 +27,7 @@ def measure(
     residual = block.y - level
     law = fit_noise_law(residual, level) if choice.may_vary else NoiseLaw()
     shape = np.sqrt(law.variance(level)) if block.noise is None else block.noise
-    sigma, error, correlation = size_and_correlation(residual / shape, 2 * mixture.width)
+    sigma, error, correlation = size_and_correlation(residual / shape, mixture.width)
     sigma = choice.sigma or max(sigma, _LEAST_SIGMA)
     noise = sigma * shape
     if choice.may_vary and len(residual) > 1:

@@ -8,7 +8,7 @@ import numpy as np
 from emgm_pp.em.mixture import Mixture
 from emgm_pp.em.model import Estimate, Model
 from emgm_pp.em.optimise import sweep_of
-from emgm_pp.em.start import NO_MIXTURE, factorise
+from emgm_pp.em.start import NO_MIXTURE, factorise, filled
 from emgm_pp.em.steps import ComponentSystem
 from emgm_pp.prepare.blocks import Block, MemorySource
 from emgm_pp.prepare.spectra import spread_evenly
@@ -16,7 +16,7 @@ from emgm_pp.priors import Priors
 from emgm_pp.tuning.measure import NoiseChoice, measure
 from emgm_pp.tuning.pilot_sweep import PilotRows, PilotSums, pilot_sweep
 from emgm_pp.tuning.rank import Evidence, revise
-from emgm_pp.tuning.shared_peaks import sharp_variances
+from emgm_pp.tuning.shared_peaks import shared_wings, sharp_variances
 from emgm_pp.tuning.smoothness import SmoothSpace
 
 MOST_COMPONENTS = 12
@@ -43,6 +43,9 @@ class Pilot:
         self.least, self.most = rank or 1, rank or most
 
         envelope = space.envelope(sample.y, stiff_start)
+        self.wings = shared_wings(filled(sample.y) - envelope @ space.basis.T)
+        if self.wings.any():
+            envelope = space.envelope(sample.y, stiff_start, self.wings[[0, -1]])
         start = factorise(sample.y, space.basis, envelope, self.most, substrate)
         # Tails start absent: assumed under Gaussian peaks, they would sink the background for good.
         tails = np.zeros(spectra)
@@ -59,6 +62,8 @@ class Pilot:
             if self.rounds in _MEASURED_AT:
                 self.measure()
             self.rounds += 1
+            if self.rounds == rounds:  # a component must not end the pilot newly added
+                self.least = self.most = self.estimate.rank
             if self._round() < _SETTLED and self.rounds > 4:
                 break
         return self
@@ -124,7 +129,7 @@ class Pilot:
         """Update the priors, then step the components, the faint peaks and the tails together."""
         estimate, mixture, sums = self.estimate, self.mixture, self.sums
         sharp = np.vstack([estimate.sharp, mixture.leak])
-        precision = 1 / sharp_variances(sharp, sums, mixture)
+        precision = 1 / sharp_variances(sharp, sums, mixture, self.wings)
         self.sharp_variance = 1 / precision[:-1]
 
         system = ComponentSystem(self.space.basis, sums.curvature, precision)

@@ -6,6 +6,7 @@ from scipy.ndimage import uniform_filter1d
 from emgm_pp.em.mixture import Mixture
 from emgm_pp.em.sweep import diagonal_of
 from emgm_pp.local.neighbours import fill_neighbourhood
+from emgm_pp.local.noise import size_and_correlation
 from emgm_pp.tuning.pilot_sweep import PilotSums
 
 _NOTHING = 1e-10
@@ -13,7 +14,20 @@ _LEAK_MARGIN = 12.0  # the prior takes channels as independent, but a peak's go 
 _FEWEST_TO_POOL = 4
 
 
-def sharp_variances(sharp: np.ndarray, sums: PilotSums, mixture: Mixture) -> np.ndarray:
+def shared_wings(excess: np.ndarray) -> np.ndarray:
+    """Return the channels at either end over which most spectra climb right up to the edge.
+
+    A Rayleigh wing or air scatter is background, though it stands above any smooth envelope.
+    """
+    typical = uniform_filter1d(np.median(excess, axis=0), 3, mode="nearest")
+    wings, reach = np.zeros(len(typical), dtype=bool), max(2, len(typical) // 14)
+    for heights, flags in ((typical[:reach], wings[:reach]), (typical[: -reach - 1 : -1], wings[: -reach - 1 : -1])):
+        if heights[0] > max(6, 0.8 * heights.max(), 2 * heights[reach // 3] + 3):
+            flags[: np.argmin(heights) + 1] = True
+    return wings
+
+
+def sharp_variances(sharp: np.ndarray, sums: PilotSums, mixture: Mixture, wings: np.ndarray) -> np.ndarray:
     """Return the prior variance of each sharp part: the substrates, then the faint peaks."""
     weight = diagonal_of(sums.curvature)[-len(sharp) :] + 1e-12
     pooled = sharp + sums.gradient[-len(sharp) :] / weight
@@ -21,7 +35,7 @@ def sharp_variances(sharp: np.ndarray, sums: PilotSums, mixture: Mixture) -> np.
     spectra, strength_squared = sums.strength_terms
     leak = np.full(sharp.shape[1], _NOTHING)
     if spectra >= _FEWEST_TO_POOL:
-        leak += _leak_variance(pooled[-1], weight[-1], mixture)
+        leak += _leak_variance(pooled[-1], weight[-1], mixture) * ~wings
     # Where the substrate has a peak, what is shared there belongs to it.
     leak /= 1 + leak * substrate.sum(axis=0) * strength_squared / spectra
     return np.vstack([substrate, leak])
@@ -42,6 +56,12 @@ def _leak_variance(pooled: np.ndarray, weight: np.ndarray, mixture: Mixture) -> 
     which see that mean, would bend up to them.
     """
     noise = 1 / np.sqrt(weight * mixture.correlation)
+    # A detector's fixed pattern does not average out, and its upper half is no peak.
+    size, _, correlation = size_and_correlation((pooled / noise)[None], mixture.width / 2)
+    if size**2 * correlation > 1.5 * mixture.correlation:
+        noise *= size
+    else:
+        correlation = mixture.correlation
     fields = np.empty((4, 1, len(pooled)))
     fill_neighbourhood(
         pooled[None],
@@ -49,7 +69,7 @@ def _leak_variance(pooled: np.ndarray, weight: np.ndarray, mixture: Mixture) -> 
         np.zeros(1),
         mixture.width,
         mixture.broadest,
-        mixture.correlation,
+        correlation,
         *fields,
     )
     return _LEAK_MARGIN * fields[0, 0]

@@ -1,6 +1,7 @@
 """The smoothness prior: a sum of kernels whose amplitudes maximise the evidence."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,13 +47,13 @@ class SmoothSpace:
         sizes, axes = np.linalg.eigh(self.covariance(amplitudes))
         return (axes / np.maximum(sizes, max(1e-13 * sizes[-1], 1e-6))) @ axes.T
 
-    def envelope(self, y: np.ndarray, stiff: bool) -> np.ndarray:
+    def envelope(self, y: np.ndarray, stiff: bool, free_ends: Any = (False, False)) -> np.ndarray:
         """Return the coefficients of a rough lower envelope of each spectrum.
 
         Short scales are damped, so that it passes under broad peaks. Unless it is to be `stiff`,
         those that stand far above the peaks' own power are let through: they are background.
         """
-        amplitudes = np.ones(len(self.kernels))
+        amplitudes = np.append(np.ones(len(self.kernels) - 2), np.where(free_ends, 1e3, 1))
         amplitudes[: self.scales + 1] = [*10.0 ** np.minimum(np.arange(self.scales), 8), 1e9]
         sizes, axes = np.linalg.eigh(self.covariance(amplitudes))
         sizes = np.maximum(sizes, 0)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
+from tests.support import error, rms, smooth_library
+
+import emgm_pp as emgm
+
+FILTERS = {
+    "smoothed": lambda noise: gaussian_filter1d(noise, 2, axis=1),
+    "autoregressive": lambda noise: lfilter([1], [1, -0.7], noise, axis=1),
+    "binned": lambda noise: lfilter([1, 1, 1], [1], noise, axis=1),
+}
+
+
+@pytest.mark.parametrize("kind", FILTERS)
+def test_correlated_noise_is_not_taken_for_peaks(kind):
+    rng = np.random.default_rng(0)
+    x, background = smooth_library(rng, 32, 1024)
+    noise = FILTERS[kind](rng.normal(size=background.shape))
+    fit = emgm.fit_background(background + noise / noise.std(), x)
+    assert fit.sigma == pytest.approx(1, abs=0.12)
+    assert np.mean(fit.peak_probability > 0.5) < 0.01
+    assert abs(np.mean(fit.background - background)) < 0.12
+    assert "correlated" in repr(fit)
+
+
+def test_constant_noise_is_found_constant():
+    fit = emgm.fit_background(emgm.simulate(32, 512, seed=1).y)
+    assert fit.sigma == pytest.approx(1, abs=0.05)
+    assert np.ptp(fit.noise.values) == 0
+
+
+def test_photon_noise_follows_the_level():
+    truth = emgm.simulate(32, 1024, counts=True, seed=2)
+    fit = emgm.fit_background(truth.y)
+    assert rms(fit.noise / truth.noise - 1) < 0.08
+    assert error(fit, truth) < error(emgm.fit_background(truth.y, noise="constant"), truth) / 2
+
+
+@pytest.mark.parametrize("peaks", ["local", "independent"])
+def test_known_deviations_are_used(peaks):
+    truth = emgm.simulate(16, 512, counts=True, seed=3)
+    fit = emgm.fit_background(truth.y, noise=truth.noise, peaks=peaks)
+    np.testing.assert_allclose(fit.noise, truth.noise)
+    assert error(fit, truth) < (0.3 if peaks == "local" else 0.8)
+
+
+def test_one_noisier_spectrum_gets_its_own_noise():
+    rng = np.random.default_rng(4)
+    x, background = smooth_library(rng, 16, 1024)
+    sigma = np.where(np.arange(16) == 3, 4.0, 1.0)[:, None]
+    fit = emgm.fit_background(rng.normal(background, sigma), x)
+    np.testing.assert_allclose(fit.noise[:, :1], sigma, rtol=0.15)

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from tests.support import error, rms, smooth_library
+
+import emgm_pp as emgm
+
+
+@pytest.mark.parametrize("rank", [1, 2, 3])
+def test_finds_the_rank(rank):
+    assert emgm.fit_background(emgm.simulate(48, 512, rank=rank, seed=rank).y).rank == rank
+
+
+def test_too_high_a_rank_does_little_harm():
+    truth = emgm.simulate(48, seed=4)
+    fit = emgm.fit_background(truth.y, rank=6)
+    assert fit.converged
+    assert error(fit, truth) < 2 * error(emgm.fit_background(truth.y), truth)
+
+
+@pytest.mark.parametrize("spectra", [1, 2, 5])
+def test_works_from_one_spectrum_upward(spectra):
+    truth = emgm.simulate(spectra, seed=5)
+    assert error(emgm.fit_background(truth.y), truth) < 0.4
+
+
+def test_the_units_of_the_axis_do_not_matter():
+    truth = emgm.simulate(16, 512, fwhm=1.5, seed=6)
+    fit = emgm.fit_background(truth.y)
+    other = emgm.fit_background(truth.y.values, 1e4 + 1e-3 * truth.x.values)
+    assert other.length_scale == pytest.approx(1e-3 * fit.length_scale)
+    assert rms(other.background - fit.background) < 1e-3
+
+
+def test_the_sampling_density_hardly_matters():
+    truths = [emgm.simulate(16, channels, fwhm=1.2, seed=7) for channels in (512, 4096)]
+    coarse, fine = (emgm.fit_background(truth.y) for truth in truths)
+    assert fine.length_scale == pytest.approx(coarse.length_scale, rel=0.25)
+    assert fine.rank == coarse.rank
+
+
+def test_a_gap_in_every_spectrum_is_bridged():
+    truth = emgm.simulate(32, seed=8)
+    fit = emgm.fit_background(truth.y, exclude=[(40, 48)])
+    assert rms((fit.background - truth.background).sel(x=slice(40, 48))) < 0.4
+
+
+@pytest.mark.parametrize("height", [30, 3000])
+def test_humps_are_not_mistaken_for_broad_peaks(height):
+    truth = emgm.simulate(32, seed=9)
+    humps = np.random.default_rng(0).uniform(0.5, 1.5, (32, 1)) * np.sin(truth.x.values / 4) ** 2
+    fit = emgm.fit_background(truth.y + height * humps)
+    assert rms(fit.background - truth.background - height * humps) < 0.3
+
+
+def test_a_wing_at_the_edge_is_background():
+    rng = np.random.default_rng(10)
+    x, background = smooth_library(rng, 32, 600)
+    background += rng.uniform(50, 150, (32, 1)) * np.exp(-x / 0.02)
+    assert rms(emgm.fit_background(rng.normal(background), x).background - background) < 0.3
+
+
+def test_a_rare_background_outside_the_sample_is_learned():
+    rng = np.random.default_rng(11)
+    x, background = smooth_library(rng, 1200, 128)
+    background[[1, 602]] += 40 * np.exp(-0.5 * ((x - 0.25) / 0.1) ** 2)
+    fit = emgm.fit_background(rng.normal(background), x)
+    assert rms((fit.background - background)[[1, 602]]) < 0.6
