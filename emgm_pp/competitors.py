@@ -48,7 +48,8 @@ def factorise(
 ) -> Any:
     """Return the low-rank background under a loss, in the shape and container of `y`.
 
-    The corner of the l1 and quantile losses is rounded within a twentieth of the noise.
+    The corner of the l1 and quantile losses is rounded within a twentieth of the noise. Dead
+    pixels, cosmic rays and padding are set aside, as in `fit_background`.
     """
     sizes = whole_number("rank", rank, 1), whole_number("substrate", substrate, 0)
     length_scale = positive_number("length_scale", length_scale)
@@ -76,5 +77,6 @@ def regress(
     design = Design(X, y, intercept=True)
     chosen = _loss(loss, quantile, delta, design.unit, corner=1e-3)
     model, start = design.model(NO_MIXTURE), design.estimate()
-    fit = fit_loss(design.source, model, start, chosen, tolerance=1e-10, max_sweeps=2000)
+    # Most fits take tens of sweeps, but one on a nearly flat edge of the l1 loss takes thousands.
+    fit = fit_loss(design.source, model, start, chosen, tolerance=1e-10, max_sweeps=20_000)
     return design.line(_checked(fit).estimate)

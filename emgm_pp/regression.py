@@ -179,6 +179,6 @@ def _start(design: Design, model: Model, given: dict[str, Any]) -> Estimate:
     if np.size(given.get("coef", coef)) != len(coef):
         raise ValueError(f"start['coef'] must have {len(coef)} values, one for each column of X")
     estimate = design.estimate(np.ravel(given.get("coef", coef)), given.get("intercept", intercept))
-    stated = mixture_priors(*(given.get(name) for name in MIXTURE_NAMES), design.unit)
+    stated = mixture_priors(given.get("sigma"), given.get("lam"), given.get("eps"), design.unit)
     mixture = [p.first if p.family == "held" else v for p, v in zip(stated, guess, strict=True)]
     return replace(estimate, mixture=np.array(mixture))
