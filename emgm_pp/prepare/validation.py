@@ -124,8 +124,7 @@ def checked_mask(values: Any, mask: Any, exclude: Any, x: np.ndarray, layout: La
         import dask.array as da
 
         # A mask of spectra joined to one of channels is as large as the data.
-        parts = [da.asarray(part) for part in parts]
-        parts[1] = parts[1].rechunk(_chunks_within(parts[1].shape, values.chunks))
+        parts = [da.asarray(p).rechunk(_chunks_within(p.shape, values.chunks)) for p in parts]
     for part in parts:
         combined = part if combined is None else combined | part
     return combined
