@@ -1,5 +1,7 @@
 """Reads the inputs, leaving a large array on disk."""
 
+import math
+import sys
 from argparse import Namespace
 from dataclasses import fields
 from importlib.util import find_spec
@@ -11,11 +13,12 @@ import xarray as xr
 from emgm_pp.cli.console import Console, one_line
 from emgm_pp.reading import read
 from emgm_pp.reading.options import Options
+from emgm_pp.reading.spectra import plural
 
 LARGE = 2**26
 """Above this many values (512 MiB as float64), an array file is read in chunks."""
 
-_CHUNK_SIZE = "16MiB"
+_CHUNK_POINTS = 2**22
 _ARRAY_SIGNATURES = (b"\x93NUMPY", b"\x89HDF\r\n")
 
 
@@ -26,18 +29,18 @@ class Inputs(NamedTuple):
 
 def read_inputs(arguments: Namespace, files: list[Path], console: Console) -> Inputs:
     options = {field.name: getattr(arguments, field.name) for field in fields(Options)}
-    chunks = options.pop("chunks") or ("auto" if arguments.scheduler else None)
+    chunks: Any = options.pop("chunks") or ("auto" if arguments.scheduler else None)
     # One path on its own, so that the reader names the spectrum as it would in Python.
     source = arguments.inputs[0] if len(arguments.inputs) == 1 else arguments.inputs
-    spectra = None
-    if chunks or (len(files) == 1 and _is_array_file(files[0]) and find_spec("dask")):
-        spectra = _read_lazily(source, chunks or "auto", options)
-    if spectra is None or not (chunks or spectra.size > LARGE):
-        spectra = read(source, **options)
+    if chunks in (None, "auto") and _can_stay_on_disk(files):
+        shape = read(source, chunks=sys.maxsize, **options).shape  # which loads no values
+        if chunks or math.prod(shape) > LARGE:
+            chunks = max(1, _CHUNK_POINTS // shape[-1])
+    spectra = read(source, chunks=chunks, **options)
 
     console.say(f"Read {one_line(spectra.attrs['description'])}")
     if spectra.chunks:
-        console.say(f"Working in {spectra.data.npartitions} chunk(s)")
+        console.say(f"Working in {plural(spectra.data.npartitions, 'chunk')}")
     noise = arguments.noise
     if noise == "error":
         if "error" not in spectra.coords:
@@ -48,17 +51,10 @@ def read_inputs(arguments: Namespace, files: list[Path], console: Console) -> In
     return Inputs(spectra.drop_vars("error", errors="ignore"), noise)
 
 
-def _read_lazily(source: Any, chunks: Any, options: dict[str, Any]) -> xr.DataArray:
-    if not find_spec("dask"):
-        return read(source, chunks=chunks, **options)  # which says what to install
-    import dask
-
-    with dask.config.set({"array.chunk-size": _CHUNK_SIZE}):
-        return read(source, chunks=chunks, **options)
-
-
-def _is_array_file(path: Path) -> bool:
-    if path.is_dir():
+def _can_stay_on_disk(files: list[Path]) -> bool:
+    if len(files) > 1 or not find_spec("dask"):
+        return False
+    if files[0].is_dir():
         return True  # the only folder that counts as one file is a Zarr store
-    with path.open("rb") as file:
+    with files[0].open("rb") as file:
         return file.read(8).startswith(_ARRAY_SIGNATURES)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from emgm_pp.cli.console import Console
 from emgm_pp.prepare.blocks import thread_count
 from emgm_pp.reading.options import require
+from emgm_pp.reading.spectra import plural
 
 _CONNECT_SECONDS = 5
 
@@ -43,7 +44,7 @@ def cluster(address: str, console: Console) -> Iterator[int]:
         with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
             threads = sum(client.nthreads().values())
             if threads:
-                console.say(f"Connected to {address}, which has {threads} worker thread(s)")
+                console.say(f"Connected to {address}, which has {plural(threads, 'worker thread')}")
             else:
                 console.warn(f"the scheduler at {address} has no workers yet; waiting for some")
             yield max(threads, 1)

@@ -5,11 +5,15 @@ import re
 _BOTH_SPELLINGS = re.compile(r"\b[a-z_]+(?:=\S+)? \((--[a-z-]+(?: [^\s)]+)?)\)")
 _KEYWORDS = "rank|length_scale|substrate|peaks|noise|direction|max_sweeps|tolerance|sigma|lam|eps"
 _SETTING = re.compile(rf"\b({_KEYWORDS})=['\"]?([\w+-]+(?:\.[\w+-]+)?)['\"]?")
-_BARE = re.compile(r"\b(?:the (?=rank\b))?(length_scale|max_sweeps|(?<=er )rank|(?<=the )rank)\b")
+_BARE = re.compile(r"\b(length_scale|max_sweeps|(?<=lower )rank|(?<=higher )rank)\b")
 _PHRASES = {
+    "lower the rank": "lower --rank",
     "noise must be given likewise": "--noise must be given likewise",
     "onto fit.x": "onto the fit's axis",
+    "more draws and tune": "more draws",
+    "use at least 2 chains and more draws": "try more draws",
     "more draws": "more draws with --sample",
+    "try target_accept=0.95, or": "try",
 }
 
 
