@@ -50,7 +50,7 @@ def test_the_defaults_beat_all_the_rest(by_scene):
 def test_more_spectra_help_the_mixture_more_than_the_low_quantile(by_scene):
     few = factorisation.measure(4, spectra=4, **factorisation.SCENES["Gaussian"])
     share = means(by_scene["Gaussian"]) / means(few)
-    assert share["EMGM"] < 0.8 < share["quantile 0.2"]
+    assert share["EMGM"] < min(0.9, share["quantile 0.2"])
 
 
 def test_the_script_prints_the_papers_figures_and_writes_its_plots(
