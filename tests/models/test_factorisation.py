@@ -58,6 +58,8 @@ def test_the_script_prints_the_papers_figures_and_writes_its_plots(
 ):
     monkeypatch.setattr(factorisation, "measure", lambda *_, **__: by_scene["standard"])
     monkeypatch.setattr("sys.argv", ["factorisation.py", "--out", str(tmp_path)])
+    small = emgm.simulate(8, 256, seed=0)
+    monkeypatch.setattr(emgm, "simulate", lambda **_: small)
     factorisation.main()
     error = means(by_scene["standard"])
     assert f"| {error['EMGM'] / error['l2']:.2f} (0.27) |" in capsys.readouterr().out

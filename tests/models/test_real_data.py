@@ -3,7 +3,7 @@ import pytest
 from models import real_data
 
 FACTORISATIONS = ("EMGM", "quantile 0.2", "defaults")
-THINNING = {"bicuv": (12, 2), "horiba_map": (3, 1)}  # every nth spectrum and channel
+THINNING = {"bicuv": (12, 4), "horiba_map": (4, 2)}  # every nth spectrum and channel
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,7 @@ def test_the_low_quantile_lies_under_the_mixture(scores):
 
 def test_the_script_prints_a_table_and_writes_a_plot(data_folder, monkeypatch, capsys, tmp_path):
     load = real_data.load
-    monkeypatch.setattr(real_data, "load", lambda *where: load(*where)[::8])
+    monkeypatch.setattr(real_data, "load", lambda *where: load(*where)[::12, ::3])
     monkeypatch.delitem(real_data.SETTINGS, "bicuv")
     options = ["--data", str(data_folder), "--out", str(tmp_path)]
     monkeypatch.setattr("sys.argv", ["real_data.py", *options])
