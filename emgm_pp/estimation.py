@@ -25,6 +25,7 @@ from emgm_pp.em.sweep import Sweep, residual_of
 from emgm_pp.options import Options, require_possible_rank
 from emgm_pp.prepare.blocks import Block, MemorySource, Source
 from emgm_pp.prepare.spectra import SAMPLE_SIZE, Spectra
+from emgm_pp.prepare.unit import is_noise_free
 from emgm_pp.priors import ScalarPrior, vague_priors
 from emgm_pp.tuning.doubts import feedback, sharedness
 from emgm_pp.tuning.length_scale import choose_length_scale, longest_that_fits
@@ -60,13 +61,21 @@ def estimate_background(
 ) -> State:
     require_possible_rank(options.rank, options.substrate, spectra.survey[0].sum(), len(spectra.x))
     rows = spectra.sample_rows(max(SAMPLE_SIZE, 2 * ((options.rank or 1) + options.substrate)))
+    if priors[0].family != "held" and is_noise_free(spectra.source.take(spectra.sample_rows(32))):
+        # The likelihood would drive sigma to zero.
+        options, priors = (
+            replace(options, noise="constant"),
+            (ScalarPrior("held", 1.0), *priors[1:]),
+        )
     is_local = options.peaks == "local"
     pilot = None
     if is_local or options.noise == "auto" or None in (options.rank, options.length_scale):
         progress("choosing settings")
         pilot = _run_pilot(spectra, rows, options, priors[0])
-        block, level, _ = pilot.measured()
-        if peaks_are_lone_channels((block.y - level) / np.sqrt(pilot.mixture.law.variance(level))):
+        activations = pilot.estimate.activations[pilot.measured_rows()]
+        block = pilot.measured()[0]
+        residual, noise = pilot.settled().residual_and_noise(block, activations)
+        if peaks_are_lone_channels(block.y, residual / noise):
             is_local = False
             law = replace(pilot.mixture.law, roughness=0.0)
             pilot.mixture = replace(pilot.mixture, correlation=1.0, law=law)
@@ -76,8 +85,17 @@ def estimate_background(
     return _independent_fit(spectra, rows, pilot, options, priors, progress)
 
 
+def measured_part(x: np.ndarray, sample: Block) -> np.ndarray:
+    """Return the axis clipped to where there are data, so that backgrounds go on flat beyond."""
+    measured = x[~np.isnan(sample.y).all(axis=0)]
+    if not np.ptp(measured):
+        raise ValueError("every point that is not masked has the same x")
+    return np.clip(x, measured[0], measured[-1])
+
+
 def _run_pilot(spectra: Spectra, rows: np.ndarray, options: Options, sigma: ScalarPrior) -> Pilot:
-    x = spectra.sorted_x
+    sample = spectra.source.take(rows)
+    x = measured_part(spectra.sorted_x, sample)
     noise = NoiseChoice(options.noise == "auto", sigma.first if sigma.family == "held" else None)
     length_scale = options.length_scale or choose_length_scale(
         spectra.source.take(spectra.sample_rows(max(32, 2 * options.substrate))),
@@ -87,7 +105,6 @@ def _run_pilot(spectra: Spectra, rows: np.ndarray, options: Options, sigma: Scal
     )
     space = SmoothSpace.on(x, length_scale)
     require_possible_rank(options.rank, options.substrate, len(rows), space.basis.shape[1])
-    sample = spectra.source.take(rows)
     return Pilot(sample, space, options.rank, options.substrate, noise).run(_PILOT_ROUNDS)
 
 
@@ -176,13 +193,13 @@ def _independent_fit(
     progress: Progress,
 ) -> State:
     progress("starting")
-    x, rank, length_scale = spectra.sorted_x, options.rank, options.length_scale
+    sample, rank, length_scale = spectra.source.take(rows), options.rank, options.length_scale
+    x = measured_part(spectra.sorted_x, sample)
     if pilot is not None:
         smooth = pilot.estimate.coefficients @ pilot.space.basis.T
         length_scale = length_scale or longest_that_fits(x, smooth, pilot.space.length_scale)
         rank = rank or min(pilot.estimate.rank, rbf_basis(x, length_scale)[0].shape[1])
     assert rank and length_scale
-    sample = spectra.source.take(rows)
     model, start = paper_start(sample, x, rank, options.substrate, length_scale, priors)
     components = start.components(model.basis)
     residual = residual_of(sample.y[:64], start.activations[:64], components, None)

@@ -4,14 +4,14 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import grey_opening, maximum_filter1d, uniform_filter1d
+from scipy.ndimage import grey_opening, maximum_filter1d, median_filter, uniform_filter1d
 
 from emgm_pp.em.quality import Quality
 from emgm_pp.estimation import State
 from emgm_pp.options import FitWarning, Options
 from emgm_pp.prepare.spectra import Spectra
 
-_LEAST_SUPPORT = 0.02
+_LEAST_SUPPORT = 0.01
 _LISTED = 6
 
 
@@ -36,6 +36,11 @@ def examine(
             f"the fit did not converge in {len(state.solution.history)} sweeps; "
             "raise max_sweeps, or lower the rank"
         )
+    if state.solution.estimate.mixture[0] < 1e-3 and state.model.priors.mixture[0].family != "held":
+        doubts.append(
+            "sigma has collapsed onto repeated values, as it does in sparse counts; "
+            "use peaks='local', or hold sigma"
+        )
     usable, quality = spectra.survey[0], state.quality
     if not usable.any():
         return Findings((*doubts, "every spectrum is masked, NaN or all zero"), ())
@@ -44,6 +49,8 @@ def examine(
             f"the learned components do not fit {_listed(poor)}; "
             "fit those spectra afresh, or together with the original ones"
         )
+    if learned is None and (poor := quality.misfit(state.usual) > 1).any():
+        notes.append(f"the background fits {_listed(poor)} less well than the rest; plot them")
     if learned is None and (poor := quality.support < _LEAST_SUPPORT).mean() > 0.25:
         doubts.append(
             f"the background hardly touches the data in {_listed(poor)}; "
@@ -52,14 +59,15 @@ def examine(
 
     rows = spectra.sample_rows(64)
     block, estimate = spectra.source.take(rows), state.solution.estimate
-    if learned is None and _skewness(block.y) < -1:
-        way = "down" if spectra.cleaner.unit > 0 else "up"
-        kind = "down, as dips do" if way == "down" else "up"
-        doubts.append(f"the features seem to point {kind}; if so, set direction='{way}'")
     components = estimate.components(state.model.basis)
     corrected = block.y - estimate.activations[rows, : len(components)] @ components
     points = state.mixture.points(block, state.model.pilot[rows])
-    shared = _shared_peaks(corrected / np.sqrt(points.noise_variance) / estimate.mixture[0])
+    corrected /= estimate.mixture[0] * np.sqrt(points.noise_variance)
+    if learned is None and _has_dips(corrected):
+        way = "down" if spectra.cleaner.unit > 0 else "up"
+        kind = "down, as dips do" if way == "down" else "up"
+        doubts.append(f"the features seem to point {kind}; if so, set direction='{way}'")
+    shared = _shared_peaks(corrected)
     if shared.size:
         places = ", ".join(f"{value:.4g}" for value in np.sort(spectra.sorted_x[shared]))
         notes.append(
@@ -77,19 +85,13 @@ def _listed(flags: np.ndarray) -> str:
     return f"{len(rows)} of {len(flags)} spectra (index {first})"
 
 
-def _skewness(y: np.ndarray) -> float:
-    """Return the skewness of second differences, at the lag where it is most marked."""
-    found = [0.0]
-    for lag in {2, max(2, y.shape[1] // 200), max(2, y.shape[1] // 50)}:
-        bends = 2 * y[:, lag:-lag] - y[:, : -2 * lag] - y[:, 2 * lag :]
-        bends = bends[~np.isnan(bends)]
-        if bends.size >= 100 and bends.std() > 1:
-            bends -= np.median(bends)
-            # One step, such as a filter's edge, must not outvote the peaks.
-            limit = np.quantile(np.abs(bends), 0.998)
-            bends = np.clip(bends, -limit, limit)
-            found.append(np.mean(bends**3) / max(np.mean(bends**2), 1.0) ** 1.5)
-    return max(found, key=abs)
+def _has_dips(standardised: np.ndarray) -> bool:
+    """Say whether far more lies under a running median than over it."""
+    values = np.nan_to_num(standardised[:16])
+    length = max(5, values.shape[1] // 16)
+    offsets = np.array([row - median_filter(row, length, mode="nearest") for row in values])
+    under, over = np.maximum(-offsets - 4, 0), np.maximum(offsets - 4, 0)
+    return bool(np.mean(under > 0) > 0.005 and under.sum() > 4 * over.sum())
 
 
 def _shared_peaks(corrected: np.ndarray) -> np.ndarray:

@@ -61,12 +61,12 @@ class BackgroundFit:
         """The axis, in the order given."""
         return self._spectra.x.copy()
 
-    @property
+    @cached_property
     def components(self) -> Any:
         """Shape (rank + substrate, channels): the smooth components, then the substrate."""
         return self._outputs.wrap_components(self._outputs.components())
 
-    @property
+    @cached_property
     def activations(self) -> Any:
         """Shape (..., rank + substrate), such that `activations @ components` is the background."""
         return self._outputs.wrap_rows(self._outputs.activations(), "activations")

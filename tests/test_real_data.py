@@ -37,7 +37,9 @@ def test_converges_and_rests_on_zero(fitted, name):
 
 def test_chondro_keeps_its_broad_bands(fitted):
     spectra, fit = fitted("chondro")
-    level = (np.nanmean(between(spectra, 1500, 1530)) + np.nanmean(between(spectra, 1760, 1800))) / 2
+    level = (
+        np.nanmean(between(spectra, 1500, 1530)) + np.nanmean(between(spectra, 1760, 1800))
+    ) / 2
     amide = np.nanmean(between(spectra, 1650, 1680)) - level
     assert np.nanmean(between(fit.corrected, 1650, 1680)) > 0.95 * amide
     # The valley within the 1200 to 1480 complex is signal too.

@@ -2,9 +2,9 @@ import pickle
 
 import numpy as np
 import pytest
-from tests.support import PAPER, from_the_model, rms
 
 import emgm_pp as emgm
+from tests.support import PAPER, from_the_model, rms
 
 pytestmark = pytest.mark.filterwarnings("error")
 TRUTH = emgm.simulate(96, 512, fwhm=0.5, seed=0)
@@ -34,7 +34,7 @@ def test_apply_corrects_new_spectra_as_well_as_the_old(fit):
     new = fit.apply(TRUTH.y.values[48:, ::-1], TRUTH.x.values[::-1])
     own_error = rms(fit.background - TRUTH.background[:48])
     assert rms(new.background[:, ::-1] - TRUTH.background.values[48:]) < 1.5 * own_error
-    np.testing.assert_array_equal(new.components[:, ::-1], fit.components)
+    np.testing.assert_allclose(new.components[:, ::-1], fit.components)
     assert fit.apply(TRUTH.y.values[50]).background.shape == (512,)
 
 

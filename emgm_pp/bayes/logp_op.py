@@ -18,7 +18,7 @@ from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import register_specialize
 
-from emgm_pp import density
+from emgm_pp import density, elementary
 from emgm_pp.bayes import logp_kernel
 from emgm_pp.bayes.logp_kernel import fill_logp_and_gradient
 from emgm_pp.bayes.symbolic import symbolic_logp
@@ -166,6 +166,7 @@ def _numba_funcify(op: EMGMixtureLogp, node: Apply, **_: Any) -> tuple[Any, str]
         return _evaluate((value, mu, sigma, lam, eps), shapes[leader], is_scalar, wanted, no_shape)
 
     # PyTensor's disk cache holds a copy of the kernel, so the key must change with its source.
-    sources = [inspect.getsource(m) for m in (density, logp_kernel, sys.modules[__name__])]
+    modules = (density, elementary, logp_kernel, sys.modules[__name__])
+    sources = [inspect.getsource(module) for module in modules]
     key = hashlib.sha256(repr((sources, is_scalar, wanted, no_shape)).encode()).hexdigest()
     return emg_mixture_logp, key

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emgm_pp.em.residuals import MixturePoints
+from emgm_pp.local.floor import hold_up
 from emgm_pp.local.neighbours import fill_neighbourhood
 from emgm_pp.local.noise import NoiseLaw, rescale_spectra
 from emgm_pp.prepare.blocks import Block
@@ -27,6 +28,7 @@ class Mixture:
     width: float = 0.0  # of a typical peak at half height; zero for independent points
     broadest: float = 0.0  # the widest stretch of excess that is still taken for a peak
     leak: np.ndarray = field(default_factory=lambda: np.empty(0))  # faint shared peaks
+    most_strength: float = 1e100
     feedback: float = 0.0  # the share of an error in the pilot that the fit inherits
     sharedness: float = 0.0  # 1 if all spectra have their peaks in the same channels
 
@@ -67,8 +69,10 @@ class Mixture:
             tail,
         )
         flank += misfit
-        strength = np.mean(eps / lam, axis=1)
-        offset = np.outer(strength, self.leak) if self.leak.size else None
+        # Bounded, so that no spectrum scales the faint peaks far beyond where they were measured.
+        strength = np.minimum(np.mean(eps / lam, axis=1) + 0.02 * self.sigma, self.most_strength)
+        offset = np.outer(strength, self.leak)
+        hold_up(block.y, residual, noise, self.width, flank, lam, tail, offset)
         return MixturePoints(variance, flank, lam, eps, tail, strength, offset, self.power)
 
     def residual_and_noise(self, block: Block, pilot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -131,7 +131,7 @@ def optimise(
     trial = start
     best, sums, objective = sweep(start)
     history, quiet = [objective], 0
-    negligible = tolerance * sums.likelihood[1]
+    negligible = max(tolerance * sums.likelihood[1], 1e-13 * abs(objective))
     while quiet < 2 and len(history) < max_sweeps:
         stepped = shared_step(model, best, sums)
         trial, share = anderson.extrapolate(trial, stepped), 1.0

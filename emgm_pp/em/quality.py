@@ -26,7 +26,7 @@ class Quality(NamedTuple):
         """Return a score that exceeds one where a spectrum fits clearly worse than is usual."""
         return np.maximum(
             self.overshoot / (1 + 2 * np.maximum(usual.overshoot, 1)),
-            self.clearance / (3 + 3 * usual.clearance),
+            self.clearance / (5 + 1.5 * usual.clearance),
         )
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from emgm_pp.em.model import Estimate, Model
 from emgm_pp.em.optimise import Solution, optimise
@@ -32,9 +33,12 @@ def lower_envelope(y: np.ndarray, basis: np.ndarray, shrinkage: Any = 1.0) -> np
     coefficients = np.empty((len(y), basis.shape[1]))
     for rows in np.array_split(np.arange(len(y)), -(-y.size // 2**16)):
         clipped = filled(y[rows])
+        # Tall peaks make the first fits ring, and what is clipped in a trough never comes back.
+        floor = minimum_filter1d(clipped, max(3, y.shape[1] // 3), axis=1, mode="nearest")
         for _ in range(30):
             coefficients[rows] = clipped @ basis * shrinkage
             ceiling = coefficients[rows] @ basis.T
+            np.maximum(ceiling, floor, out=ceiling)
             ceiling += 1.5
             np.minimum(clipped, ceiling, out=clipped)
     return coefficients
@@ -108,8 +112,7 @@ def quantile_activations(block: Block, components: np.ndarray, precision: np.nda
     y, components = block.y.take(channels, axis=1), components.take(channels, axis=1)
     activations = np.zeros((len(y), len(components)))
     loss = QuantileLoss(0.15, 1.0)  # low, so as to start under dense peaks
-    # The loss counts each channel of a peak as separate evidence; a firmer prior offsets that.
-    sweep = Sweep(loss, components, np.ones(3), 0 * precision, 30 / stride * precision)
+    sweep = Sweep(loss, components, np.ones(3), 0 * precision, precision / stride)
     for _ in range(7):
         activations, _ = sweep.improve(y, loss, activations)
     return activations

@@ -55,13 +55,14 @@ def _rules_out_zeros(side: np.ndarray, length: int) -> bool:
     """Say whether the values next to a run of zeros, nearest first, could not have produced it."""
     if len(side) < 2:
         return True
-    total = roughness = 0.0
+    total = roughness = zeros = 0.0
     for i in range(1, len(side)):
-        total += side[i]
+        total, zeros = total + side[i], zeros + (side[i] == 0)
         roughness += (side[i] - side[i - 1]) ** 2 / 2
     level = abs(total) / (len(side) - 1)
     # For counts the left side is minus the log probability of the run.
-    return length * level * abs(total) > 30 * roughness and abs(side[0]) > 0.1 * level
+    unlikely = length * level * abs(total) > 30 * roughness
+    return unlikely and zeros < 3 and abs(side[0]) > 0.1 * level
 
 
 @compiled()
@@ -102,7 +103,7 @@ def _flag_plateaus(values: np.ndarray, ceiling: float, flags: np.ndarray) -> Non
 
 @compiled()
 def _flag_spikes(values: np.ndarray, flags: np.ndarray) -> None:
-    """Flag up to three channels that jump clear of their neighbours, down or up."""
+    """Flag up to three channels that drop clear of their neighbours, or two that jump clear."""
     size, noise, narrow = len(values), _noise(values), 0
     for start in range(size):
         if abs(values[start] - values[start - 1 if start else min(3, size - 1)]) <= 4 * noise:
@@ -120,7 +121,7 @@ def _flag_spikes(values: np.ndarray, flags: np.ndarray) -> None:
                 local = max(noise, _noise(values[max(0, start - _NEARBY) : stop + _NEARBY]))
                 if drop > 6 * local:
                     flags[start:stop] = DEAD
-                elif rise > max(10 * local, 4 * spread):
+                elif rise > max(10 * local, 4 * spread) and stop - start < 3:
                     flags[start:stop] = COSMIC
                 narrow += rise > max(3 * local, 1.5 * spread)
     if narrow > 3 + size // 500:  # so many are the spectrum's own peaks

@@ -10,6 +10,7 @@ import xarray as xr
 from emgm_pp.prepare.blocks import Block, MemorySource, Source
 from emgm_pp.prepare.cleaning import Cleaner, Rows
 from emgm_pp.prepare.screen import KEPT, REASONS
+from emgm_pp.prepare.unit import noise_unit
 from emgm_pp.prepare.validation import (
     Layout,
     checked_mask,
@@ -108,7 +109,7 @@ def prepare(
     if unit is None:
         if not spectra.survey[0].any():
             raise ValueError("there is nothing to fit: every spectrum is masked, NaN or all zero")
-        unit = _noise_unit(spectra.source.take(spectra.sample_rows(32)))
+        unit = noise_unit(spectra.source.take(spectra.sample_rows(32)))
     scaled = replace(spectra, cleaner=replace(spectra.cleaner, unit=sign * unit))
     vars(scaled)["survey"] = spectra.survey  # it does not depend on the unit
     return scaled
@@ -157,19 +158,3 @@ def _count_reasons(block: Block) -> tuple[np.ndarray, tuple[np.ndarray]]:
     assert block.reasons is not None
     counts = np.bincount(block.reasons.ravel(), minlength=len(REASONS))
     return (block.reasons == KEPT).any(axis=1), (counts,)
-
-
-def _noise_unit(sample: Block) -> float:
-    """Return a first estimate of the noise: positive, even for exact or constant data."""
-    if sample.noise is not None:
-        return float(np.median(sample.noise[~np.isnan(sample.y)]))
-    estimates = []
-    for row in sample.y:
-        row = row[~np.isnan(row)]
-        bends = np.abs(np.diff(row, 2))
-        # The upper quartile is 1.15 standard deviations; in sparse counts it is zero.
-        noise = np.quantile(bends, 0.75) / 1.15 or bends.mean() * 1.25
-        low, middle, high = np.quantile(row, (0.05, 0.5, 1.0))
-        floors = (2e-4 * (middle - low), 1e-6 * (high - low), 1e-9 * abs(middle))
-        estimates.append(max(noise / np.sqrt(6), *floors))
-    return float(np.median(estimates)) or max(estimates)

@@ -98,7 +98,10 @@ def read(
         spectra.attrs["description"],
         *([f"passed over {listing(skipped)}"] if skipped else []),
     ]
-    spectra.attrs = {"description": "; ".join(notes), "sources": [str(file) for file in files]}
+    spectra.attrs = {
+        "description": "; ".join(notes),
+        "sources": [str(file.absolute()) for file in files],
+    }
     logger.info("%s", spectra.attrs["description"])
     if verbose:
         print(spectra.attrs["description"])

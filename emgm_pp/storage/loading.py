@@ -125,6 +125,9 @@ def _read_fit(path: Path, file: h5py.File, chunks: int | str | None) -> Backgrou
     fit = BackgroundFit(spectra, state, decode(manifest["options"]), decode(manifest["findings"]))
     for name in PER_POINT_RESULTS:
         vars(fit)[name] = layout.wrap(read(name), name)
+    vars(fit)["components"] = fit._outputs.wrap_components(variables.read(file["components"]))
+    activations = variables.read(file["activations"]).reshape(expected[0], -1)
+    vars(fit)["activations"] = fit._outputs.wrap_rows(activations, "activations")
     return fit
 
 

@@ -42,12 +42,16 @@ def choose_length_scale(sample: Block, x: np.ndarray, substrate: int, noise: Noi
     # A flexible background hides part of a broad peak, so measure again under a stiffer one.
     for _ in range(2):
         stiff, again = trial(wanted)
+        if again < wanted / 2:  # those peaks were the misfit of the first trial
+            return max(again, min(flexible_wants, wanted))
         settled, wanted = again < _NEAR * wanted, max(again, wanted)
         if settled:
             break
-    # But a stiff one makes broad peaks out of humps, and then hardly touches the data.
-    enough = _contact(flexible, flexible.mixture)
-    if enough > 0.15 and _contact(stiff, flexible.mixture) < enough / 3:
+    # But a stiff one makes broad peaks out of humps, and then loses touch with the data. It may
+    # lose more if the flexible one also sees broad peaks.
+    contact = _contact(flexible, flexible.mixture)
+    needed = 0.8 if flexible_wants < _NEAR * shortest else 1 / 3
+    if contact > 0.15 and _contact(stiff, flexible.mixture) < needed * contact:
         return shortest
     return wanted
 

@@ -20,6 +20,7 @@ from emgm_pp.tuning.shared_peaks import shared_wings, sharp_variances
 from emgm_pp.tuning.smoothness import SmoothSpace
 
 MOST_COMPONENTS = 12
+_MOST_STRENGTH = 2.0  # times the RMS
 _MEASURED_AT = (0, 1, 3, 6, 10)
 _SETTLED = 0.01  # RMS change of the background in one round, in units of the noise
 _TAIL_MEAN, _TAIL_SPREAD = 0.5, 0.3  # of the Lorentzian share, before any data
@@ -78,9 +79,12 @@ class Pilot:
             activation_precision=np.append(np.ones(count), 1 / self.tail_variance),
             mixture=NO_MIXTURE,
         )
-        components = estimate.components(self.space.basis)
-        mixture = replace(self.mixture, components=components, sharp=estimate.sharp)
-        return Model(self.space.basis, priors, mixture, estimate.activations)
+        return Model(self.space.basis, priors, self.settled(), estimate.activations)
+
+    def settled(self) -> Mixture:
+        """Return the mixture that takes this fit's background as its pilot."""
+        components = self.estimate.components(self.space.basis)
+        return replace(self.mixture, components=components, sharp=self.estimate.sharp)
 
     def measured(self) -> tuple[Block, np.ndarray, np.ndarray]:
         """Return some of the spectra, their backgrounds, and the sharp parts of those."""
@@ -155,10 +159,16 @@ class Pilot:
         moved = np.clip(self.tail_mean + np.clip(slope / stiffness, -0.25, 0.25), 0, 1.2)
         shift, self.tail_mean = moved - self.tail_mean, float(moved)
         estimate.activations[:, -1] += shift
-        sharp += sharp_step - shift * sharp_trade
-        coefficients = estimate.coefficients + step - shift * trade
+        step, sharp_step = step - shift * trade, sharp_step - shift * sharp_trade
+        spectra, squares = sums.strength_terms
+        most = _MOST_STRENGTH * float(np.sqrt(squares / spectra))
+        # Under peaks the weights are so small that a Newton step can go anywhere.
+        reach = 30 * mixture.sigma + 2 * most
+        trusted = reach / max(np.abs(step @ self.space.basis.T).max(), reach)
+        sharp += trusted * sharp_step
+        coefficients = estimate.coefficients + trusted * step
         self.estimate = replace(estimate, coefficients=coefficients, sharp=sharp[:-1])
-        self.mixture = replace(mixture, leak=sharp[-1])
+        self.mixture = replace(mixture, leak=sharp[-1], most_strength=most)
 
     def _tail_overlap(self, coefficients: np.ndarray, sharp: np.ndarray) -> float:
         cross = self.sums.tail_cross

@@ -11,7 +11,7 @@ from emgm_pp.tuning.pilot_sweep import PilotSums
 
 _NOTHING = 1e-10
 _LEAK_MARGIN = 12.0  # the prior takes channels as independent, but a peak's go together
-_FEWEST_TO_POOL = 4
+_SPARE_SPECTRA = 3  # with fewer, the components could pass for the faint peaks
 
 
 def shared_wings(excess: np.ndarray) -> np.ndarray:
@@ -21,20 +21,25 @@ def shared_wings(excess: np.ndarray) -> np.ndarray:
     """
     typical = uniform_filter1d(np.median(excess, axis=0), 3, mode="nearest")
     wings, reach = np.zeros(len(typical), dtype=bool), max(2, len(typical) // 14)
-    for heights, flags in ((typical[:reach], wings[:reach]), (typical[: -reach - 1 : -1], wings[: -reach - 1 : -1])):
+    for heights, flags in (
+        (typical[:reach], wings[:reach]),
+        (typical[: -reach - 1 : -1], wings[: -reach - 1 : -1]),
+    ):
         if heights[0] > max(6, 0.8 * heights.max(), 2 * heights[reach // 3] + 3):
             flags[: np.argmin(heights) + 1] = True
     return wings
 
 
-def sharp_variances(sharp: np.ndarray, sums: PilotSums, mixture: Mixture, wings: np.ndarray) -> np.ndarray:
+def sharp_variances(
+    sharp: np.ndarray, sums: PilotSums, mixture: Mixture, wings: np.ndarray
+) -> np.ndarray:
     """Return the prior variance of each sharp part: the substrates, then the faint peaks."""
     weight = diagonal_of(sums.curvature)[-len(sharp) :] + 1e-12
     pooled = sharp + sums.gradient[-len(sharp) :] / weight
     substrate = _substrate_variance(pooled[:-1], weight[:-1], mixture.width)
     spectra, strength_squared = sums.strength_terms
     leak = np.full(sharp.shape[1], _NOTHING)
-    if spectra >= _FEWEST_TO_POOL:
+    if spectra >= len(sums.gradient) + _SPARE_SPECTRA:
         leak += _leak_variance(pooled[-1], weight[-1], mixture) * ~wings
     # Where the substrate has a peak, what is shared there belongs to it.
     leak /= 1 + leak * substrate.sum(axis=0) * strength_squared / spectra

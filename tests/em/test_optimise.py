@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from scipy import stats
-from tests.support import PAPER, from_the_model, mixture_logpdf, reference_em, rms
 
 import emgm_pp as emgm
 from emgm_pp.prepare import blocks
+from tests.support import PAPER, from_the_model, mixture_logpdf, reference_em, rms
 
 SETTINGS = PAPER | {"rank": 2, "length_scale": 0.25}
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from tests.support import mixture_logpdf
 
 from emgm_pp.em.model import constrain, unconstrain
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.sweep import unpack_pairs
+from tests.support import mixture_logpdf
 
 MIXTURES = [(1.0, 0.1, 0.3), (0.7, 2.0, 0.8), (2.0, 1e-3, 0.01)]
 STEP = 1e-5

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from tests.support import PAPER, error, from_the_model, rms, smooth_library
 
 import emgm_pp as emgm
+from tests.support import PAPER, error, from_the_model, rms, smooth_library
 
 
 @pytest.mark.parametrize("scene", [{"lorentzian": 0}, {}, {"phases": 6}], ids=str)

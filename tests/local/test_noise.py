@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
-from tests.support import error, rms, smooth_library
 
 import emgm_pp as emgm
+from tests.support import error, rms, smooth_library
 
 FILTERS = {
     "smoothed": lambda noise: gaussian_filter1d(noise, 2, axis=1),

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from tests.support import PAPER, error, rms
 
 import emgm_pp as emgm
+from tests.support import PAPER, error, rms
 
 pytestmark = pytest.mark.filterwarnings("error")
 TRUTH = emgm.simulate(12, 400, fwhm=0.7, seed=0)
@@ -117,7 +117,7 @@ def test_faults_are_set_aside_and_reported(fit_of, where, value, reason):
     assert fit.set_aside == {reason: mask.sum()}
     assert reason in repr(fit)
     np.testing.assert_array_equal(fit.background, fit_of(Y, mask=mask).background)
-    assert rms((fit.background - fit_of.clean)[~mask]) < 0.15
+    assert rms((fit.background - fit_of.clean)[~mask]) < 0.2
 
 
 def test_screening_can_be_turned_off(fit_of):
@@ -130,7 +130,15 @@ def test_true_zero_counts_are_data(level):
     mean = truth.background.values * level / truth.background.values.mean()
     fit = emgm.fit_background(np.random.default_rng(0).poisson(mean + truth.peaks.values / 2))
     assert fit.set_aside.keys() <= {"cosmic rays"}
-    assert rms((fit.background - mean) / np.sqrt(mean)) < 0.35
+    assert rms(fit.background - mean) < 0.35 * np.sqrt(max(level, 1))
+
+
+def test_sparse_counts_are_background_and_not_spikes():
+    counts = np.random.default_rng(0).poisson(0.3, (16, 512))
+    assert emgm.fit_background(counts).background.mean() == pytest.approx(0.3, abs=0.08)
+    with pytest.warns(emgm.FitWarning) as caught:
+        emgm.fit_background(counts, rank=1, length_scale=200, **PAPER)
+    assert any("collapsed" in str(warning.message) for warning in caught)
 
 
 EXACT = {

@@ -1,0 +1,46 @@
+# Every target sets up its own environment, from nothing but python3 and make.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test test-slow lint paper benchmarks notebooks
+
+demo: $(VENV)/.core
+	$(BIN)/emgm demo
+
+test: $(VENV)/.dev
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The last script reads the measured sets from EMGM_DATA, or downloads them.
+paper: $(VENV)/.dev
+	$(BIN)/python models/regression.py
+	$(BIN)/python models/factorisation.py
+	$(BIN)/python models/real_data.py
+
+benchmarks: $(VENV)/.dev
+	for name in accuracy coverage recovery speed density sampling out_of_core; do \
+		$(BIN)/python benchmarks/$$name.py || exit 1; \
+	done
+
+notebooks: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace notebooks/*.ipynb
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@ $(VENV)/.core

@@ -1,0 +1,39 @@
+"""NUTS with the defaults: convergence, time, memory, and the fast band beside the sampled one."""
+
+import resource
+import time
+
+import numpy as np
+
+import emgm_pp as emgm
+from emgm_pp.bayes.compat import group
+from emgm_pp.bayes.diagnostics import extremes
+
+CASES = [(32, 512, 1000), (32, 512, 1001), (32, 512, 1002), (128, 1024, 1000), (128, 1024, 1001)]
+
+
+def main() -> None:
+    print(
+        "| shape | seed | max R-hat | min ESS | divergences | steps a draw | width, NUTS / fast |",
+        end="",
+    )
+    print(" seconds | peak GB |\n" + "|---" * 9 + "|")
+    for spectra, channels, seed in CASES:
+        fit = emgm.fit_background(emgm.simulate(spectra, channels, seed=seed).y, rank=2)
+        start = time.perf_counter()
+        posterior = fit.sample(random_seed=seed, progressbar=False)
+        elapsed = time.perf_counter() - start
+        rhat, ess = extremes(group(posterior, "posterior"))
+        stats = group(posterior, "sample_stats")
+        fast, sampled = (np.ptp(fit.interval(posterior=p), axis=0) for p in (None, posterior))
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(
+            f"| {spectra} × {channels} | {seed} | {rhat:.3f} | {ess:.0f} "
+            f"| {int(stats.diverging.sum())} | {float(stats.n_steps.mean()):.0f} "
+            f"| {np.mean(sampled / fast):.2f} | {elapsed:.0f} | {memory:.1f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from scipy import stats
+
+import emgm_pp as emgm
+from tests.support import PAPER, from_the_model, rms
+
+pytestmark = [pytest.mark.filterwarnings("ignore::FutureWarning"), pytest.mark.slow]
+Y = emgm.simulate(12, 200, fwhm=1.2, seed=0).y
+AWKWARD = emgm.simulate(12, 200, fwhm=1.2, substrate=True, seed=0).y[:, ::-1].copy()
+AWKWARD[2, 30:50] = AWKWARD[5] = np.nan
+CASES = {
+    "paper": (Y, PAPER | {"rank": 2, "length_scale": 8}),
+    "defaults": (Y, {}),
+    "one spectrum in tiny units": (1e-9 * Y[0].values, {}),
+    "dips in a map": (
+        xr.DataArray(-Y.values.reshape(3, 4, 200), dims=("y", "x", "q")),
+        {"direction": "down"},
+    ),
+    "substrate, gaps, descending x": (AWKWARD, {"substrate": 1}),
+    "the paper with a substrate": (AWKWARD, PAPER | {"substrate": 1}),
+    "priors": (
+        Y,
+        PAPER | {"sigma": stats.lognorm(0.01), "lam": stats.gamma(900, scale=1e-4), "eps": 0.3},
+    ),
+    "known noise": (Y, {"peaks": "independent", "noise": np.linspace(0.8, 1.5, 200)}),
+}
+
+
+@pytest.mark.parametrize(("y", "options"), CASES.values(), ids=CASES)
+def test_find_map_from_far_away_agrees_with_the_em(y, options):
+    fit = emgm.fit_background(y, **options)
+    rng = np.random.default_rng(0)
+    with fit.model() as model:
+        start = {k: v + rng.normal(0, 15, v.shape) for k, v in model.initial_point().items()}
+        first = model.compile_fn(
+            model.replace_rvs_by_values([model["background"]])[0],
+            inputs=model.value_vars,
+            on_unused_input="ignore",
+        )(start)
+        point = pm.find_MAP(start=start, progressbar=False)
+    usable = ~np.isnan(np.asarray(y)).all(axis=-1)
+    assert rms((first - np.asarray(fit.background))[usable]) > fit.sigma
+    assert rms((point["background"] - np.asarray(fit.background))[usable]) < 0.02 * fit.sigma
+    assert point["sigma"] == pytest.approx(fit.sigma, rel=0.005)
+
+
+def test_a_bare_find_map_and_predictive_draws_work():
+    x, background, y = from_the_model(0, spectra=8, channels=128)
+    with emgm.background_model(y, x, rank=2, length_scale=0.25, **PAPER):
+        point = pm.find_MAP(progressbar=False)
+        prior = pm.sample_prior_predictive(3, random_seed=0)
+    assert rms(point["background"] - background) < 0.35
+    assert np.isfinite(prior.prior_predictive["y"].values).all()
+
+
+def test_the_parts_work_in_a_model_of_ones_own():
+    x, _, y = from_the_model(1, spectra=8, channels=128)
+    settings = {"rank": 2, "length_scale": 0.25}
+    with pm.Model():
+        mu = pm.Deterministic("mu", emgm.low_rank_background(y, x, **settings))
+        sigma, lam, eps = pm.HalfNormal("sigma", 5), pm.HalfNormal("lam", 2), pm.Beta("eps", 1, 1)
+        emgm.EMGMixture("y", mu=mu, sigma=sigma, lam=lam, eps=eps, observed=y)
+        point = pm.find_MAP(progressbar=False)
+    assert rms(point["mu"] - emgm.fit_background(y, x, **settings, **PAPER).background) < 0.02
