@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.linalg import block_diag
 
-from emgm_pp.bayes.whitening import whitened_normal
+from emgm_pp.bayes.whitening import starting_at, whitened_normal
 from emgm_pp.em.steps import ComponentSystem
 from emgm_pp.em.sweep import diagonal_of
 from emgm_pp.outputs import Outputs
@@ -73,11 +73,12 @@ def _component_change(outputs: Outputs) -> Any:
     # The sharp parts give way to the smooth ones, and are otherwise free channel by channel.
     giving = -(restore(system.shear.transpose(1, 2, 0)).copy() * smooth).sum(axis=1)
     scale = restore(np.sqrt(np.diagonal(system.sharp_covariance, axis1=1, axis2=2).T)).copy()
-    standard = pm.Normal(
+    standard = starting_at(
+        np.zeros_like(scale),
         "substrate_whitened",
+        pm.Normal,
         -(restore(estimate.sharp).copy() + giving) / scale,
         restore(priors.sharp_precision) ** -0.5 / scale,
-        initval=np.zeros_like(scale),
     )
     substrate = smooth[rank:] + giving + scale * standard
 

@@ -13,6 +13,21 @@ from pymc.logprob.transforms import Transform
 from emgm_pp.priors import ScalarPrior
 
 
+def starting_at(start: Any, name: str, family: Any, *parameters: Any, **options: Any) -> Any:
+    """Add a variable of this family, for which optimisers and samplers begin at `start`.
+
+    With an `initval` instead, PyMC would refuse to compute a log likelihood or to copy the model.
+    """
+    return pm.CustomDist(
+        name,
+        *(pt.as_tensor(parameter).astype(float) for parameter in parameters),
+        dist=lambda *inputs: family.dist(*inputs[:-1], size=inputs[-1]),
+        support_point=lambda *inputs: pt.as_tensor(np.asarray(start, dtype=float)),
+        class_name=family.__name__,
+        **options,
+    )
+
+
 def whitened_normal(
     name: str, centre: np.ndarray, curvature: np.ndarray, precision: np.ndarray, pull: np.ndarray
 ) -> Any:
@@ -26,7 +41,7 @@ def whitened_normal(
     shares = np.maximum(shares, 1e-14)  # below this they are rounding error
     axes = inverse_root.mT @ rotation
     mean = (pull[..., None, :] @ axes)[..., 0, :] / shares
-    standard = pm.Normal(name, mean, shares**-0.5, initval=np.zeros_like(centre))
+    standard = starting_at(np.zeros_like(centre), name, pm.Normal, mean, shares**-0.5)
     if centre.ndim == 1:
         return pt.dot(axes, standard)
     return (axes * standard[..., None, :]).sum(axis=-1)
@@ -60,14 +75,11 @@ def whitened_scalar(name: str, prior: ScalarPrior, optimum: float, spread: float
     family, first, second = prior
     if family == "held":
         return pm.Deterministic(name, pt.as_tensor(np.float64(first)))
-    placed = {
-        "initval": optimum,
-        "default_transform": _Standardised(family == "beta", optimum, spread),
-    }
-    if family == "halfnorm":
-        return pm.HalfNormal(name, first, **placed)
-    if family == "gamma":
-        return pm.Gamma(name, first, 1 / second, **placed)
-    if family == "lognorm":
-        return pm.LogNormal(name, np.log(second), first, **placed)
-    return pm.Beta(name, first, second, **placed)
+    distribution = {
+        "halfnorm": (pm.HalfNormal, first),
+        "gamma": (pm.Gamma, first, 1 / second),
+        "lognorm": (pm.LogNormal, np.log(second), first),
+        "beta": (pm.Beta, first, second),
+    }[family]
+    transform = _Standardised(family == "beta", optimum, spread)
+    return starting_at(optimum, name, *distribution, default_transform=transform)

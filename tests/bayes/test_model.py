@@ -9,7 +9,7 @@ from tests.support import PAPER, from_the_model, rms
 
 pytestmark = [pytest.mark.filterwarnings("ignore::FutureWarning"), pytest.mark.slow]
 Y = emgm.simulate(12, 200, fwhm=1.2, seed=0).y
-AWKWARD = emgm.simulate(12, 200, fwhm=1.2, substrate=True, seed=0).y[:, ::-1].copy()
+AWKWARD = emgm.simulate(48, 200, fwhm=1.2, substrate=True, seed=0).y[:, ::-1].copy()
 AWKWARD[2, 30:50] = AWKWARD[5] = np.nan
 CASES = {
     "paper": (Y, PAPER | {"rank": 2, "length_scale": 8}),

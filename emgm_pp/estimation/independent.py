@@ -1,0 +1,101 @@
+"""The paper's estimator: fitted to a sample first, then to every spectrum."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from emgm_pp.basis import rbf_basis
+from emgm_pp.em.mixture import Mixture
+from emgm_pp.em.model import Estimate, Model
+from emgm_pp.em.optimise import optimise, sweep_of
+from emgm_pp.em.residuals import QuantileLoss
+from emgm_pp.em.start import (
+    START_QUANTILE,
+    factorise,
+    fit_loss,
+    lower_envelope,
+    mixture_from_residuals,
+)
+from emgm_pp.em.steps import own_curvature
+from emgm_pp.em.sweep import residual_of
+from emgm_pp.estimation.sample import measured_part
+from emgm_pp.estimation.state import Progress, State, settle_all
+from emgm_pp.options import Options, require_possible_rank
+from emgm_pp.prepare.blocks import Block, MemorySource
+from emgm_pp.prepare.spectra import Spectra
+from emgm_pp.priors import ScalarPrior, vague_priors
+from emgm_pp.tuning.length_scale import longest_that_fits
+from emgm_pp.tuning.pilot import Pilot
+
+
+def paper_start(
+    sample: Block,
+    x: np.ndarray,
+    rank: int,
+    substrate: int,
+    length_scale: float,
+    priors: tuple[ScalarPrior, ...],
+) -> tuple[Model, Estimate]:
+    """Return the paper's model of a sample in memory, and its quantile fit."""
+    basis, _ = rbf_basis(x, length_scale)
+    require_possible_rank(rank, substrate, len(sample.y), basis.shape[1])
+    size = max(np.nanmax(sample.y), -np.nanmin(sample.y), 1.0)
+    vague = vague_priors(size, (len(x), basis.shape[1]), rank, substrate, priors)
+    model = Model(basis, vague, Mixture(), np.empty((len(sample.y), 0)))
+    start = factorise(sample.y, basis, lower_envelope(sample.y, basis), rank, substrate)
+    loss = QuantileLoss(START_QUANTILE, 0.5)
+    fit = fit_loss(MemorySource.of(sample), model, start, loss, tolerance=1e-4, max_sweeps=20)
+    return model, fit.estimate
+
+
+def independent_fit(
+    spectra: Spectra,
+    rows: np.ndarray,
+    pilot: Pilot | None,
+    options: Options,
+    priors: tuple[ScalarPrior, ...],
+    progress: Progress,
+) -> State:
+    progress("starting")
+    sample, rank, length_scale = spectra.source.take(rows), options.rank, options.length_scale
+    x = measured_part(spectra.sorted_x, sample)
+    if pilot is not None:
+        smooth = pilot.estimate.coefficients @ pilot.space.basis.T
+        length_scale = length_scale or longest_that_fits(x, smooth, pilot.space.length_scale)
+        rank = rank or min(pilot.estimate.rank, rbf_basis(x, length_scale)[0].shape[1])
+    assert rank and length_scale
+    model, start = paper_start(sample, x, rank, options.substrate, length_scale, priors)
+    components = start.components(model.basis)
+    residual = residual_of(sample.y[:64], start.activations[:64], components, None)
+    start = replace(start, mixture=mixture_from_residuals(residual))
+    found = pilot.mixture if pilot is not None and options.noise == "auto" else Mixture()
+    follows_pilot = found.law.follows_level or found.correlation > 1
+    if follows_pilot:
+        noise = Mixture(components, law=found.law, sigma=found.sigma, correlation=found.correlation)
+        model = replace(model, residuals=noise, pilot=start.activations)
+
+    on_sweep = partial(progress, "fitting")
+    is_whole = len(rows) == spectra.source.shape[0]
+    stopping = options.stopping if is_whole else {"tolerance": 1e-6, "max_sweeps": 50}
+    solution = optimise(MemorySource.of(sample), model, start, **stopping, on_sweep=on_sweep)
+    del sample
+    estimate, mixture = solution.estimate, model.residuals
+    assert isinstance(mixture, Mixture)
+    if follows_pilot:
+        model = replace(
+            model, residuals=replace(mixture, components=estimate.components(model.basis))
+        )
+    settler = sweep_of(model, estimate)
+    activations, quality = settle_all(spectra.source, settler)
+    model = replace(model, pilot=activations if follows_pilot else activations[:, :0])
+    if follows_pilot or not is_whole:
+        start = replace(estimate, activations=activations)
+        solution = optimise(spectra.source, model, start, **options.stopping, on_sweep=on_sweep)
+
+    estimate = solution.estimate
+    curvature = own_curvature(model.basis, solution.sums.curvature)
+    model = replace(model, priors=model.priors.anchored(estimate.coefficients, rank, curvature))
+    _, lam, eps = estimate.mixture.tolist()
+    usual = quality.usual(rows)
+    return State(model, solution, settler, quality, usual, length_scale, (lam, eps))

@@ -1,0 +1,70 @@
+"""The default estimator: the EM under the mixture that the pilot settled."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from emgm_pp.em.mixture import Mixture
+from emgm_pp.em.model import Model
+from emgm_pp.em.optimise import optimise, sweep_of
+from emgm_pp.em.steps import own_curvature
+from emgm_pp.estimation.sample import run_pilot
+from emgm_pp.estimation.state import Progress, State, settle_all
+from emgm_pp.options import Options
+from emgm_pp.prepare.spectra import Spectra
+from emgm_pp.priors import ScalarPrior
+from emgm_pp.tuning.doubts import feedback, sharedness
+from emgm_pp.tuning.pilot import Pilot
+
+_MOST_ADDED = 32  # spectra unlike the sample that may join it
+
+
+def local_fit(
+    spectra: Spectra,
+    rows: np.ndarray,
+    pilot: Pilot,
+    options: Options,
+    priors: tuple[ScalarPrior, ...],
+    progress: Progress,
+) -> State:
+    for may_repeat in (True, False):
+        progress("finding peaks")
+        model = pilot.model()
+        settler = sweep_of(model, pilot.estimate)
+        activations, quality = settle_all(spectra.source, settler)
+        misfit = quality.misfit(quality.usual(rows))
+        unlike = np.setdiff1d(np.flatnonzero(misfit > 1), rows)
+        if not (may_repeat and unlike.size):
+            break
+        # A rare kind of background may have missed the sample.
+        worst = unlike[np.argsort(-misfit[unlike])[:_MOST_ADDED]]
+        rows = np.union1d(rows, worst)
+        pilot = run_pilot(
+            spectra, rows, replace(options, length_scale=pilot.space.length_scale), priors[0]
+        )
+
+    mixture, estimate = model.residuals, pilot.estimate
+    assert isinstance(mixture, Mixture)
+    block, level, _ = pilot.measured()
+    measured = estimate.activations[pilot.measured_rows()]
+    points = mixture.points(block, measured)
+    mixture = replace(
+        mixture,
+        feedback=feedback(settler, block, measured),
+        sharedness=sharedness(points, mixture.sigma),
+    )
+    curvature = own_curvature(model.basis, pilot.sums.curvature)[:-1] * len(activations) / len(rows)
+    anchored = model.priors.anchored(estimate.coefficients, estimate.rank, curvature)
+    # Tempering the priors along with the likelihood widens the posterior without moving it.
+    tempered = anchored.tempered((1 - mixture.feedback) ** 2)
+    held = tuple(ScalarPrior("held", value) for value in estimate.mixture)
+    model = Model(model.basis, replace(tempered, mixture=held), mixture, activations)
+
+    start, on_sweep = replace(estimate, activations=activations), partial(progress, "fitting")
+    # With the mixture settled there is no plateau to stop on, so small steps mean the end.
+    stopping = options.stopping | {"stillness": 100 * options.tolerance}
+    solution = optimise(spectra.source, model, start, **stopping, on_sweep=on_sweep)
+    averages = points.average_lam_and_eps(block.y - level)
+    length_scale = pilot.space.length_scale
+    return State(model, solution, settler, quality, quality.usual(rows), length_scale, averages)

@@ -1,0 +1,34 @@
+"""A PyMC model of one's own: the low-rank background, plus one line whose area is wanted.
+
+All other peaks are left to the mixture, so they need no model.
+"""
+
+import numpy as np
+import pymc as pm
+
+import emgm_pp as emgm
+
+CENTRE, WIDTH = 14.0, 0.4
+
+
+def main() -> None:
+    library = emgm.simulate(16, 512, fwhm=0.4, lorentzian=0, seed=0)
+    x = library.x.values
+    shape = np.exp(-0.5 * ((x - CENTRE) / WIDTH) ** 2) / (WIDTH * np.sqrt(2 * np.pi))
+    true_areas = np.linspace(1, 16, 16)
+    y = library.y.values + true_areas[:, None] * shape
+
+    with pm.Model():
+        background = emgm.low_rank_background(y, x, rank=2, length_scale=8)
+        areas = pm.Normal("areas", 0, 50, dims="spectrum")
+        sigma, lam, eps = pm.HalfNormal("sigma", 5), pm.HalfNormal("lam", 1), pm.Beta("eps", 1, 1)
+        mu = background + areas[:, None] * shape
+        emgm.EMGMixture("y", mu=mu, sigma=sigma, lam=lam, eps=eps, observed=y)
+        point = pm.find_MAP(progressbar=False)
+
+    error = np.sqrt(np.mean((point["areas"] - true_areas) ** 2))
+    print(f"RMS error of the areas: {error:.2f}, for true areas from 1 to 16")
+
+
+if __name__ == "__main__":
+    main()
