@@ -88,7 +88,7 @@ def fit_background(
     bar = tqdm(desc="checking", unit=" passes", delay=2, leave=False, disable=not progress)
 
     def report(stage: str) -> None:
-        bar.set_description(stage, refresh=False)
+        bar.set_description_str(stage, refresh=False)
         bar.update()
 
     with bar, serial_blas:

@@ -50,7 +50,7 @@ def _rough_fit(basis: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
         spread = middle - low
         kept = residual <= middle + 5 * spread
         coordinates = coordinates + np.linalg.lstsq(basis[kept], residual[kept])[0]
-    rounding = 1e-9 * (np.median(np.abs(y)) or np.abs(y).max())
+    rounding = 1e-7 * (np.median(np.abs(y)) or np.abs(y).max())
     return coordinates, float(max(middle - low, rounding)) or 1.0
 
 

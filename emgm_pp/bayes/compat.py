@@ -28,5 +28,7 @@ def group(container: Any, name: str) -> xr.Dataset:
 def set_group(container: Any, name: str, dataset: xr.Dataset) -> None:
     if isinstance(container, xr.DataTree):
         container[name] = dataset
-    else:
+    elif name in container.groups():
         setattr(container, name, dataset)
+    else:
+        container.add_groups({name: dataset})

@@ -23,8 +23,8 @@ def add_factors(outputs: Outputs, curvature: np.ndarray) -> tuple[Any, Any]:
     estimate, priors = outputs.state.solution.estimate, outputs.state.model.priors
     count, model = len(estimate.coefficients), pm.modelcontext(None)
     for dim, size in zip(layout.dims, layout.shape, strict=True):
-        labels = layout.coords[dim].values if dim in layout.coords else np.arange(size)
-        model.add_coord(dim, np.arange(size) if labels.dtype == object else labels)
+        is_labelled = dim in layout.coords and layout.coords[dim].to_index().nlevels == 1
+        model.add_coord(dim, layout.coords[dim].values if is_labelled else np.arange(size))
     model.add_coord("component", np.arange(count))
 
     change = whitened_normal(

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import pymc as pm
+import xarray as xr
 
 from emgm_pp.bayes.compat import group, nutpie_options, set_group
 from emgm_pp.bayes.diagnostics import convergence_problems
@@ -37,9 +38,11 @@ def sample_posterior(
             pm.compute_log_likelihood(posterior, progressbar=False)
 
     layout, samples = outputs.spectra.layout, group(posterior, "posterior")
-    labels = layout.coords_over(layout.dims[:-1]) | layout.coords_over(layout.dims[-1:])
-    labels = {name: label for name, label in labels.items() if name not in samples.data_vars}
-    set_group(posterior, "posterior", samples.assign_coords(labels))
+    # ArviZ 1 cannot summarise variables that carry coordinates beside their dimensions' own.
+    labels = layout.coords_over(layout.dims[:-1])
+    further = {name: (c.dims, c.values) for name, c in labels.items() if name not in layout.dims}
+    if further:
+        set_group(posterior, "constant_data", xr.Dataset(further))
     if problems := convergence_problems(samples, group(posterior, "sample_stats")):
         warnings.warn(f"NUTS may not have converged: {problems}", FitWarning, stacklevel=3)
     return posterior

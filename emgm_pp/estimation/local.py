@@ -7,11 +7,12 @@ import numpy as np
 
 from emgm_pp.em.mixture import Mixture
 from emgm_pp.em.model import Model
-from emgm_pp.em.optimise import optimise, sweep_of
+from emgm_pp.em.optimise import optimise
 from emgm_pp.em.steps import own_curvature
 from emgm_pp.estimation.sample import run_pilot
 from emgm_pp.estimation.state import Progress, State, settle_all
 from emgm_pp.options import Options
+from emgm_pp.prepare.blocks import MemorySource
 from emgm_pp.prepare.spectra import Spectra
 from emgm_pp.priors import ScalarPrior
 from emgm_pp.tuning.doubts import feedback, sharedness
@@ -28,22 +29,22 @@ def local_fit(
     priors: tuple[ScalarPrior, ...],
     progress: Progress,
 ) -> State:
-    for may_repeat in (True, False):
-        progress("finding peaks")
-        model = pilot.model()
-        settler = sweep_of(model, pilot.estimate)
-        activations, quality = settle_all(spectra.source, settler)
-        misfit = quality.misfit(quality.usual(rows))
-        unlike = np.setdiff1d(np.flatnonzero(misfit > 1), rows)
-        if not (may_repeat and unlike.size):
-            break
+    progress("finding peaks")
+    activations, quality = settle_all(spectra.source, pilot.sweep())
+    misfit = quality.misfit(quality.usual(rows))
+    if (unlike := np.setdiff1d(np.flatnonzero(misfit > 1), rows)).size:
         # A rare kind of background may have missed the sample.
-        worst = unlike[np.argsort(-misfit[unlike])[:_MOST_ADDED]]
-        rows = np.union1d(rows, worst)
-        pilot = run_pilot(
-            spectra, rows, replace(options, length_scale=pilot.space.length_scale), priors[0]
-        )
+        worst = np.sort(unlike[np.argsort(-misfit[unlike])[:_MOST_ADDED]])
+        scale = replace(options, length_scale=pilot.space.length_scale)
+        wider = run_pilot(spectra, np.union1d(rows, worst), scale, priors[0])
+        again = settle_all(MemorySource.of(spectra.source.take(worst)), wider.sweep())[1]
+        # Crowded peaks look like a misfit too, but no component takes those away.
+        if np.any((misfit[worst] > 2) & (again.misfit(quality.usual(rows)) < misfit[worst] / 4)):
+            progress("finding peaks")
+            pilot, rows = wider, np.union1d(rows, worst)
+            activations, quality = settle_all(spectra.source, pilot.sweep())
 
+    model, settler = pilot.model(), pilot.sweep()
     mixture, estimate = model.residuals, pilot.estimate
     assert isinstance(mixture, Mixture)
     block, level, _ = pilot.measured()

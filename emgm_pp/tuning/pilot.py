@@ -10,6 +10,7 @@ from emgm_pp.em.model import Estimate, Model
 from emgm_pp.em.optimise import sweep_of
 from emgm_pp.em.start import NO_MIXTURE, factorise, filled
 from emgm_pp.em.steps import ComponentSystem
+from emgm_pp.em.sweep import Sweep
 from emgm_pp.prepare.blocks import Block, MemorySource
 from emgm_pp.prepare.spectra import spread_evenly
 from emgm_pp.priors import Priors
@@ -81,6 +82,9 @@ class Pilot:
         )
         return Model(self.space.basis, priors, self.settled(), estimate.activations)
 
+    def sweep(self) -> Sweep:
+        return sweep_of(self.model(), self.estimate)
+
     def settled(self) -> Mixture:
         """Return the mixture that takes this fit's background as its pilot."""
         components = self.estimate.components(self.space.basis)
@@ -104,7 +108,7 @@ class Pilot:
     def _round(self) -> float:
         """Improve everything once; return how far the background moved."""
         basis, before = self.space.basis, self.estimate
-        task = partial(pilot_sweep, sweep_of(self.model(), before), basis)
+        task = partial(pilot_sweep, self.sweep(), basis)
         rows, totals = self.source.reduce(task, before.activations)
         activations, tail_variances, weight, scores = PilotRows.split(rows, basis.shape[1])
         self.sums = PilotSums(*totals)

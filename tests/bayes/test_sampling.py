@@ -27,7 +27,7 @@ def test_the_defaults_converge_and_keep_the_labels(sampled):
     assert "background" not in samples
     assert samples["components"].dims == ("chain", "draw", "component", "x")
     np.testing.assert_array_equal(samples["x"], fit.x)
-    assert list(samples["activations"].coords["name"].values[:2]) == ["a", "b"]
+    assert list(group(posterior, "constant_data")["name"].values[:2]) == ["a", "b"]
     assert az.summary(posterior, var_names=["sigma", "activations"]).shape[0] == 65
     assert az.plot_trace(posterior, var_names=["sigma"]) is not None
 

@@ -50,10 +50,10 @@ def from_groups(groups: Mapping[str, xr.Dataset], kind: str, options: Options) -
         require("dask.array", "dask", option("chunks"))
         dims = [*(name for name in spectra.dims if name != "x"), "x"]
         sizes = chunk_shape([spectra.sizes[name] for name in dims], options.chunks)
-        spectra = spectra.chunk(dict(zip(dims, sizes, strict=True)))
-        for name, coord in spectra.coords.items():
-            if name != "error":
-                coord.variable.load()
+        # Labels stay in memory: Dask cannot choose chunks for text.
+        labels = {name: c.variable.load() for name, c in spectra.coords.items() if name != "error"}
+        spectra = spectra.drop_vars(labels).chunk(dict(zip(dims, sizes, strict=True)))
+        spectra = spectra.assign_coords(labels)
     origin = NO_AXIS if axis is None else f"x from {axis!r}"
     spectra = spectra.transpose(..., "x").rename(None)
     spectra.attrs = {"description": f"{kind} array {chosen!r} of shape {spectra.shape}; {origin}"}
