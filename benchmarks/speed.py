@@ -43,8 +43,8 @@ def correct(y: np.ndarray, x: np.ndarray, **options: object) -> np.ndarray:
     return emgm.fit_background(y, x, **options).corrected
 
 
-def given(x: np.ndarray) -> dict:
-    return PAPER | {"rank": 2, "length_scale": np.ptp(x) / 14}
+def given(y: np.ndarray, x: np.ndarray) -> dict:
+    return PAPER | {"rank": min(2, len(y)), "length_scale": np.ptp(x) / 14}
 
 
 def arpls(y: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -58,7 +58,9 @@ def comparison(cases: list[tuple[str, np.ndarray, np.ndarray]], pool: ProcessPoo
     print(" | ".join(PEERS), "|\n" + "|---" * 9 + "|")
     for name, y, x in cases:
         more = {"substrate": int(name == "bicuv")}
-        times = [seconds(partial(correct, y, x, **more, **options)) for options in (given(x), {})]
+        times = [
+            seconds(partial(correct, y, x, **more, **options)) for options in (given(y, x), {})
+        ]
         times.append(seconds(emgm.fit_background(y, x, **more).interval))
         times.append(seconds(partial(arpls, y, x), 2))
         halves = np.array_split(y, 2) if len(y) > 1 else [y]
@@ -75,7 +77,7 @@ def growth_and_memory() -> None:
     print("\n| estimator | 10 × spectra | 10 × channels | peak memory / input | sweep / one read |")
     print("|---|---|---|---|---|")
     base, taller, wider = simulated(2100, 1024), simulated(21_000, 1024), simulated(2100, 10_240)
-    for name, options in (("paper's", given(base[1])), ("defaults", {})):
+    for name, options in (("paper's", given(*base)), ("defaults", {})):
         first, tall, wide = (
             seconds(partial(correct, *case, **options), 2) for case in (base, taller, wider)
         )

@@ -49,3 +49,13 @@ def principal_axes(features: np.ndarray, precision: float) -> tuple[np.ndarray, 
 def rbf_basis(x: np.ndarray, length_scale: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the paper's W, of shape (channels, size), and the kernel's eigenvalues."""
     return principal_axes(rbf_features(x, length_scale), PRECISION)
+
+
+def bin_size(channels: int) -> int:
+    """Return how many channels can be taken together where only smooth things matter."""
+    return max(1, channels // 1024)
+
+
+def binned(array: np.ndarray, size: int) -> np.ndarray:
+    """Return the sums over each `size` channels of the last axis."""
+    return array if size == 1 else np.add.reduceat(array, np.arange(0, array.shape[-1], size), -1)

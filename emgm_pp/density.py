@@ -70,6 +70,16 @@ def mills_remainder(u: float) -> float:
 
 
 @inlined
+def mills_terms(u: float) -> tuple[float, float]:
+    """Return R(u) and `mean` with a single division, for 0 <= u <= 1e10."""
+    denominator = polynomial(_DENOMINATOR, u)
+    inner = u * denominator + polynomial(_NUMERATOR, u)
+    outer = u * inner + denominator
+    inverse = 1.0 / (inner * outer)
+    return inner * inner * inverse, denominator * outer * inverse
+
+
+@inlined
 def erfcx(x: float) -> float:
     """Return exp(x**2) erfc(x) for x >= 0."""
     u = math.sqrt(2.0) * x

@@ -67,7 +67,7 @@ def fit_background(
         A number holds the parameter; a distribution is its prior (halfnorm, gamma or lognorm,
         and beta for `eps`). All but a held `sigma` need ``peaks="independent"``.
     tolerance : float
-        The fit has converged when two sweeps running gain less log posterior than this a point.
+        The fit has converged when a sweep gains less log posterior than this a point.
     max_sweeps : int
         After this many sweeps the fit stops and warns.
     progress : bool

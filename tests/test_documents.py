@@ -1,4 +1,4 @@
-"""Every example in the README, the manual and the notebooks runs, and every link leads somewhere."""
+"""The examples in the README, the manual and the notebooks run, and the links lead somewhere."""
 
 import os
 import re

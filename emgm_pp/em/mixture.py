@@ -46,10 +46,10 @@ class Mixture:
             ones = np.ones((1, block.y.shape[1]))
             return MixturePoints(ones if block.noise is None else block.noise**2)
         residual, noise = self.residual_and_noise(block, pilot)
-        variance = (noise / self.sigma) ** 2
+        variance = noise * noise
+        variance *= self.sigma**-2
         if not self.is_local:
             return MixturePoints(variance, power=self.power)
-        misfit = 0.0
         if self.substrate_misfit:
             count = len(self.components)
             substrate = pilot[:, count - len(self.sharp) : count] @ self.sharp
@@ -68,7 +68,8 @@ class Mixture:
             eps,
             tail,
         )
-        flank += misfit
+        if self.substrate_misfit:
+            flank += misfit
         # Bounded, so that no spectrum scales the faint peaks far beyond where they were measured.
         strength = np.minimum(np.mean(eps / lam, axis=1) + 0.02 * self.sigma, self.most_strength)
         offset = np.outer(strength, self.leak)
@@ -81,7 +82,10 @@ class Mixture:
         residual = block.y - level
         if block.noise is not None:
             return residual, self.sigma * block.noise
-        noise = self.sigma * np.sqrt(self.law.variance(level))
+        if self.law.follows_level:
+            noise = self.sigma * np.sqrt(self.law.variance(level))
+        else:
+            noise = np.full_like(level, self.sigma * np.sqrt(self.law.constant))
         if self.law.roughness:
             rescale_spectra(residual, self.law.roughness, noise)
         return residual, noise

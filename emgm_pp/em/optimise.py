@@ -22,6 +22,15 @@ class Solution(NamedTuple):
     converged: bool
 
 
+class _Visit(NamedTuple):
+    """What one sweep finds."""
+
+    estimate: Estimate
+    objective: float
+    improved: Estimate  # with each spectrum's own step taken
+    sums: Sums  # there
+
+
 class _Anderson:
     """Extrapolates a slowly converging map from its last few steps (Anderson, 1965)."""
 
@@ -112,45 +121,43 @@ def optimise(
     stillness: float = 0.0,
     on_sweep: Callable[[], object] = lambda: None,
 ) -> Solution:
-    """Maximise the log posterior, until two sweeps running change next to nothing.
+    """Maximise the log posterior.
 
-    That is a gain under `tolerance` a point, or a squared movement under `stillness`.
+    It stops at a gain under `tolerance` a point that follows one under 100 times that, or at a
+    mean squared movement of the background under `stillness`.
     """
     held = np.array([prior.family == "held" for prior in model.priors.mixture])
     values = np.array([prior.first for prior in model.priors.mixture])
     anderson = _Anderson(start, model.basis)
 
-    def sweep(trial: Estimate) -> tuple[Estimate, Sums, float]:
+    def sweep(trial: Estimate) -> _Visit:
         trial = replace(trial, mixture=np.where(held, values, trial.mixture))
         activations, totals = source.reduce(sweep_of(model, trial), trial.activations, model.pilot)
         on_sweep()
         sums = Sums(*totals)
         objective = sums.likelihood[0] + shared_log_prior(model.priors, trial)
-        return replace(trial, activations=activations), sums, objective
+        return _Visit(trial, objective, replace(trial, activations=activations), sums)
 
-    trial = start
-    best, sums, objective = sweep(start)
-    history, quiet = [objective], 0
-    negligible = max(tolerance * sums.likelihood[1], 1e-13 * abs(objective))
-    while quiet < 2 and len(history) < max_sweeps:
-        stepped = shared_step(model, best, sums)
-        trial, share = anderson.extrapolate(trial, stepped), 1.0
-        outcome = sweep(trial)
-        while not outcome[2] >= objective - negligible and share > _SMALLEST_STEP:
+    best = sweep(start)
+    history, converged, gain = [best.objective], False, np.inf
+    negligible = max(tolerance * best.sums.likelihood[1], 1e-13 * abs(best.objective))
+    while not converged and len(history) < max_sweeps:
+        stepped = shared_step(model, best.improved, best.sums)
+        visit, share = sweep(anderson.extrapolate(best.estimate, stepped)), 1.0
+        while not visit.objective >= best.objective - negligible and share > _SMALLEST_STEP:
             # Retreat to the plain step, and from there towards the last accepted estimate.
             share *= 0.4 if len(anderson.steps) < 2 else 1.0
             anderson.forget()
-            trial = anderson.between(best, stepped, share)
-            outcome = sweep(trial)
-        gain = outcome[2] - objective
+            visit = sweep(anderson.between(best.estimate, stepped, share))
+        earlier, gain = gain, visit.objective - best.objective
         if not gain >= -negligible:
             break
         # The factors can go on trading against their priors long after their product is still.
-        is_still = share == 1 and _movement(best, outcome[0], model.basis) < stillness
-        quiet = quiet + 1 if gain < negligible or is_still else 0
+        is_still = share == 1 and _movement(best.estimate, visit.estimate, model.basis) < stillness
+        converged = is_still or (gain < negligible and earlier < 100 * negligible)
         if gain >= 0:
-            best, sums, objective = outcome
+            best = visit
         else:
             anderson.forget()
-        history.append(objective)
-    return Solution(best, sums, np.array(history), quiet >= 2)
+        history.append(best.objective)
+    return Solution(best.estimate, best.sums, np.array(history), bool(converged))

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numba import types
 
-from emgm_pp.density import LOG_SQRT_2PI, NORMAL_PEAK, mills_remainder
+from emgm_pp.density import LOG_SQRT_2PI, NORMAL_PEAK, mills_terms
 from emgm_pp.elementary import exp, log
 from emgm_pp.jit import compiled
 
 _CHUNK = 256  # the working arrays of one chunk fit in the first-level cache
-_IN = types.Array(types.float64, 2, "C", readonly=True)
-_OUT = types.Array(types.float64, 2, "C")
+INPUT = types.Array(types.float64, 2, "C", readonly=True)
+OUTPUT = types.Array(types.float64, 2, "C")
 
 SUMS = 11
 """Per spectrum: log density, valid points, then the gradient (3) and the Hessian's upper
@@ -19,74 +19,84 @@ triangle (6) in log sigma, log lam and logit eps."""
 
 
 @compiled(fastmath={"contract"})
-def _posterior(size: int, inputs: tuple[np.ndarray, ...], sigma: float, work: np.ndarray) -> None:
-    """Fill `work` with each point's posterior. Short loops let successive points overlap."""
-    residual, noise_variance, flank_variance, lam, eps = inputs
-    zs, alphas, precisions, noise_shares = work[0], work[1], work[2], work[3]
-    probabilities, means, variances, log_densities = work[4], work[5], work[6], work[7]
-    remainders, normals, factors, valid = work[8], work[9], work[10], work[11]
-
+def _set_scales(size: int, inputs: tuple[np.ndarray, ...], sigma: float, work: np.ndarray) -> None:
+    _, noise_variance, flank_variance, lam, _ = inputs
+    alphas, precisions, noise_shares = work[1], work[2], work[3]
     for i in range(size):
         own = sigma * sigma * noise_variance[i]
         scale = math.sqrt(own + flank_variance[i])
         precision = 1.0 / scale
-        is_valid = residual[i] == residual[i]
-        valid[i] = 1.0 if is_valid else 0.0
-        zs[i] = residual[i] * precision if is_valid else 0.0
         alphas[i], precisions[i] = lam[i] * scale, precision
         noise_shares[i] = own * precision * precision
 
-    for i in range(size):
-        distance = abs(alphas[i] - zs[i])
-        remainders[i] = mills_remainder(distance)
-        normals[i] = NORMAL_PEAK * exp(max(-0.5 * distance * distance, -200.0))
+
+@compiled(fastmath={"contract"})
+def _posterior(size: int, residual: np.ndarray, eps: np.ndarray, work: np.ndarray) -> None:
+    """Fill `work` with each point's posterior. Short loops let successive points overlap.
+
+    Divisions cost most here, so they are shared wherever two are needed.
+    """
+    zs, alphas, precisions = work[0], work[1], work[2]
+    probabilities, means, variances, exponents = work[4], work[5], work[6], work[7]
+    ratios, normals, factors, valid = work[8], work[9], work[10], work[11]
 
     for i in range(size):
-        z, alpha, normal, remainder = zs[i], alphas[i], normals[i], remainders[i]
-        distance = abs(alpha - z)
-        mean = 1.0 / (distance + remainder)
-        tail = 1.0 / (distance + mean)
+        is_valid = residual[i] == residual[i]
+        valid[i] = 1.0 if is_valid else 0.0
+        zs[i] = residual[i] * precisions[i] if is_valid else 0.0
+        ratios[i], means[i] = mills_terms(min(abs(alphas[i] - zs[i]), 1e10))
+
+    for i in range(size):
+        normals[i] = NORMAL_PEAK * exp(max(-0.5 * (alphas[i] - zs[i]) ** 2, -200.0))
+
+    for i in range(size):
+        z, alpha, normal, tail, mean = zs[i], alphas[i], normals[i], ratios[i], means[i]
         # The density is exp(exponent) total / scale, with the exponent that decays more slowly.
-        if z > alpha:
-            exponent = alpha * (0.5 * alpha - z)
-            tail = 1.0 - normal * tail
-            shift = normal / tail
-            mean = distance + shift
-            variance = 1.0 - shift * mean
-        else:
-            exponent, normal = -0.5 * z * z - LOG_SQRT_2PI, 1.0
-            variance = mean * (remainder - mean)
+        exponent = alpha * (0.5 * alpha - z) if z > alpha else -0.5 * z * z - LOG_SQRT_2PI
+        tail = 1.0 - normal * tail if z > alpha else tail
+        normal = normal if z > alpha else 1.0
         peak = eps[i] * alpha * tail
         total = (1.0 - eps[i]) * normal + peak
-        probabilities[i], means[i], variances[i] = peak / total, mean, variance
-        log_densities[i], factors[i] = exponent, total * precisions[i]
-
-    for i in range(size):
-        log_densities[i] += log(factors[i])
+        inverse = 1.0 / (total * tail)
+        hazard = normal * total * inverse
+        mean = z - alpha + hazard if z > alpha else mean
+        probabilities[i], means[i] = peak * tail * inverse, mean
+        variances[i] = max(1.0 - mean * hazard, 0.0)
+        exponents[i], factors[i] = exponent, total * precisions[i] if valid[i] else 1.0
 
 
 @compiled(fastmath={"contract", "reassoc"})
 def _location_terms(
-    size: int, work: np.ndarray, score: np.ndarray, weight: np.ndarray, exact: bool
+    size: int, work: np.ndarray, score: np.ndarray, weight: np.ndarray, power: float, exact: bool
 ) -> tuple[float, float]:
-    zs, alphas, precisions, valid = work[0], work[1], work[2], work[11]
-    probabilities, means, variances, log_densities = work[4], work[5], work[6], work[7]
+    zs, alphas, precisions, ratios, valid = work[0], work[1], work[2], work[8], work[11]
+    probabilities, means, variances, exponents = work[4], work[5], work[6], work[7]
     log_density = count = 0.0
     for i in range(size):
         z, gamma, mean, precision = zs[i], probabilities[i], means[i], precisions[i]
         curvature = 1.0 - gamma * variances[i] - gamma * (1.0 - gamma) * mean * mean
-        # The true curvature is negative where a point changes sides and zero far up a peak.
-        # The floor is that of a parabola through the exponential's straight line.
-        floor = gamma * min(alphas[i], 1.0) / max(z, 4.0)
-        score[i] = valid[i] * (z - gamma * mean) * precision
-        weight[i] = valid[i] * (curvature if exact else max(curvature, floor)) * precision**2
-        log_density += valid[i] * log_densities[i]
+        # The true curvature is negative where a point changes sides and zero far up a peak. The
+        # floor, about alpha / z, is that of a parabola through the exponential's straight line.
+        floor = gamma * min(alphas[i], 1.0) * min(ratios[i], 0.25)
+        score[i] = power * valid[i] * (z - gamma * mean) * precision
+        weight[i] = (
+            power * valid[i] * (curvature if exact else max(curvature, floor)) * precision**2
+        )
+        log_density += valid[i] * exponents[i]
         count += valid[i]
+
+    factors, quarter = work[10], _CHUNK // 4
+    factors[size:] = 1.0
+    for i in range(quarter):  # one logarithm serves four points
+        first, second = factors[i], factors[i + quarter]
+        log_density += log(first * second * factors[i + 2 * quarter] * factors[i + 3 * quarter])
     return log_density, count
 
 
 @compiled(fastmath={"contract", "reassoc"})
-def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.ndarray) -> None:
+def _add_mixture_terms(
+    size: int, work: np.ndarray, eps: np.ndarray, power: float, sums: np.ndarray
+) -> None:
     zs, alphas, noise_shares, valid = work[0], work[1], work[3], work[11]
     probabilities, means, variances = work[4], work[5], work[6]
     d_s = d_l = d_e = d_ss = d_sl = d_se = d_ll = d_le = d_ee = 0.0
@@ -112,10 +122,10 @@ def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.nd
         d_le += doubt * odds_l
         d_ee += doubt - valid[i] * eps[i] * (1.0 - eps[i])
     for index, value in enumerate((d_s, d_l, d_e, d_ss, d_sl, d_se, d_ll, d_le, d_ee)):
-        sums[2 + index] += value
+        sums[2 + index] += power * value
 
 
-@compiled(types.void(*[_IN] * 5, types.float64, types.boolean, types.boolean, *[_OUT] * 4))
+@compiled(types.void(*[INPUT] * 5, *[types.float64] * 2, *[types.boolean] * 2, *[OUTPUT] * 4))
 def fill_terms(
     residual: np.ndarray,
     noise_variance: np.ndarray,
@@ -123,6 +133,7 @@ def fill_terms(
     lam: np.ndarray,
     eps: np.ndarray,
     sigma: float,
+    power: float,
     exact: bool,
     fits_mixture: bool,
     sums: np.ndarray,
@@ -137,9 +148,10 @@ def fill_terms(
     """
     work = np.empty((12, _CHUNK))
     channels = residual.shape[1]
-    for row in range(len(residual)):
-        for start in range(0, channels, _CHUNK):
-            size = min(_CHUNK, channels - start)
+    scales_vary = max(len(noise_variance), len(flank_variance), len(lam)) > 1
+    for start in range(0, channels, _CHUNK):
+        size = min(_CHUNK, channels - start)
+        for row in range(len(residual)):
             inputs = (
                 residual[row, start:],
                 noise_variance[row % len(noise_variance), start:],
@@ -147,14 +159,42 @@ def fill_terms(
                 lam[row % len(lam), start:],
                 eps[row % len(eps), start:],
             )
-            _posterior(size, inputs, sigma, work)
+            if scales_vary or row == 0:
+                _set_scales(size, inputs, sigma, work)
+            _posterior(size, inputs[0], inputs[4], work)
             log_density, count = _location_terms(
-                size, work, score[row, start:], weight[row, start:], exact
+                size, work, score[row, start:], weight[row, start:], power, exact
             )
-            sums[row, 0] += log_density
+            sums[row, 0] += power * log_density
             sums[row, 1] += count
             if fits_mixture:
-                _add_mixture_terms(size, work, inputs[4], sums[row])
+                _add_mixture_terms(size, work, inputs[4], power, sums[row])
             if probability.size:
                 for i in range(size):
                     probability[row, start + i] = work[4, i] if work[11, i] else np.nan
+
+
+@compiled(fastmath={"contract", "reassoc"})
+def fill_quantile_terms(
+    residual: np.ndarray,
+    quantile: float,
+    corner: float,
+    sums: np.ndarray,
+    score: np.ndarray,
+    weight: np.ndarray,
+) -> None:
+    reach = min(corner, 1e100)
+    scale = max(reach, 1.0)  # keeps a wide corner from flattening the loss
+    for row in range(len(residual)):
+        loss = count = 0.0
+        for i in range(residual.shape[1]):
+            valid = 1.0 if residual[row, i] == residual[row, i] else 0.0
+            value = residual[row, i] if valid else 0.0
+            side = valid * scale * (quantile if value > 0 else 1.0 - quantile)
+            size = abs(value)
+            # Reweighted least squares: this parabola lies above the loss and touches it here.
+            weight[row, i] = side / max(size, reach)
+            score[row, i] = weight[row, i] * value
+            loss += side * (size - reach / 2 if size > reach else size * size / (2 * reach))
+            count += valid
+        sums[row, 0], sums[row, 1] = -loss, count

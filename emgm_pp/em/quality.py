@@ -36,13 +36,16 @@ def assess(residual: np.ndarray, variance: np.ndarray, weight: np.ndarray) -> np
     spectra, channels = residual.shape
     columns = np.full((spectra, 3), np.nan)
     length = max(channels // _STRETCHES, 8)
+    precision = np.empty(channels)
     for row in range(spectra):
         own = variance[row % len(variance)]
+        if row < len(variance):
+            precision = 1 / np.sqrt(own)
         support = overshoot = clearance = count = 0.0
         for start in range(0, channels, length):
             lowest, highest, before = np.inf, -np.inf, count
             for i in range(start, min(start + length, channels)):
-                z = residual[row, i] / np.sqrt(own[i])
+                z = residual[row, i] * precision[i]
                 if z == z:
                     count += 1
                     support += weight[row, i] * own[i]

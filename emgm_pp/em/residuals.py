@@ -5,9 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from emgm_pp.em.pointwise import SUMS, fill_terms
-from emgm_pp.jit import compiled
+from emgm_pp.em.pointwise import SUMS, fill_quantile_terms, fill_terms
 from emgm_pp.prepare.blocks import Block
+
+_NONE = np.empty((0, 0))
 
 
 class Terms(NamedTuple):
@@ -25,7 +26,14 @@ class Points(Protocol):
     def tail(self) -> np.ndarray | None:
         """Each spectrum's own regressor for the long tails of its peaks."""
 
+    @property
+    def trusted_step(self) -> float:
+        """The longest step, in units of the noise, that needs no second look."""
+
     def terms(self, residual: np.ndarray, mixture: np.ndarray) -> Terms: ...
+
+    def arguments(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return what `fill_steps` needs to know, from `tail` to `scalars`."""
 
     def subset(self, rows: np.ndarray) -> "Points": ...
 
@@ -48,6 +56,7 @@ class MixturePoints:
     strength: np.ndarray | None = None  # (spectra,): how much peak each spectrum holds
     offset: np.ndarray | None = None  # what faint peaks are expected to add
     power: float = 1.0  # of the likelihood; below 1 where the noise is correlated
+    trusted_step: float = 0.25
 
     def terms(self, residual: np.ndarray, mixture: np.ndarray, exact: bool = False) -> Terms:
         """Return the terms; the weight is the true curvature if `exact`, else kept positive."""
@@ -74,6 +83,11 @@ class MixturePoints:
         }
         return replace(self, **per_spectrum)  # type: ignore[arg-type]
 
+    def arguments(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
+        tail, offset = (_NONE if array is None else array for array in (self.tail, self.offset))
+        scalars = np.array([mixture[0], self.power, self.lam is None])
+        return tail, offset, *self.parameters(mixture), scalars
+
     def parameters(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the noise variance, flank variance, lam and eps as two-dimensional arrays."""
         row = np.ones((1, self.noise_variance.shape[1]))
@@ -87,14 +101,13 @@ class MixturePoints:
     def _fill(
         self, residual: np.ndarray, mixture: np.ndarray, exact: bool, probability: np.ndarray
     ) -> Terms:
-        terms = _empty_terms(residual)
+        terms = empty_terms(residual)
         if self.offset is not None:
             residual = residual - self.offset
         arrays, fits_mixture = self.parameters(mixture), self.lam is None
-        fill_terms(residual, *arrays, mixture[0], exact, fits_mixture, *terms, probability)
-        if self.power != 1:
-            for array in (terms.sums[:, :1], terms.sums[:, 2:], terms.score, terms.weight):
-                array *= self.power
+        fill_terms(
+            residual, *arrays, mixture[0], self.power, exact, fits_mixture, *terms, probability
+        )
         return terms
 
 
@@ -108,44 +121,22 @@ class QuantileLoss:
     quantile: float
     corner: float
     tail: None = None
+    trusted_step: float = np.inf  # its parabolas lie above the loss, so no step can raise it
 
     def points(self, block: Block, pilot: np.ndarray) -> "QuantileLoss":
         return self
+
+    def arguments(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
+        return *[_NONE] * 6, np.array([self.quantile, self.corner])
 
     def subset(self, rows: np.ndarray) -> "QuantileLoss":
         return self
 
     def terms(self, residual: np.ndarray, mixture: np.ndarray) -> Terms:
-        terms = _empty_terms(residual)
-        _fill_quantile_terms(residual, self.quantile, self.corner, *terms)
+        terms = empty_terms(residual)
+        fill_quantile_terms(residual, self.quantile, self.corner, *terms)
         return terms
 
 
-def _empty_terms(residual: np.ndarray) -> Terms:
+def empty_terms(residual: np.ndarray) -> Terms:
     return Terms(np.zeros((len(residual), SUMS)), np.empty_like(residual), np.empty_like(residual))
-
-
-@compiled(fastmath={"contract", "reassoc"})
-def _fill_quantile_terms(
-    residual: np.ndarray,
-    quantile: float,
-    corner: float,
-    sums: np.ndarray,
-    score: np.ndarray,
-    weight: np.ndarray,
-) -> None:
-    reach = min(corner, 1e100)
-    scale = max(reach, 1.0)  # keeps a wide corner from flattening the loss
-    for row in range(len(residual)):
-        loss = count = 0.0
-        for i in range(residual.shape[1]):
-            valid = 1.0 if residual[row, i] == residual[row, i] else 0.0
-            value = residual[row, i] if valid else 0.0
-            side = valid * scale * (quantile if value > 0 else 1.0 - quantile)
-            size = abs(value)
-            # Reweighted least squares: this parabola lies above the loss and touches it here.
-            weight[row, i] = side / max(size, reach)
-            score[row, i] = weight[row, i] * value
-            loss += side * (size - reach / 2 if size > reach else size * size / (2 * reach))
-            count += valid
-        sums[row, 0], sums[row, 1] = -loss, count

@@ -6,7 +6,7 @@ from emgm_pp.em.quality import Quality, assess
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.start import quantile_activations
 from emgm_pp.em.sweep import Sweep, residual_of
-from emgm_pp.prepare.blocks import Block
+from emgm_pp.prepare.blocks import Block, MemorySource
 
 _ROUNDS, _UNDAMPED = 14, 7
 _SETTLED = 0.02  # RMS change of the background, in units of the noise
@@ -24,7 +24,7 @@ def settle(sweep: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
     gram = sweep.components @ sweep.components.T / block.y.shape[1]
     moving = np.arange(len(block.y))
     for number in range(_ROUNDS):
-        part = Block(block.y[moving], None if block.noise is None else block.noise[moving])
+        part = block if len(moving) == len(block.y) else MemorySource.of(block).take(moving)
         points = sweep.residuals.points(part, activations[moving])
         assert isinstance(points, MixturePoints)
         improved, terms = sweep.improve(part.y, points, activations[moving])
@@ -35,9 +35,9 @@ def settle(sweep: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
         variance = sweep.mixture[0] ** 2 * points.noise_variance
         change = np.vecdot(step[:, :count] @ gram, step[:, :count]) / variance.mean(axis=1)
         done = (change < _SETTLED**2) | (number == _ROUNDS - 1)
-        residual = residual_of(part.y[done], improved[done], sweep.components, None)
-        own = variance[done] if len(variance) == len(done) else variance
-        quality[moving[done]] = assess(residual, own, terms.weight[done] / points.power)
+        if done.any():
+            residual = residual_of(part.y, improved, sweep.components, None)
+            quality[moving] = assess(residual, variance, terms.weight) / [points.power, 1, 1]
         moving = moving[~done]
         if not moving.size:
             break

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
+from emgm_pp.basis import bin_size, binned
 from emgm_pp.em.model import Estimate, Model
 from emgm_pp.em.optimise import Solution, optimise
 from emgm_pp.em.residuals import QuantileLoss
 from emgm_pp.em.sweep import Sweep
-from emgm_pp.prepare.blocks import Block, Source
+from emgm_pp.jit import compiled
+from emgm_pp.prepare.blocks import Block, Source, in_order, thread_count
 from emgm_pp.priors import ScalarPrior
 
 START_QUANTILE = 0.3  # the paper's
@@ -30,18 +32,28 @@ def filled(y: np.ndarray) -> np.ndarray:
 
 def lower_envelope(y: np.ndarray, basis: np.ndarray, shrinkage: Any = 1.0) -> np.ndarray:
     """Return each spectrum's coefficients after repeatedly clipping what stands above its fit."""
-    coefficients = np.empty((len(y), basis.shape[1]))
-    for rows in np.array_split(np.arange(len(y)), -(-y.size // 2**16)):
-        clipped = filled(y[rows])
+    size = bin_size(len(basis))
+    sums, cells = binned(basis.T, size).T, binned(np.ones(len(basis)), size)
+    projection, means = sums * shrinkage, np.ascontiguousarray(sums.T / cells)
+
+    def fit(rows: np.ndarray) -> np.ndarray:
+        clipped = binned(filled(y[rows]), size) / cells
         # Tall peaks make the first fits ring, and what is clipped in a trough never comes back.
-        floor = minimum_filter1d(clipped, max(3, y.shape[1] // 3), axis=1, mode="nearest")
+        floor = minimum_filter1d(clipped, max(3, len(cells) // 3), axis=1, mode="nearest")
         for _ in range(30):
-            coefficients[rows] = clipped @ basis * shrinkage
-            ceiling = coefficients[rows] @ basis.T
-            np.maximum(ceiling, floor, out=ceiling)
-            ceiling += 1.5
-            np.minimum(clipped, ceiling, out=clipped)
-    return coefficients
+            coefficients = clipped @ projection
+            _clip(clipped, coefficients @ means, floor)
+        return coefficients
+
+    groups = np.array_split(np.arange(len(y)), -(-len(y) // 32))
+    return np.concatenate(list(in_order(fit, groups, thread_count())))
+
+
+@compiled()
+def _clip(values: np.ndarray, fit: np.ndarray, floor: np.ndarray) -> None:
+    for row in range(len(values)):
+        for i in range(values.shape[1]):
+            values[row, i] = min(values[row, i], max(fit[row, i], floor[row, i]) + 1.5)
 
 
 def factorise(
@@ -106,7 +118,7 @@ def mixture_from_residuals(residual: np.ndarray) -> np.ndarray:
 def quantile_activations(block: Block, components: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """Return activations of known components, under the quantile loss."""
     # A few channels are plenty for a start, as long as a substrate's peaks are among them.
-    stride = max(1, block.y.shape[1] // 256)
+    stride = max(1, block.y.shape[1] // max(128, 40 * len(components)))
     tallest = np.argsort(-np.abs(components), axis=1)[:, :8]
     channels = np.union1d(np.arange(0, block.y.shape[1], stride), tallest)
     y, components = block.y.take(channels, axis=1), components.take(channels, axis=1)

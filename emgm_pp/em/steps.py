@@ -5,6 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from emgm_pp.basis import bin_size, binned
 from emgm_pp.em.model import Estimate, Model, constrain, unconstrain
 from emgm_pp.em.sweep import Sums, damped, diagonal_of, unpack_pairs
 from emgm_pp.priors import Priors
@@ -13,10 +14,17 @@ from emgm_pp.priors import Priors
 class ComponentSystem:
     """The curvature in all components, with the sharp parts eliminated channel by channel.
 
-    The last rows of the sums have sharp parts, and the first rows have coefficients.
+    The last rows of the sums have sharp parts, and the first rows have coefficients. With
+    `coarse`, the smooth basis binned by `bin_size`, the curvature is a close and cheap match.
     """
 
-    def __init__(self, basis: np.ndarray, pairs: np.ndarray, sharp_precision: np.ndarray) -> None:
+    def __init__(
+        self,
+        basis: np.ndarray,
+        pairs: np.ndarray,
+        sharp_precision: np.ndarray,
+        coarse: np.ndarray | None = None,
+    ) -> None:
         per_channel = unpack_pairs(pairs.T)  # (channels, components, components)
         rank = per_channel.shape[1] - len(sharp_precision)
         prior = sharp_precision.T[..., None] * np.eye(len(sharp_precision))
@@ -24,10 +32,12 @@ class ComponentSystem:
         self.sharp_covariance = np.linalg.inv(damped(per_channel[:, rank:, rank:] + prior))
         # How far the sharp parts give way when the smooth parts move.
         self.shear = self.sharp_covariance @ per_channel[:, rank:]
-        self.reduced = per_channel - per_channel[:, :, rank:] @ self.shear
+        reduced = per_channel - per_channel[:, :, rank:] @ self.shear
+        self.grid, size = (basis, 1) if coarse is None else (coarse, bin_size(len(basis)))
+        self.reduced = binned(reduced.T, size)
 
     def block(self, first: int, second: int) -> np.ndarray:
-        return (self.basis.T * self.reduced[:, first, second]) @ self.basis
+        return (self.grid.T * self.reduced[first, second]) @ self.grid
 
     def matrix(self, prior_precision: np.ndarray) -> np.ndarray:
         """Return the posterior precision of all coefficients, as one square matrix."""

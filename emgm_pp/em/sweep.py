@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.em.residuals import Points, Residuals, Terms
+from emgm_pp.em.newton import fill_steps
+from emgm_pp.em.residuals import Points, Residuals, Terms, empty_terms
 from emgm_pp.jit import compiled
 from emgm_pp.prepare.blocks import Block
 
@@ -113,23 +114,37 @@ class Sweep:
     def improve(
         self, y: np.ndarray, points: Points, activations: np.ndarray
     ) -> tuple[np.ndarray, Terms]:
-        """Take a Newton step for each spectrum, halved until its own objective does not fall."""
-        terms = self._terms(y, points, activations)
-        gradient, curvature = normal_equations(terms, self.components, self.pairs, points.tail)
-        gradient -= self.precision * (activations - self.mean)
-        step = np.linalg.solve(damped(curvature + np.diag(self.precision)), gradient[..., None])
-        step = step[..., 0]
-        least = terms.sums[:, 0] - 1e-13 * np.abs(terms.sums[:, 0])  # rounding is not a fall
+        """Take a Newton step for each spectrum; return the activations, and the terms there.
 
-        terms = self._terms(y, points, activations + step)
-        for halving in range(_HALVINGS + 1):
-            fallen = np.flatnonzero(~(terms.sums[:, 0] >= least))
-            if not fallen.size:
+        A long step is halved until the spectrum's own objective does not fall. After a short one
+        the score is simply extrapolated. Either way, the log likelihood returned is the one
+        before the step, which is exact.
+        """
+        terms, steps = empty_terms(y), np.empty((len(y), activations.shape[1] + 1))
+        fill_steps(
+            *map(np.ascontiguousarray, (y, activations, self.components)),
+            *points.arguments(self.mixture),
+            self.mean,
+            self.precision,
+            *terms,
+            steps,
+        )
+        step, before = steps[:, :-1], terms.sums[:, 0].copy()
+
+        doubtful = np.flatnonzero(~(steps[:, -1] < points.trusted_step**2))
+        for halving in range(_HALVINGS + 2):
+            if not doubtful.size:
                 break
-            step[fallen] *= 0.3 if halving < _HALVINGS else 0.0
-            retried = self._terms(y[fallen], points.subset(fallen), (activations + step)[fallen])
-            for whole, part in zip(terms, retried, strict=True):
-                whole[fallen] = part
+            if halving:
+                step[doubtful] *= 0.3 if halving <= _HALVINGS else 0.0
+            tried = self._terms(
+                y[doubtful], points.subset(doubtful), (activations + step)[doubtful]
+            )
+            for whole, part in zip(terms, tried, strict=True):
+                whole[doubtful] = part
+            least = before[doubtful] - 1e-13 * np.abs(before[doubtful])  # rounding is not a fall
+            doubtful = doubtful[~(tried.sums[:, 0] >= least)]
+        terms.sums[:, 0] = before
         return activations + step, terms
 
     def _terms(self, y: np.ndarray, points: Points, activations: np.ndarray) -> Terms:

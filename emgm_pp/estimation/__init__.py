@@ -19,14 +19,18 @@ def estimate_background(
     spectra: Spectra, options: Options, priors: tuple[ScalarPrior, ...], progress: Progress
 ) -> State:
     require_possible_rank(options.rank, options.substrate, spectra.survey[0].sum(), len(spectra.x))
-    rows = spectra.sample_rows(max(SAMPLE_SIZE, 2 * ((options.rank or 1) + options.substrate)))
     if priors[0].family != "held" and is_noise_free(spectra.source.take(spectra.sample_rows(32))):
         # The likelihood would drive sigma to zero.
         options = replace(options, noise="constant")
         priors = (ScalarPrior("held", 1.0), *priors[1:])
     is_local = options.peaks == "local"
+    has_choices = (
+        is_local or options.noise == "auto" or None in (options.rank, options.length_scale)
+    )
+    size = SAMPLE_SIZE if has_choices else SAMPLE_SIZE // 2  # half will do for a mere start
+    rows = spectra.sample_rows(max(size, 2 * ((options.rank or 1) + options.substrate)))
     pilot = None
-    if is_local or options.noise == "auto" or None in (options.rank, options.length_scale):
+    if has_choices:
         progress("choosing settings")
         pilot = run_pilot(spectra, rows, options, priors[0])
         activations = pilot.estimate.activations[pilot.measured_rows()]

@@ -86,12 +86,13 @@ def independent_fit(
         model = replace(
             model, residuals=replace(mixture, components=estimate.components(model.basis))
         )
+    source = spectra.source if follows_pilot else spectra.source.for_light_work()
     settler = sweep_of(model, estimate)
-    activations, quality = settle_all(spectra.source, settler)
+    activations, quality = settle_all(source, settler)
     model = replace(model, pilot=activations if follows_pilot else activations[:, :0])
     if follows_pilot or not is_whole:
         start = replace(estimate, activations=activations)
-        solution = optimise(spectra.source, model, start, **options.stopping, on_sweep=on_sweep)
+        solution = optimise(source, model, start, **options.stopping, on_sweep=on_sweep)
 
     estimate = solution.estimate
     curvature = own_curvature(model.basis, solution.sums.curvature)

@@ -64,7 +64,7 @@ def local_fit(
 
     start, on_sweep = replace(estimate, activations=activations), partial(progress, "fitting")
     # With the mixture settled there is no plateau to stop on, so small steps mean the end.
-    stopping = options.stopping | {"stillness": 100 * options.tolerance}
+    stopping: dict = options.stopping | {"stillness": 1000 * options.tolerance}
     solution = optimise(spectra.source, model, start, **stopping, on_sweep=on_sweep)
     averages = points.average_lam_and_eps(block.y - level)
     length_scale = pilot.space.length_scale

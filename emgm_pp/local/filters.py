@@ -9,7 +9,7 @@ from emgm_pp.jit import compiled
 @inlined
 def gate(value: float, low: float, high: float) -> float:
     """Rise smoothly from 0 at `low` to 1 at `high`."""
-    share = min(max((value - low) / (high - low), 0.0), 1.0)
+    share = min(max((value - low) * (1 / (high - low)), 0.0), 1.0)
     return share * share * (3.0 - 2.0 * share)
 
 
@@ -26,7 +26,13 @@ def box_sum(values: np.ndarray, half: int, running: np.ndarray, out: np.ndarray)
     half = min(half, size - 1)
     running[: half + 1] = 0.0
     total, middle = 0.0, running[half + 1 :]
-    for i in range(size):
+    for i in range(0, size - 3, 4):  # four at a time, so that one addition waits on the last
+        two = values[i] + values[i + 1]
+        three = two + values[i + 2]
+        middle[i], middle[i + 1], middle[i + 2] = total + values[i], total + two, total + three
+        total += three + values[i + 3]
+        middle[i + 3] = total
+    for i in range(size - size % 4, size):
         total += values[i]
         middle[i] = total
     middle[size : size + half] = total
@@ -65,6 +71,6 @@ def smooth(
     box_sum(values, half, running, out)
     box_sum(out, half, running, out)
     for i in range(size):
-        out[i] /= length * length
+        out[i] *= 1 / (length * length)
     squares = (2 * length**2 + 1) / (3 * length**3)
     return np.sqrt(variance_of_mean(squares, correlation)), (length**2 - 1) / 6

@@ -9,6 +9,17 @@ _SLACK = 3.0  # in units of the noise
 
 
 @compiled()
+def _touches_throughout(residual: np.ndarray, length: int) -> bool:
+    for start in range(0, len(residual), length):
+        under = 0
+        for value in residual[start : start + length]:
+            under += value < 0
+        if not under:
+            return False
+    return True
+
+
+@compiled()
 def hold_up(
     y: np.ndarray,
     residual: np.ndarray,
@@ -27,6 +38,8 @@ def hold_up(
     length = -(-channels // _STRETCHES)
     lowest, pedestals = np.empty(_STRETCHES), np.zeros(_STRETCHES)
     for row in range(len(y)):
+        if _touches_throughout(residual[row], length):
+            continue
         lowest[:] = np.inf
         for stretch in range(_STRETCHES):
             for i in range(stretch * length, min((stretch + 1) * length, channels)):

@@ -1,7 +1,5 @@
 """Sets the mixture at each point from the residuals of the channels around it."""
 
-import math
-
 import numpy as np
 
 from emgm_pp.jit import compiled
@@ -17,7 +15,7 @@ _CORE_HEIGHT = 60.0  # in units of the noise
 _EXPLAINED = 0.5
 
 
-@compiled()
+@compiled(fastmath={"contract", "arcp"})
 def _discount_excess(
     excess: np.ndarray,
     valid: np.ndarray,
@@ -38,14 +36,14 @@ def _discount_excess(
     length = 2 * half + 1
     inflation = length * variance_of_mean(1 / length, correlation)
     for i in range(len(excess)):
-        z = sums[i] / math.sqrt(inflation * max(weights[i], 1e-12))
-        sums[i] = gate(z, 2.0, 3.5) * z * z
+        z_squared = max(sums[i], 0.0) ** 2 / (inflation * max(weights[i], 1e-12))
+        sums[i] = gate(z_squared, 3.5, 11.5) * z_squared
     box_sum(sums, half, running, sums)
     for i in range(len(excess)):
         flank[i] += max(sums[i], 0.0) / length * noise[i] * noise[i]
 
 
-@compiled()
+@compiled(fastmath={"contract", "arcp"})
 def fill_neighbourhood(
     residual: np.ndarray,
     noise: np.ndarray,

@@ -15,7 +15,7 @@ from emgm_pp.local.filters import gate
 _THIRD_DIFFERENCE = np.array([1, -3, 3, -1]) / np.sqrt(20)
 _LEVEL_BINS = 12
 _STILL_GROWING = 1.25  # ratio of long-run variances between octaves
-_MOST_WINDOWS = 40_000
+_MOST_WINDOWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def _holds_peaks(windows: np.ndarray) -> bool:
 def _clipped_variance(values: np.ndarray) -> float:
     squares = values**2
     variance = squares.mean()
-    for _ in range(8):
+    for _ in range(6):
         variance = np.minimum(squares, 10 * variance).mean()
     return max(float(variance), 1e-300)
 

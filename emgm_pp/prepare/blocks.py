@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from threading import Lock
@@ -33,6 +33,9 @@ class Source(Protocol):
 
     @property
     def shape(self) -> tuple[int, int]: ...
+
+    def for_light_work(self) -> "Source":
+        """Return it in larger blocks, for tasks so quick that threads would queue for the GIL."""
 
     def take(self, rows: np.ndarray) -> Block: ...
 
@@ -77,8 +80,8 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
-def block_slices(shape: tuple[int, int]) -> list[slice]:
-    count = -(-shape[0] // max(4, _BLOCK_POINTS // shape[1]))
+def block_slices(shape: tuple[int, int], points: int) -> list[slice]:
+    count = -(-shape[0] // max(4, points // shape[1]))
     edges = [shape[0] * index // count for index in range(count + 1)] if count else []
     return [slice(*pair) for pair in pairwise(edges)]
 
@@ -116,6 +119,7 @@ class MemorySource:
     load: Callable[[Any], Block]
     shape: tuple[int, int]
     threads: int | None = None
+    enlargement: int = 1
 
     @classmethod
     def of(cls, block: Block) -> "MemorySource":
@@ -123,6 +127,9 @@ class MemorySource:
             return Block(block.y[rows], None if block.noise is None else block.noise[rows])
 
         return cls(load, (len(block.y), block.y.shape[1]))
+
+    def for_light_work(self) -> "MemorySource":
+        return replace(self, enlargement=4)
 
     def take(self, rows: np.ndarray) -> Block:
         return self.load(rows)
@@ -144,4 +151,5 @@ class MemorySource:
 
     def _run(self, work: Callable[[slice], Any]) -> Iterator[Any]:
         with serial_blas:
-            yield from in_order(work, block_slices(self.shape), self.threads or thread_count())
+            slices = block_slices(self.shape, self.enlargement * _BLOCK_POINTS)
+            yield from in_order(work, slices, self.threads or thread_count())

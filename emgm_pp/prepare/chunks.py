@@ -34,6 +34,9 @@ class DaskSource:
             self._beside_values(noise, shape),
         )
 
+    def for_light_work(self) -> "DaskSource":
+        return self
+
     def take(self, rows: np.ndarray) -> Block:
         picked = (a if a is None or a.ndim == 1 else a[rows] for a in self._arrays)
         return _rows_of(self.cleaner, *dask.compute(*picked))(slice(None))

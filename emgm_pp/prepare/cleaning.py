@@ -24,16 +24,18 @@ class Cleaner:
         reasons: np.ndarray | None = None,
     ) -> Block:
         """Return the block. Passing the `reasons` of an earlier call saves finding them again."""
-        y = np.array(values[:, self.order], dtype=float, order="C")
+        # Screening wants the values as they are, since it looks for exact zeros and counts.
+        factor = 1.0 if reasons is None else 1 / self.unit
+        y = np.multiply(values[:, self.order], factor, dtype=float, order="C")
         if noise is not None:
             noise = np.array(noise[:, self.order], dtype=float, order="C")
         if reasons is None:
             finite = np.isfinite(y) if noise is None else np.isfinite(y) & np.isfinite(noise)
-            reasons = np.where(finite, np.uint8(KEPT), np.uint8(NOT_FINITE))
+            reasons = (~finite).view(np.uint8) * np.uint8(NOT_FINITE)
             if mask is not None:
                 reasons[mask[:, self.order]] = MASKED
             screen(y, float(np.sign(self.unit)), self.find_faults, reasons)
-        y /= self.unit
+            y *= 1 / self.unit
         if reasons.any():
             y[reasons != KEPT] = np.nan
         if noise is not None:

@@ -146,7 +146,10 @@ def screen(y: np.ndarray, sign: float, find_faults: bool, reasons: np.ndarray) -
     values, places = np.empty(y.shape[1]), np.empty(y.shape[1], np.int64)
     flags = np.empty(y.shape[1], np.uint8)
     for row in range(len(y)):
+        count = 0
         for stage in range(3):
+            if stage == 2 and not flags[:count].any():  # nothing more was taken, so it is not empty
+                break
             count = _gather(y[row], reasons[row], values, places)
             kept, flags[:] = values[:count], KEPT
             ceiling, floor = -np.inf, np.inf

@@ -104,8 +104,11 @@ def prepare(
         Cleaner(sorting_order(axis), sign, screen),
     )
     if not is_lazy(values):
-        reasons, _ = spectra.source.reduce(lambda block: (block.reasons, ()))
+        reasons, (counts,) = spectra.source.for_light_work().reduce(
+            lambda b: (b.reasons, _count_reasons(b)[1])
+        )
         spectra = replace(spectra, reasons=reasons)
+        vars(spectra)["survey"] = reasons.min(axis=1) == KEPT, counts
     if unit is None:
         if not spectra.survey[0].any():
             raise ValueError("there is nothing to fit: every spectrum is masked, NaN or all zero")
@@ -156,5 +159,6 @@ def sorting_order(x: np.ndarray) -> np.ndarray | slice:
 
 def _count_reasons(block: Block) -> tuple[np.ndarray, tuple[np.ndarray]]:
     assert block.reasons is not None
-    counts = np.bincount(block.reasons.ravel(), minlength=len(REASONS))
-    return (block.reasons == KEPT).any(axis=1), (counts,)
+    counts = np.bincount(block.reasons[block.reasons != KEPT], minlength=len(REASONS))
+    counts[KEPT] = block.reasons.size - counts.sum()
+    return block.reasons.min(axis=1) == KEPT, (counts,)

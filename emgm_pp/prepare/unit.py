@@ -19,7 +19,7 @@ def _is_exact(row: np.ndarray) -> bool:
 
 
 def is_noise_free(sample: Block) -> bool:
-    return sample.noise is None and np.mean([_is_exact(row) for row in _rows(sample)]) > 0.5
+    return sample.noise is None and bool(np.mean([_is_exact(row) for row in _rows(sample)]) > 0.5)
 
 
 def noise_unit(sample: Block) -> float:

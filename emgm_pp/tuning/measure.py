@@ -35,6 +35,8 @@ def measure(
     if choice.may_vary:
         law, shape = _varying_noise(residual, level)
     size, error, correlation = size_and_correlation(residual / shape, mixture.width)
+    if counting := _sparse_count_noise(block.y):  # there, the lowest windows hold only zeros
+        size, correlation = max(size, counting), 1.0
     sigma = choice.sigma or max(size, _LEAST_SIGMA)
     if size < _LEAST_SIGMA * min(sigma, 1):  # what was measured is not the noise, but far below it
         correlation = 1.0
@@ -70,6 +72,15 @@ def _varying_noise(residual: np.ndarray, level: np.ndarray) -> tuple[NoiseLaw, n
     return law, shape
 
 
+def _sparse_count_noise(y: np.ndarray) -> float:
+    """Return the Poisson noise that many equal lowest values imply; zero if there are few."""
+    above = (y - np.fmin.reduce(y, axis=1, keepdims=True))[~np.isnan(y)]
+    zeros = np.mean(above == 0)
+    if not 0.1 < zeros < 1 or y.shape[1] < 50:
+        return 0.0
+    return float(above[above > 0].min() * np.sqrt(-np.log(zeros)))
+
+
 def _substrate_misfit(residual: np.ndarray, noise: np.ndarray, height: np.ndarray) -> float:
     """Return how much the substrate's tall peaks vary between spectra, relative to their height.
 
@@ -87,7 +98,7 @@ def _substrate_misfit(residual: np.ndarray, noise: np.ndarray, height: np.ndarra
 
 def peaks_are_lone_channels(y: np.ndarray, standardised: np.ndarray) -> bool:
     """Say whether there are peaks, and yet a high channel says nothing of the next."""
-    if np.mean(y == np.fmin.reduce(y, axis=1, keepdims=True)) > 0.1:
+    if _sparse_count_noise(y):
         return False  # sparse counts look like that too, but each is background
     excess = np.clip(np.nan_to_num(standardised), 0, 20)
     if np.mean(excess > 4) < 0.003 + 2 * np.mean(standardised < -3):

@@ -20,7 +20,7 @@ from emgm_pp.tuning.rank import Evidence, revise
 from emgm_pp.tuning.shared_peaks import shared_wings, sharp_variances
 from emgm_pp.tuning.smoothness import SmoothSpace
 
-MOST_COMPONENTS = 12
+_FIRST_COMPONENTS, _MOST_COMPONENTS = 8, 12
 _MOST_STRENGTH = 2.0  # times the RMS
 _MEASURED_AT = (0, 1, 3, 6, 10)
 _SETTLED = 0.01  # RMS change of the background in one round, in units of the noise
@@ -41,18 +41,19 @@ class Pilot:
     ) -> None:
         spectra, channels = sample.y.shape
         self.source, self.space, self.noise = MemorySource.of(sample), space, noise
-        most = min(MOST_COMPONENTS, spectra - substrate, space.basis.shape[1])
+        most = min(_MOST_COMPONENTS, spectra - substrate, space.basis.shape[1])
         self.least, self.most = rank or 1, rank or most
 
         envelope = space.envelope(sample.y, stiff_start)
         self.wings = shared_wings(filled(sample.y) - envelope @ space.basis.T)
         if self.wings.any():
             envelope = space.envelope(sample.y, stiff_start, self.wings[[0, -1]])
-        start = factorise(sample.y, space.basis, envelope, self.most, substrate)
+        first = rank or min(self.most, _FIRST_COMPONENTS)
+        start = factorise(sample.y, space.basis, envelope, first, substrate)
         # Tails start absent: assumed under Gaussian peaks, they would sink the background for good.
         tails = np.zeros(spectra)
         self.estimate = replace(start, activations=np.column_stack([start.activations, tails]))
-        self.amplitudes = [space.first_amplitudes(row) for row in start.coefficients[: self.most]]
+        self.amplitudes = [space.first_amplitudes(row) for row in start.coefficients[:first]]
         self.amplitudes += [0.01 * self.amplitudes[0]] * substrate
         self.sharp_variance = np.maximum(start.sharp**2, 1e-6)
         self.tail_mean, self.tail_variance = 0.0, _TAIL_SPREAD**2
@@ -140,7 +141,7 @@ class Pilot:
         precision = 1 / sharp_variances(sharp, sums, mixture, self.wings)
         self.sharp_variance = 1 / precision[:-1]
 
-        system = ComponentSystem(self.space.basis, sums.curvature, precision)
+        system = ComponentSystem(self.space.basis, sums.curvature, precision, self.space.coarse)
         sharp_gradient = sums.gradient[estimate.rank :] - precision * sharp
         gradient = system.reduced_gradient(sums.gradient, sharp_gradient)
         for index, coefficients in enumerate(estimate.coefficients):

@@ -1,11 +1,12 @@
 """The smoothness prior: a sum of kernels whose amplitudes maximise the evidence."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from emgm_pp.basis import principal_axes, rbf_features
+from emgm_pp.basis import bin_size, binned, principal_axes, rbf_features
 from emgm_pp.em.start import filled, lower_envelope
 
 _RATIO = 1.5  # between successive length scales
@@ -39,6 +40,12 @@ class SmoothSpace:
         basis, _ = principal_axes(np.hstack([features[0], *features[scales:]]), _PRECISION)
         projected = [basis.T @ part for part in features]
         return cls(length_scale, basis, np.stack([part @ part.T for part in projected]), scales)
+
+    @cached_property
+    def coarse(self) -> np.ndarray:
+        """The basis averaged over bins of channels."""
+        size = bin_size(len(self.basis))
+        return (binned(self.basis.T, size) / binned(np.ones(len(self.basis)), size)).T
 
     def covariance(self, amplitudes: np.ndarray) -> np.ndarray:
         return np.tensordot(amplitudes, self.kernels, 1)
