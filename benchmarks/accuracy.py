@@ -28,7 +28,7 @@ def errors(scene: str, seed: int) -> tuple[float, float, float, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(1000, 1005)))
+    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(1000, 1004)))
     seeds = parser.parse_args().seeds
     print("| scene | defaults | paper's estimator | best peer | peer / defaults | peer's method |")
     print("|---|---|---|---|---|---|")

@@ -29,7 +29,10 @@ def tuned(
     """
 
     def score(method: str, power: float, rows: slice) -> tuple[float, str, float]:
-        found = error(baselines(method, y[rows], x, lam=10.0**power), rows)
+        try:
+            found = error(baselines(method, y[rows], x, lam=10.0**power), rows)
+        except np.linalg.LinAlgError:  # far too stiff
+            found = np.inf
         return (found if np.isfinite(found) else np.inf), method, power
 
     some = slice(None, None, max(1, len(y) // _TUNING_SPECTRA))

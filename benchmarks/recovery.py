@@ -16,7 +16,7 @@ SETS = {
     "chondro": (30, 1e8),
     "alab_powders": (20, 1e9),
 }
-PEAKS, HEIGHT, MOST_SPECTRA = 3, 30, 128
+PEAKS, HEIGHT = 3, 30
 
 
 def known_peaks(noise: np.ndarray, fwhm: float, rng: np.random.Generator) -> np.ndarray:
@@ -45,7 +45,7 @@ def main() -> None:
     for name, (fwhm, lam) in SETS.items():
         spectra = datasets.load(name, folder).sortby("x").dropna("spectrum")
         y, x = spectra.values[spectra.values.any(axis=1)], spectra.x.values
-        y, options = y[:: -(-len(y) // MOST_SPECTRA)], {"substrate": int(name == "bicuv")}
+        options = {"substrate": int(name == "bicuv")}
         fit = emgm.fit_background(y, x, **options)
         added = known_peaks(fit.noise, fwhm, np.random.default_rng(1000))
         after = emgm.fit_background(y + added, x, **options).background

@@ -44,6 +44,8 @@ def test_chondro_keeps_its_broad_bands(fitted):
     assert np.nanmean(between(fit.corrected, 1650, 1680)) > 0.95 * amide
     # The valley within the 1200 to 1480 complex is signal too.
     assert np.nanmean(between(fit.corrected, 1360, 1390)) > 0.25 * amide
+    falling = between(fit.background, 1150, 1700).mean(axis=0)
+    assert (np.diff(falling[np.argsort(fit.x[(fit.x > 1150) & (fit.x < 1700)])]) < 0).all()
 
 
 def test_bicuv_loses_the_substrate_and_keeps_the_sample(fitted):

@@ -137,10 +137,10 @@ def size_and_correlation(residual: np.ndarray, peak_width: float) -> tuple[float
             too_wide = scale > peak_width and not (levelling and growth < 0.6 * before)
             resumed = growth > 2 * before and before < 2  # it had all but levelled off
             if (too_wide or resumed) and (40 * scale > residual.shape[1] or _holds_peaks(windows)):
-                if not (resumed or levelling):  # go as far as the width, not by whole octaves
-                    long_run.append(
-                        long_run[-1] * growth ** max(np.log2(2 * peak_width / scale), 0)
-                    )
+                if growth > 4 and not resumed:  # go as far as the width, not by whole octaves
+                    octaves = max(np.log2(2 * peak_width / scale), 0)
+                    long_run.append(long_run[-1] * growth**octaves)
+                    levelling = False
                 break
         long_run.append(variance)
         scale, error = 2 * scale, chance / 2
@@ -151,8 +151,8 @@ def size_and_correlation(residual: np.ndarray, peak_width: float) -> tuple[float
     # Each octave holds half the frequencies that the one before left.
     shares = 0.5 ** np.arange(1, len(long_run) + 1)
     # A third difference weighs the upper end of its octave, so each is blended with the next.
-    octaves = np.array(long_run) ** 0.65 * np.array([*long_run[1:], long_run[-1]]) ** 0.35
-    variance = shares @ octaves + shares[-1] * long_run[-1]
+    blended = np.array(long_run) ** 0.65 * np.array([*long_run[1:], long_run[-1]]) ** 0.35
+    variance = shares @ blended + shares[-1] * long_run[-1]
     return float(np.sqrt(variance)), float(error), float(max(long_run[-1] / variance, 1.0))
 
 

@@ -18,6 +18,7 @@ from emgm_pp.tuning.smoothness import SmoothSpace
 _FIRST, _SHORTEST, _LONGEST = 1 / 14, 1 / 18, 1 / 2  # shares of the axis
 _PEAK_WIDTHS = 5.0
 _NEAR = 1.3  # scales within this ratio give much the same fit
+_SCARCE = 0.15  # share of the data that lies on the background
 _ROUNDS = 4
 
 
@@ -51,7 +52,10 @@ def choose_length_scale(sample: Block, x: np.ndarray, substrate: int, noise: Noi
     # lose more if the flexible one also sees broad peaks.
     contact = _contact(flexible, flexible.mixture)
     needed = 0.8 if flexible_wants < _NEAR * shortest else 1 / 3
-    if contact > 0.15 and _contact(stiff, flexible.mixture) < needed * contact:
+    if contact < _SCARCE:
+        # The peaks overlap nearly everywhere, so it is their clusters that must not be followed.
+        return min(wanted * min(_SCARCE / max(contact, 1e-9), 2.5), _LONGEST * span)
+    if _contact(stiff, flexible.mixture) < needed * contact:
         return shortest
     return wanted
 

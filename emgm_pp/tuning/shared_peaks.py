@@ -63,10 +63,11 @@ def _leak_variance(pooled: np.ndarray, weight: np.ndarray, mixture: Mixture) -> 
     noise = 1 / np.sqrt(weight * mixture.correlation)
     # A detector's fixed pattern does not average out, and its upper half is no peak.
     size, _, correlation = size_and_correlation((pooled / noise)[None], mixture.width / 2)
-    if size**2 * correlation > 1.5 * mixture.correlation:
+    excess = size**2 * correlation / mixture.correlation - 1
+    if excess > 0.5:
         noise *= size
     else:
-        correlation = mixture.correlation
+        excess, correlation = 0.0, mixture.correlation
     fields = np.empty((4, 1, len(pooled)))
     fill_neighbourhood(
         pooled[None],
@@ -77,4 +78,4 @@ def _leak_variance(pooled: np.ndarray, weight: np.ndarray, mixture: Mixture) -> 
         correlation,
         *fields,
     )
-    return _LEAK_MARGIN * fields[0, 0]
+    return _LEAK_MARGIN * fields[0, 0] + excess / weight
