@@ -7,9 +7,14 @@ Laplace's continued fraction for u >= 0,
     1 / R(u) = u + mean,    mean = 1 / (u + remainder),    remainder = 2 / (u + 3 / (u + ...)),
 
 whose terms are all positive, and from the reflection R(u) = 1 / phi(u) - R(-u) for u < 0.
-"""
 
-import math
+Given z, the exponential part is a Normal(-u, 1) truncated to positive values. Its moments
+give the derivatives of the log density:
+
+    d/dz = mean - z                 d2/dz2 = variance - 1
+    d/dalpha = 1 / alpha - mean     d2/dalpha2 = variance - 1 / alpha**2
+    d2/(dz dalpha) = -variance
+"""
 
 from emgm_pp.jit import compiled
 
@@ -77,36 +82,3 @@ def mills_terms(u: float) -> tuple[float, float]:
     outer = u * inner + denominator
     inverse = 1.0 / (inner * outer)
     return inner * inner * inverse, denominator * outer * inverse
-
-
-@inlined
-def erfcx(x: float) -> float:
-    """Return exp(x**2) erfc(x) for x >= 0."""
-    u = math.sqrt(2.0) * x
-    return 2.0 * NORMAL_PEAK / (u + 1.0 / (u + mills_remainder(u)))
-
-
-@compiled()
-def emg_terms(z: float, alpha: float) -> tuple[float, float, float]:
-    """Return the standard EMG's log density, and the mean and variance of its exponential part.
-
-    Given z, that part is a Normal(z - alpha, 1) truncated to positive values. Its moments give
-    the derivatives of the log density:
-
-        d/dz = mean - z                 d2/dz2 = variance - 1
-        d/dalpha = 1 / alpha - mean     d2/dalpha2 = variance - 1 / alpha**2
-        d2/(dz dalpha) = -variance
-    """
-    distance = abs(alpha - z)
-    remainder = mills_remainder(distance)
-    mean = 1.0 / (distance + remainder)
-    hazard = distance + mean
-    if z <= alpha:
-        log_density = math.log(alpha / hazard) - 0.5 * z * z - LOG_SQRT_2PI
-        # The usual 1 - mean * hazard cancels as the variance falls like 1 / u**2.
-        return log_density, mean, mean * (remainder - mean)
-    normal = NORMAL_PEAK * math.exp(-0.5 * distance * distance)
-    kept = 1.0 - normal / hazard
-    shift = normal / kept
-    log_density = math.log(alpha * kept) + alpha * (0.5 * alpha - z)
-    return log_density, distance + shift, 1.0 - shift * (distance + shift)

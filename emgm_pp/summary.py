@@ -46,7 +46,7 @@ def _noise(state: State, options: Options, unit: float) -> str:
     kind = "following the level" if mixture.law.follows_level else "constant"
     text = f"sigma {state.solution.estimate.mixture[0] * unit:.3g}, "
     text += "as given" if options.noise == "known" else kind
-    if mixture.correlation > 1:
+    if mixture.correlation > 1.15:
         text += f", correlated over {mixture.correlation:.1f} channels"
     return text
 

@@ -1,7 +1,7 @@
 """Data and references that several test files share."""
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 PAPER = {"peaks": "independent", "noise": "constant"}
 
@@ -60,7 +60,3 @@ def reference_em(y, x, rank, length_scale, sweeps=400):
         sigma = np.sqrt(np.mean(residual**2 - 2 * gamma * mean * residual + gamma * square))
         lam, eps = gamma.sum() / (gamma * mean).sum(), gamma.mean()
     return background, sigma, lam, eps
-
-
-def numerical_gradient(function, point, step=1e-6):
-    return optimize.approx_fprime(point - step / 2, function, step)

@@ -92,7 +92,9 @@ def independent_fit(
     model = replace(model, pilot=activations if follows_pilot else activations[:, :0])
     if follows_pilot or not is_whole:
         start = replace(estimate, activations=activations)
-        solution = optimise(source, model, start, **options.stopping, on_sweep=on_sweep)
+        # The sample has carried it past the plateau, so now small steps mean the end.
+        stopping = options.stopping | {"stillness": 100 * options.tolerance}
+        solution = optimise(source, model, start, **stopping, on_sweep=on_sweep)
 
     estimate = solution.estimate
     curvature = own_curvature(model.basis, solution.sums.curvature)
