@@ -29,8 +29,8 @@ def test_converges_and_rests_on_zero(fitted, name):
     spectra, fit = fitted(name)
     assert fit.converged
     z = (fit.corrected / fit.noise).values[np.nanmax(spectra.values, axis=1) > 0]
-    floor = np.nanquantile(z, 0.02, axis=1)
-    assert -3.5 < np.quantile(floor, 0.02) < np.quantile(floor, 0.9) < 1.5
+    floor = np.nanquantile(z, 0.05, axis=1)  # fewer points than that can lie on substrate peaks
+    assert -3 < np.quantile(floor, 0.02) < np.quantile(floor, 0.9) < 1.5
     for edge in (z[:, :5], z[:, -5:]):
         assert abs(np.nanmedian(edge)) < 3
 
