@@ -65,9 +65,8 @@ class Pilot:
             if self.rounds in _MEASURED_AT:
                 self.measure()
             self.rounds += 1
-            if self.rounds == rounds:  # a component must not end the pilot newly added
-                self.least = self.most = self.estimate.rank
-            if self._round() < _SETTLED and self.rounds > 4:
+            # The last round leaves the components as they are, so that each matches its prior.
+            if self._round(may_revise=self.rounds < rounds) < _SETTLED and self.rounds > 4:
                 break
         return self
 
@@ -106,7 +105,7 @@ class Pilot:
         self.mixture, self.widths = measure(*self.measured(), self.noise, self.mixture)
         self.estimate = replace(self.estimate, mixture=np.array([self.mixture.sigma, 1.0, 0.5]))
 
-    def _round(self) -> float:
+    def _round(self, may_revise: bool) -> float:
         """Improve everything once; return how far the background moved."""
         basis, before = self.space.basis, self.estimate
         task = partial(pilot_sweep, self.sweep(), basis)
@@ -117,7 +116,8 @@ class Pilot:
         self._learn_tail_variance(activations[:, -1], tail_variances)
         self._learn_components()
         metric = (basis.T * self.sums.channel_weight / len(rows)) @ basis
-        self._learn_rank(Evidence(weight, metric, scores))
+        if may_revise:
+            self._learn_rank(Evidence(weight, metric, scores))
 
         after = self.estimate
         if after.rank != before.rank:
