@@ -6,6 +6,7 @@ from typing import Any
 
 import pymc as pm
 import xarray as xr
+from numba import NumbaPerformanceWarning
 
 from emgm_pp.bayes.compat import group, nutpie_options, set_group
 from emgm_pp.bayes.diagnostics import convergence_problems
@@ -31,7 +32,8 @@ def sample_posterior(
         )
     model = build_model(outputs)
     stored = [v.name for v in model.free_RVs + model.deterministics if v.name != "background"]
-    with model, serial_blas:
+    with model, serial_blas, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NumbaPerformanceWarning)  # of PyTensor's own code
         options = {"var_names": stored, "compute_convergence_checks": False} | options
         posterior = pm.sample(draws, random_seed=random_seed, **options)
         if log_likelihood:
