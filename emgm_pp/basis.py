@@ -31,7 +31,8 @@ def rbf_features(x: np.ndarray, length_scale: float) -> np.ndarray:
     height = (2 / np.pi) ** 0.25 / np.sqrt(_BUMPS_PER_SCALE)
     features = position[:, None] - centres
     np.square(features, out=features)
-    np.exp(-np.minimum(features, 100.0, out=features), out=features)
+    np.minimum(features, 100.0, out=features)
+    np.exp(np.negative(features, out=features), out=features)
     features *= height
     return features
 
@@ -42,7 +43,9 @@ def principal_axes(features: np.ndarray, precision: float) -> tuple[np.ndarray, 
     kept = np.flatnonzero(eigenvalues > precision * eigenvalues[-1])[::-1][: len(features)]
     vectors = features @ (mixtures[:, kept] / np.sqrt(eigenvalues[kept]))
     # The Gram matrix squares the condition number; one more pass restores orthogonality.
-    vectors = vectors @ np.linalg.inv(np.linalg.cholesky(vectors.T @ vectors)).T
+    correction = np.linalg.inv(np.linalg.cholesky(vectors.T @ vectors)).T
+    for part in np.array_split(vectors, 8):  # in place, since a long basis can outweigh the data
+        part[:] = part @ correction
     return vectors, eigenvalues[kept]
 
 

@@ -9,6 +9,7 @@ from scipy.ndimage import grey_opening, maximum_filter1d, median_filter, uniform
 from emgm_pp.em.quality import Quality
 from emgm_pp.estimation import State
 from emgm_pp.options import FitWarning, Options
+from emgm_pp.prepare.blocks import Block
 from emgm_pp.prepare.spectra import Spectra
 
 _LEAST_SUPPORT = 0.01
@@ -57,17 +58,12 @@ def examine(
             "look at the plot, and try a shorter length_scale or a higher rank"
         )
 
-    rows = spectra.sample_rows(64)
-    block, estimate = spectra.source.take(rows), state.solution.estimate
-    components = estimate.components(state.model.basis)
-    corrected = block.y - estimate.activations[rows, : len(components)] @ components
-    points = state.mixture.points(block, state.model.pilot[rows])
-    corrected /= estimate.mixture[0] * np.sqrt(points.noise_variance)
+    corrected = _standardised(spectra, state, spectra.sample_rows(64))
     if learned is None and _has_dips(corrected):
         way = "down" if spectra.cleaner.unit > 0 else "up"
         kind = "down, as dips do" if way == "down" else "up"
         doubts.append(f"the features seem to point {kind}; if so, set direction='{way}'")
-    shared = _shared_peaks(corrected)
+    shared = _shared_peaks(uniform_filter1d(corrected, 3, axis=1, output=corrected))
     if shared.size:
         places = ", ".join(f"{value:.4g}" for value in np.sort(spectra.sorted_x[shared]))
         notes.append(
@@ -79,6 +75,19 @@ def examine(
     return Findings(tuple(doubts), tuple(notes))
 
 
+def _standardised(spectra: Spectra, state: State, rows: np.ndarray) -> np.ndarray:
+    """Return these spectra less their backgrounds, in units of the noise, and zero in the gaps."""
+    estimate = state.solution.estimate
+    components = estimate.components(state.model.basis)
+
+    def task(block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
+        noise = estimate.mixture[0] * np.sqrt(state.mixture.points(block, pilot).noise_variance)
+        return np.nan_to_num((block.y - activations[:, : len(components)] @ components) / noise)
+
+    sample = spectra.source.subset(rows)
+    return sample.map(task, estimate.activations[rows], state.model.pilot[rows])
+
+
 def _listed(flags: np.ndarray) -> str:
     rows = np.flatnonzero(flags)
     first = ", ".join(map(str, rows[:_LISTED])) + (", ..." if len(rows) > _LISTED else "")
@@ -87,18 +96,18 @@ def _listed(flags: np.ndarray) -> str:
 
 def _has_dips(standardised: np.ndarray) -> bool:
     """Say whether far more lies under a running median than over it."""
-    values = np.nan_to_num(standardised[:16])
-    length = max(5, values.shape[1] // 16)
-    offsets = np.array([row - median_filter(row, length, mode="nearest") for row in values])
-    under, over = np.maximum(-offsets - 4, 0), np.maximum(offsets - 4, 0)
-    return bool(np.mean(under > 0) > 0.005 and under.sum() > 4 * over.sum())
+    values, length = standardised[:16], max(5, standardised.shape[1] // 16)
+    offsets = (row - median_filter(row, length, mode="nearest") for row in values)
+    clear = np.concatenate([row[np.abs(row) > 4] for row in offsets])
+    under, over = -clear[clear < 0] - 4, clear[clear > 0] - 4
+    return bool(len(under) > 0.005 * values.size and under.sum() > 4 * over.sum())
 
 
 def _shared_peaks(corrected: np.ndarray) -> np.ndarray:
     """Return the channels of the tallest sharp peaks that nearly every spectrum has."""
     if len(corrected) < 3:
         return np.empty(0, dtype=int)
-    common = np.quantile(uniform_filter1d(np.nan_to_num(corrected), 3, axis=1), 0.03, axis=0)
+    common = np.quantile(corrected, 0.03, axis=0, overwrite_input=True)
     width = max(len(common) // 25, 5)
     prominence = common - grey_opening(common, 2 * width + 1)
     tops = np.flatnonzero(

@@ -12,7 +12,7 @@ from emgm_pp.em.optimise import Solution, optimise
 from emgm_pp.em.residuals import QuantileLoss
 from emgm_pp.em.sweep import Sweep
 from emgm_pp.jit import compiled
-from emgm_pp.prepare.blocks import Block, Source, in_order, thread_count
+from emgm_pp.prepare.blocks import Block, Source, block_slices
 from emgm_pp.priors import ScalarPrior
 
 START_QUANTILE = 0.3  # the paper's
@@ -30,23 +30,26 @@ def filled(y: np.ndarray) -> np.ndarray:
     return y
 
 
-def lower_envelope(y: np.ndarray, basis: np.ndarray, shrinkage: Any = 1.0) -> np.ndarray:
-    """Return each spectrum's coefficients after repeatedly clipping what stands above its fit."""
+def lower_envelope(sample: Source, basis: np.ndarray, damping: Any = None) -> np.ndarray:
+    """Return each spectrum's coefficients after repeatedly clipping what stands above its fit.
+
+    `damping` is a matrix that shrinks the coefficients of each fit.
+    """
     size = bin_size(len(basis))
     sums, cells = binned(basis.T, size).T, binned(np.ones(len(basis)), size)
-    projection, means = sums * shrinkage, np.ascontiguousarray(sums.T / cells)
+    projection = sums if damping is None else sums @ damping
+    means = np.ascontiguousarray(sums.T / cells)
 
-    def fit(rows: np.ndarray) -> np.ndarray:
-        clipped = binned(filled(y[rows]), size) / cells
+    def fit(block: Block) -> tuple[np.ndarray, tuple[()]]:
+        clipped = binned(filled(block.y), size) / cells
         # Tall peaks make the first fits ring, and what is clipped in a trough never comes back.
         floor = minimum_filter1d(clipped, max(3, len(cells) // 3), axis=1, mode="nearest")
         for _ in range(30):
             coefficients = clipped @ projection
             _clip(clipped, coefficients @ means, floor)
-        return coefficients
+        return coefficients, ()
 
-    groups = np.array_split(np.arange(len(y)), -(-len(y) // 32))
-    return np.concatenate(list(in_order(fit, groups, thread_count())))
+    return sample.reduce(fit)[0]
 
 
 @compiled()
@@ -57,19 +60,20 @@ def _clip(values: np.ndarray, fit: np.ndarray, floor: np.ndarray) -> None:
 
 
 def factorise(
-    y: np.ndarray, basis: np.ndarray, envelope: np.ndarray, rank: int, substrate: int
+    sample: Source, basis: np.ndarray, envelope: np.ndarray, rank: int, substrate: int
 ) -> Estimate:
     """Return factors of the envelope, and a substrate from what all spectra have above it."""
     left, sizes, right = np.linalg.svd(envelope, full_matrices=False)
-    root = np.sqrt(len(y))
+    root = np.sqrt(len(envelope))
     activations = left[:, :rank] * root
     coefficients = right[:rank] * np.maximum(sizes[:rank, None] / root, 1e-3)
-    sharp = np.zeros((substrate, y.shape[1]))
+    sharp = np.zeros((substrate, len(basis)))
     if substrate:
-        excess = filled(y) - envelope @ basis.T
+        excess = sample.map(lambda block, own: filled(block.y) - own @ basis.T, envelope)
         for index in range(substrate):
             sharp[index], strength = _common_part(excess, first=index == 0)
-            excess -= np.outer(strength, sharp[index])
+            for row, own in zip(excess, strength, strict=True):
+                row -= own * sharp[index]
             activations = np.column_stack([activations, strength])
         coefficients = np.pad(coefficients, ((0, substrate), (0, 0)))
     return Estimate(coefficients, sharp, activations, np.array([1.0, 1.0, 0.5]))
@@ -77,23 +81,31 @@ def factorise(
 
 def _common_part(excess: np.ndarray, first: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return a rank-one fit that stays under most of the excess, as (shape, strength)."""
+    # A stretch of channels at a time, since each of these steps copies what it works on.
+    stretches = [excess[:, channels] for channels in block_slices(excess.T.shape)]
     if not first:
         # Where the first substrate overshoots, no peak of the sample can be the cause.
-        shortfall = np.minimum(excess, 0)
-        shortfall -= shortfall.mean(axis=0)
-        strength = np.linalg.eigh(shortfall @ shortfall.T)[1][:, -1] * np.sqrt(len(excess))
-        return strength @ shortfall / len(excess), strength
-    shape, strength = np.quantile(excess, 0.1, axis=0), np.ones(len(excess))
+        gram = sum(part @ part.T for part in map(_shortfall, stretches))
+        strength = np.linalg.eigh(gram)[1][:, -1] * np.sqrt(len(excess))
+        shape = np.hstack([strength @ _shortfall(part) for part in stretches])
+        return shape / len(excess), strength
+    shape = np.hstack([np.quantile(part, 0.1, axis=0) for part in stretches])
+    strength = np.ones(len(excess))
     for _ in range(2):
         tall = shape >= 0.3 * shape.max()
         if shape.max() > 3:
             strength = np.median(excess[:, tall] / shape[tall], axis=1)
             strength /= np.sqrt(np.mean(strength**2))
         strong = strength >= min(0.3, strength.max())
-        ratios = excess[strong] / strength[strong, None]
-        low, middle = np.quantile(ratios, (0.1, 0.4), axis=0)
+        ratios = (part[strong] / strength[strong, None] for part in stretches)
+        low, middle = np.hstack([np.quantile(part, (0.1, 0.4), axis=0) for part in ratios])
         shape = np.minimum(middle, low + 1.5 + 0.1 * np.abs(low))
     return shape, strength
+
+
+def _shortfall(excess: np.ndarray) -> np.ndarray:
+    shortfall = np.minimum(excess, 0)
+    return shortfall - shortfall.mean(axis=0)
 
 
 def fit_loss(

@@ -25,19 +25,23 @@ class ComponentSystem:
         sharp_precision: np.ndarray,
         coarse: np.ndarray | None = None,
     ) -> None:
-        per_channel = unpack_pairs(pairs.T)  # (channels, components, components)
-        rank = per_channel.shape[1] - len(sharp_precision)
+        self.places = unpack_pairs(np.arange(len(pairs)))  # each pair of components' row
+        count = len(self.places)
+        rank = count - len(sharp_precision)
+        coupling = pairs.T[:, self.places[rank:]]  # (channels, sharp parts, components)
         prior = sharp_precision.T[..., None] * np.eye(len(sharp_precision))
         self.basis = basis
-        self.sharp_covariance = np.linalg.inv(damped(per_channel[:, rank:, rank:] + prior))
+        self.sharp_covariance = np.linalg.inv(damped(coupling[..., rank:] + prior))
         # How far the sharp parts give way when the smooth parts move.
-        self.shear = self.sharp_covariance @ per_channel[:, rank:]
-        reduced = per_channel - per_channel[:, :, rank:] @ self.shear
+        self.shear = self.sharp_covariance @ coupling
         self.grid, size = (basis, 1) if coarse is None else (coarse, bin_size(len(basis)))
-        self.reduced = binned(reduced.T, size)
+        self.reduced = np.empty((len(pairs), len(self.grid)))
+        for row, (first, second) in enumerate(combinations_with_replacement(range(count), 2)):
+            given_way = np.einsum("ns,ns->n", coupling[..., first], self.shear[..., second])
+            self.reduced[row] = binned(pairs[row] - given_way, size)
 
     def block(self, first: int, second: int) -> np.ndarray:
-        return (self.grid.T * self.reduced[first, second]) @ self.grid
+        return (self.grid.T * self.reduced[self.places[first, second]]) @ self.grid
 
     def matrix(self, prior_precision: np.ndarray) -> np.ndarray:
         """Return the posterior precision of all coefficients, as one square matrix."""

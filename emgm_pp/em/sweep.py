@@ -137,9 +137,9 @@ class Sweep:
                 break
             if halving:
                 step[doubtful] *= 0.3 if halving <= _HALVINGS else 0.0
-            tried = self._terms(
-                y[doubtful], points.subset(doubtful), (activations + step)[doubtful]
-            )
+            is_all = len(doubtful) == len(y)
+            some = (y, points) if is_all else (y[doubtful], points.subset(doubtful))
+            tried = self._terms(*some, (activations + step)[doubtful])
             for whole, part in zip(terms, tried, strict=True):
                 whole[doubtful] = part
             least = before[doubtful] - 1e-13 * np.abs(before[doubtful])  # rounding is not a fall

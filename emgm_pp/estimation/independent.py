@@ -22,30 +22,33 @@ from emgm_pp.em.sweep import residual_of
 from emgm_pp.estimation.sample import measured_part
 from emgm_pp.estimation.state import Progress, State, settle_all
 from emgm_pp.options import Options, require_possible_rank
-from emgm_pp.prepare.blocks import Block, MemorySource
-from emgm_pp.prepare.spectra import Spectra
+from emgm_pp.prepare.blocks import Source
+from emgm_pp.prepare.spectra import Spectra, spread_evenly
 from emgm_pp.priors import ScalarPrior, vague_priors
 from emgm_pp.tuning.length_scale import longest_that_fits
 from emgm_pp.tuning.pilot import Pilot
 
+_GUESS_POINTS = 2**17  # plenty for a first sigma, lam and eps
+
 
 def paper_start(
-    sample: Block,
+    sample: Source,
     x: np.ndarray,
     rank: int,
     substrate: int,
     length_scale: float,
     priors: tuple[ScalarPrior, ...],
 ) -> tuple[Model, Estimate]:
-    """Return the paper's model of a sample in memory, and its quantile fit."""
+    """Return the paper's model of a sample, and its quantile fit."""
     basis, _ = rbf_basis(x, length_scale)
-    require_possible_rank(rank, substrate, len(sample.y), basis.shape[1])
-    size = max(np.nanmax(sample.y), -np.nanmin(sample.y), 1.0)
+    require_possible_rank(rank, substrate, sample.shape[0], basis.shape[1])
+    sizes, _ = sample.reduce(lambda block: (np.nanmax(np.abs(block.y), axis=1), ()))
+    size = max(sizes.max(), 1.0)
     vague = vague_priors(size, (len(x), basis.shape[1]), rank, substrate, priors)
-    model = Model(basis, vague, Mixture(), np.empty((len(sample.y), 0)))
-    start = factorise(sample.y, basis, lower_envelope(sample.y, basis), rank, substrate)
+    model = Model(basis, vague, Mixture(), np.empty((sample.shape[0], 0)))
+    start = factorise(sample, basis, lower_envelope(sample, basis), rank, substrate)
     loss = QuantileLoss(START_QUANTILE, 0.5)
-    fit = fit_loss(MemorySource.of(sample), model, start, loss, tolerance=1e-4, max_sweeps=20)
+    fit = fit_loss(sample, model, start, loss, tolerance=1e-4, max_sweeps=20)
     return model, fit.estimate
 
 
@@ -58,7 +61,7 @@ def independent_fit(
     progress: Progress,
 ) -> State:
     progress("starting")
-    sample, rank, length_scale = spectra.source.take(rows), options.rank, options.length_scale
+    sample, rank, length_scale = spectra.source.subset(rows), options.rank, options.length_scale
     x = measured_part(spectra.sorted_x, sample)
     if pilot is not None:
         smooth = pilot.estimate.coefficients @ pilot.space.basis.T
@@ -67,7 +70,8 @@ def independent_fit(
     assert rank and length_scale
     model, start = paper_start(sample, x, rank, options.substrate, length_scale, priors)
     components = start.components(model.basis)
-    residual = residual_of(sample.y[:64], start.activations[:64], components, None)
+    some = spread_evenly(len(rows), max(4, min(64, _GUESS_POINTS // len(x))))
+    residual = residual_of(sample.take(some).y, start.activations[some], components, None)
     start = replace(start, mixture=mixture_from_residuals(residual))
     found = pilot.mixture if pilot is not None and options.noise == "auto" else Mixture()
     follows_pilot = found.law.follows_level or found.correlation > 1
@@ -78,7 +82,7 @@ def independent_fit(
     on_sweep = partial(progress, "fitting")
     is_whole = len(rows) == spectra.source.shape[0]
     stopping = options.stopping if is_whole else {"tolerance": 1e-6, "max_sweeps": 50}
-    solution = optimise(MemorySource.of(sample), model, start, **stopping, on_sweep=on_sweep)
+    solution = optimise(sample, model, start, **stopping, on_sweep=on_sweep)
     del sample
     estimate, mixture = solution.estimate, model.residuals
     assert isinstance(mixture, Mixture)

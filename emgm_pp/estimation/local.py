@@ -12,7 +12,6 @@ from emgm_pp.em.steps import own_curvature
 from emgm_pp.estimation.sample import run_pilot
 from emgm_pp.estimation.state import Progress, State, settle_all
 from emgm_pp.options import Options
-from emgm_pp.prepare.blocks import MemorySource
 from emgm_pp.prepare.spectra import Spectra
 from emgm_pp.priors import ScalarPrior
 from emgm_pp.tuning.doubts import feedback, sharedness
@@ -37,7 +36,7 @@ def local_fit(
         worst = np.sort(unlike[np.argsort(-misfit[unlike])[:_MOST_ADDED]])
         scale = replace(options, length_scale=pilot.space.length_scale)
         wider = run_pilot(spectra, np.union1d(rows, worst), scale, priors[0])
-        again = settle_all(MemorySource.of(spectra.source.take(worst)), wider.sweep())[1]
+        again = settle_all(spectra.source.subset(worst), wider.sweep())[1]
         # Crowded peaks look like a misfit too, but no component takes those away.
         if np.any((misfit[worst] > 2) & (again.misfit(quality.usual(rows)) < misfit[worst] / 4)):
             progress("finding peaks")

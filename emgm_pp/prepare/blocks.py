@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from operator import iadd
 from threading import Lock
 from typing import Any, NamedTuple, Protocol
 
@@ -38,6 +39,9 @@ class Source(Protocol):
         """Return it in larger blocks, for tasks so quick that threads would queue for the GIL."""
 
     def take(self, rows: np.ndarray) -> Block: ...
+
+    def subset(self, rows: np.ndarray) -> "MemorySource":
+        """Return some of the spectra, ready to be passed over many times."""
 
     def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]: ...
 
@@ -80,7 +84,7 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
-def block_slices(shape: tuple[int, int], points: int) -> list[slice]:
+def block_slices(shape: tuple[int, ...], points: int = _BLOCK_POINTS) -> list[slice]:
     count = -(-shape[0] // max(4, points // shape[1]))
     edges = [shape[0] * index // count for index in range(count + 1)] if count else []
     return [slice(*pair) for pair in pairwise(edges)]
@@ -95,7 +99,7 @@ def in_order(work: Callable[[Any], Any], items: Sequence[Any], threads: int) -> 
         waiting: deque[Future] = deque()
         for item in items:
             waiting.append(pool.submit(work, item))
-            if len(waiting) > 2 * threads:
+            if len(waiting) > threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
@@ -106,9 +110,11 @@ def combine(results: Any) -> tuple[np.ndarray, list]:
     rows, totals = [], None
     for part, sums in results:
         rows.append(part)
-        totals = (
-            list(sums) if totals is None else [a + b for a, b in zip(totals, sums, strict=True)]
-        )
+        if totals is None:
+            totals = [np.array(first) for first in sums]
+        else:
+            totals = [iadd(*pair) for pair in zip(totals, sums, strict=True)]
+        del sums  # for long spectra they outweigh a block, and the next may be a while
     return np.concatenate(rows), totals or []
 
 
@@ -129,10 +135,17 @@ class MemorySource:
         return cls(load, (len(block.y), block.y.shape[1]))
 
     def for_light_work(self) -> "MemorySource":
-        return replace(self, enlargement=4)
+        # Never fewer than eight, or the blocks in hand would outweigh the data.
+        largest = self.shape[0] * self.shape[1] // (8 * _BLOCK_POINTS)
+        return replace(self, enlargement=min(max(largest, 1), 4))
 
     def take(self, rows: np.ndarray) -> Block:
         return self.load(rows)
+
+    def subset(self, rows: np.ndarray) -> "MemorySource":
+        if 8 * len(rows) <= self.shape[0]:  # a copy is quicker, and this one is small
+            return MemorySource.of(self.take(rows))
+        return MemorySource(lambda some: self.load(rows[some]), (len(rows), self.shape[1]))
 
     def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
         return combine(self._run(lambda rows: self._apply(task, rows, per_spectrum)))

@@ -41,6 +41,9 @@ class DaskSource:
         picked = (a if a is None or a.ndim == 1 else a[rows] for a in self._arrays)
         return _rows_of(self.cleaner, *dask.compute(*picked))(slice(None))
 
+    def subset(self, rows: np.ndarray) -> MemorySource:
+        return MemorySource.of(self.take(rows))
+
     def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
         results = self._blockwise("reduce", task, per_spectrum).to_delayed().ravel()
         # Only the totals go through the tree; the rows would be copied again at each level.

@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from emgm_pp.basis import rbf_basis
 from emgm_pp.em.mixture import Mixture
 from emgm_pp.local.filters import variance_of_mean
-from emgm_pp.prepare.blocks import Block
+from emgm_pp.prepare.blocks import Source
 from emgm_pp.tuning.measure import NoiseChoice
 from emgm_pp.tuning.pilot import Pilot
 from emgm_pp.tuning.smoothness import SmoothSpace
@@ -22,7 +22,7 @@ _SCARCE = 0.15  # share of the data that lies on the background
 _ROUNDS = 4
 
 
-def choose_length_scale(sample: Block, x: np.ndarray, substrate: int, noise: NoiseChoice) -> float:
+def choose_length_scale(sample: Source, x: np.ndarray, substrate: int, noise: NoiseChoice) -> float:
     span, steps = np.ptp(x), np.sort(np.diff(x))
     spacing = steps[: len(steps) - len(steps) // 100].mean()  # gaps in the axis do not count
     shortest = _SHORTEST * span

@@ -8,10 +8,10 @@ import numpy as np
 from emgm_pp.em.mixture import Mixture
 from emgm_pp.em.model import Estimate, Model
 from emgm_pp.em.optimise import sweep_of
-from emgm_pp.em.start import NO_MIXTURE, factorise, filled
+from emgm_pp.em.start import NO_MIXTURE, factorise
 from emgm_pp.em.steps import ComponentSystem
 from emgm_pp.em.sweep import Sweep
-from emgm_pp.prepare.blocks import Block, MemorySource
+from emgm_pp.prepare.blocks import Block, Source
 from emgm_pp.prepare.spectra import spread_evenly
 from emgm_pp.priors import Priors
 from emgm_pp.tuning.measure import NoiseChoice, measure
@@ -32,24 +32,24 @@ class Pilot:
 
     def __init__(
         self,
-        sample: Block,
+        sample: Source,
         space: SmoothSpace,
         rank: int | None,
         substrate: int,
         noise: NoiseChoice,
         stiff_start: bool = False,
     ) -> None:
-        spectra, channels = sample.y.shape
-        self.source, self.space, self.noise = MemorySource.of(sample), space, noise
+        spectra, channels = sample.shape
+        self.source, self.space, self.noise = sample, space, noise
         most = min(_MOST_COMPONENTS, spectra - substrate, space.basis.shape[1])
         self.least, self.most = rank or 1, rank or most
 
-        envelope = space.envelope(sample.y, stiff_start)
-        self.wings = shared_wings(filled(sample.y) - envelope @ space.basis.T)
+        envelope = space.envelope(sample, stiff_start)
+        self.wings = shared_wings(sample, envelope, space.basis)
         if self.wings.any():
-            envelope = space.envelope(sample.y, stiff_start, self.wings[[0, -1]])
+            envelope = space.envelope(sample, stiff_start, self.wings[[0, -1]])
         first = rank or min(self.most, _FIRST_COMPONENTS)
-        start = factorise(sample.y, space.basis, envelope, first, substrate)
+        start = factorise(sample, space.basis, envelope, first, substrate)
         # Tails start absent: assumed under Gaussian peaks, they would sink the background for good.
         tails = np.zeros(spectra)
         self.estimate = replace(start, activations=np.column_stack([start.activations, tails]))
@@ -109,6 +109,7 @@ class Pilot:
         """Improve everything once; return how far the background moved."""
         basis, before = self.space.basis, self.estimate
         task = partial(pilot_sweep, self.sweep(), basis)
+        vars(self).pop("sums", None)  # the last round's, which are large for long spectra
         rows, totals = self.source.reduce(task, before.activations)
         activations, tail_variances, weight, scores = PilotRows.split(rows, basis.shape[1])
         self.sums = PilotSums(*totals)

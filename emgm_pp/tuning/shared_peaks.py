@@ -4,9 +4,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from emgm_pp.em.mixture import Mixture
+from emgm_pp.em.start import filled
 from emgm_pp.em.sweep import diagonal_of
 from emgm_pp.local.neighbours import fill_neighbourhood
 from emgm_pp.local.noise import size_and_correlation
+from emgm_pp.prepare.blocks import Block, Source
 from emgm_pp.tuning.pilot_sweep import PilotSums
 
 _NOTHING = 1e-10
@@ -14,13 +16,19 @@ _LEAK_MARGIN = 12.0  # the prior takes channels as independent, but a peak's go 
 _SPARE_SPECTRA = 3  # with fewer, the components could pass for the faint peaks
 
 
-def shared_wings(excess: np.ndarray) -> np.ndarray:
+def shared_wings(sample: Source, envelope: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """Return the channels at either end over which most spectra climb right up to the edge.
 
     A Rayleigh wing or air scatter is background, though it stands above any smooth envelope.
     """
-    typical = uniform_filter1d(np.median(excess, axis=0), 3, mode="nearest")
-    wings, reach = np.zeros(len(typical), dtype=bool), max(2, len(typical) // 14)
+    wings, reach = np.zeros(len(basis), dtype=bool), max(2, len(basis) // 14)
+    ends = np.r_[: reach + 1, -reach - 1 : 0]
+
+    def excess(block: Block, coefficients: np.ndarray) -> tuple[np.ndarray, tuple[()]]:
+        return filled(block.y)[:, ends] - coefficients @ basis[ends].T, ()
+
+    middle = np.median(sample.reduce(excess, envelope)[0], axis=0)
+    typical = uniform_filter1d(middle, 3, mode="nearest")
     for heights, flags in (
         (typical[:reach], wings[:reach]),
         (typical[: -reach - 1 : -1], wings[: -reach - 1 : -1]),

@@ -8,6 +8,7 @@ import numpy as np
 
 from emgm_pp.basis import bin_size, binned, principal_axes, rbf_features
 from emgm_pp.em.start import filled, lower_envelope
+from emgm_pp.prepare.blocks import Source
 
 _RATIO = 1.5  # between successive length scales
 _PRECISION = 1e-11
@@ -32,13 +33,13 @@ class SmoothSpace:
     def on(cls, x: np.ndarray, length_scale: float) -> "SmoothSpace":
         span = np.ptp(x)
         scales = max(1, int(np.log(span / length_scale) / np.log(_RATIO) + 1.5))
-        features = [rbf_features(x, length_scale * _RATIO**step) for step in range(scales)]
-        features.append(np.column_stack([np.ones_like(x), (x - x.mean()) / span]))
+        features = [np.column_stack([np.ones_like(x), (x - x.mean()) / span])]
         reach = min(length_scale, span / 14) * np.array(_EDGE_SCALES)
         for end in x[[0, -1]]:
             features.append(np.exp(-np.minimum(np.abs(x - end)[:, None] / reach, 100)))
-        basis, _ = principal_axes(np.hstack([features[0], *features[scales:]]), _PRECISION)
-        projected = [basis.T @ part for part in features]
+        basis, _ = principal_axes(np.hstack([rbf_features(x, length_scale), *features]), _PRECISION)
+        projected = [basis.T @ rbf_features(x, length_scale * _RATIO**n) for n in range(scales)]
+        projected += [basis.T @ part for part in features]
         return cls(length_scale, basis, np.stack([part @ part.T for part in projected]), scales)
 
     @cached_property
@@ -54,7 +55,7 @@ class SmoothSpace:
         sizes, axes = np.linalg.eigh(self.covariance(amplitudes))
         return (axes / np.maximum(sizes, max(1e-13 * sizes[-1], 1e-6))) @ axes.T
 
-    def envelope(self, y: np.ndarray, stiff: bool, free_ends: Any = (False, False)) -> np.ndarray:
+    def envelope(self, sample: Source, stiff: bool, free_ends: Any = (False, False)) -> np.ndarray:
         """Return the coefficients of a rough lower envelope of each spectrum.
 
         Short scales are damped, so that it passes under broad peaks. Unless it is to be `stiff`,
@@ -65,12 +66,12 @@ class SmoothSpace:
         sizes, axes = np.linalg.eigh(self.covariance(amplitudes))
         sizes = np.maximum(sizes, 0)
         damping = sizes / (sizes + 0.02 * np.linalg.eigvalsh(self.kernels[0])[-1])
-        rotated = self.basis @ axes
         if not stiff:
-            power = np.mean((filled(y) @ rotated) ** 2, axis=0) + 1e-9
+            projected, _ = sample.reduce(lambda block: (filled(block.y) @ self.basis, ()))
+            power = np.mean((projected @ axes) ** 2, axis=0) + 1e-9
             peaks = power[: max(3, len(power) // 4)].mean()
             damping = np.maximum(damping, 1 - 20 * peaks / power)
-        return lower_envelope(y, rotated, damping) @ axes.T
+        return lower_envelope(sample, self.basis, (axes * damping) @ axes.T)
 
     def first_amplitudes(self, coefficients: np.ndarray) -> np.ndarray:
         """Return a generous start for the amplitudes of one component."""
