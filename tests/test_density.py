@@ -46,7 +46,7 @@ def test_mills_ratio_has_full_precision():
 
 @pytest.mark.parametrize("alpha", np.geomspace(1e-6, 1e3, 10))
 def test_the_kernel_of_the_em_holds_in_either_tail(alpha):
-    for z in np.r_[-np.geomspace(1e-2, 1e3, 15), np.geomspace(1e-2, 1e4, 15), alpha + np.r_[-1:2]]:
+    for z in np.r_[-np.geomspace(1e-2, 1e3, 15), np.geomspace(1e-2, 1e4, 60), alpha + np.r_[-1:2]]:
         u = mp.mpf(alpha) - z
         hazard = mp.npdf(u) / mp.ncdf(-u)
         exact = paper_log_emg(z, 0, 1, alpha), hazard - u, 1 - hazard * (hazard - u)
@@ -65,7 +65,7 @@ def test_theorem_1_the_emg_is_a_location_scale_family(z, mu, sigma, alpha):
 def test_theorem_2_the_negative_log_emg_is_strictly_convex_in_x(z, alpha):
     _, _, variance = emg_terms(z, alpha)
     # Further right, the curvature 1 - variance is positive but below the rounding of 1.
-    assert variance < 1 if z - alpha < 6 else variance < 1 + 1e-7
+    assert variance < 1 if z - alpha < 6 else variance < 1 + 1e-12
 
 
 @given(st.floats(-30, 5), st.floats(0.01, 3), powers_of_ten(-6, 3))

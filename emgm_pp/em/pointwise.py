@@ -55,12 +55,14 @@ def _posterior(size: int, residual: np.ndarray, eps: np.ndarray, work: np.ndarra
         exponent = alpha * (0.5 * alpha - z) if z > alpha else -0.5 * z * z - LOG_SQRT_2PI
         tail = 1.0 - normal * tail if z > alpha else tail
         normal = normal if z > alpha else 1.0
-        peak = eps[i] * alpha * tail
-        total = (1.0 - eps[i]) * normal + peak
+        peak, plain = eps[i] * alpha * tail, (1.0 - eps[i]) * normal
+        total = plain + peak
         inverse = 1.0 / (total * tail)
         hazard = normal * total * inverse
         mean = z - alpha + hazard if z > alpha else mean
-        probabilities[i], means[i] = peak * tail * inverse, mean
+        # From the smaller share, since far up a peak mean² magnifies any rounding of one.
+        lesser = min(peak, plain) * tail * inverse
+        probabilities[i], means[i] = lesser if peak < plain else 1.0 - lesser, mean
         variances[i] = max(1.0 - mean * hazard, 0.0)
         exponents[i], factors[i] = exponent, total * precisions[i] if valid[i] else 1.0
 
