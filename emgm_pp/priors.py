@@ -89,6 +89,11 @@ def mixture_priors(sigma: Any, lam: Any, eps: Any, unit: float) -> tuple[ScalarP
     )
 
 
+def damped(curvature: np.ndarray) -> np.ndarray:
+    """Raise the diagonal by a rounding error, so that a vague prior is not lost in it."""
+    return curvature * (1 + 1e-13 * np.eye(curvature.shape[-1]))
+
+
 @dataclass(frozen=True)
 class Priors:
     """Gaussian priors of the factors, and the priors of sigma, lam and eps."""
@@ -122,11 +127,11 @@ class Priors:
         """
         means, precisions = self.coefficient_mean.copy(), self.coefficient_precision.copy()
         for index, (metric, anchor) in enumerate(zip(curvature, coefficients, strict=True)):
-            root = np.linalg.cholesky(metric + precisions[index])
+            root = np.linalg.cholesky(damped(metric + precisions[index]))
             pinned = root @ np.linalg.qr(root.T @ coefficients[:rank].T)[0]
             stiffness = _GAUGE_STIFFNESS * pinned @ pinned.T
             pull = precisions[index] @ (means[index] - anchor)
-            precisions[index] += stiffness
+            precisions[index] = damped(precisions[index] + stiffness)
             means[index] = anchor + np.linalg.solve(precisions[index], pull)
         return replace(self, coefficient_mean=means, coefficient_precision=precisions)
 

@@ -6,15 +6,10 @@ import numpy as np
 
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.steps import ComponentSystem
-from emgm_pp.em.sweep import (
-    Terms,
-    damped,
-    normal_equations,
-    pair_products,
-    residual_of,
-)
+from emgm_pp.em.sweep import Terms, normal_equations, pair_products, residual_of
 from emgm_pp.estimation import State
 from emgm_pp.prepare.blocks import Block
+from emgm_pp.priors import damped
 
 
 class SpectrumErrors:

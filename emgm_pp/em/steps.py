@@ -7,8 +7,8 @@ import numpy as np
 
 from emgm_pp.basis import bin_size, binned
 from emgm_pp.em.model import Estimate, Model, constrain, unconstrain
-from emgm_pp.em.sweep import Sums, damped, diagonal_of, unpack_pairs
-from emgm_pp.priors import Priors
+from emgm_pp.em.sweep import Sums, diagonal_of, unpack_pairs
+from emgm_pp.priors import Priors, damped
 
 
 class ComponentSystem:

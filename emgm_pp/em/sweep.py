@@ -153,8 +153,3 @@ class Sweep:
         )
         terms.sums[:, 0] -= 0.5 * (activations - self.mean) ** 2 @ self.precision
         return terms
-
-
-def damped(curvature: np.ndarray) -> np.ndarray:
-    """Raise the diagonal by a rounding error, so that a vague prior is not lost in it."""
-    return curvature * (1 + 1e-13 * np.eye(curvature.shape[-1]))
