@@ -33,10 +33,9 @@ def examine(
     """Look over a fit. `learned` describes the original spectra, if these ones are new."""
     doubts, notes = [], []
     if not state.solution.converged:
-        doubts.append(
-            f"the fit did not converge in {len(state.solution.history)} sweeps; "
-            "raise max_sweeps, or lower the rank"
-        )
+        sweeps = len(state.solution.history)
+        first = "raise max_sweeps" if sweeps >= options.max_sweeps else "lengthen length_scale"
+        doubts.append(f"the fit did not converge in {sweeps} sweeps; {first}, or lower the rank")
     if state.solution.estimate.mixture[0] < 1e-3 and state.model.priors.mixture[0].family != "held":
         doubts.append(
             "sigma has collapsed onto repeated values, as it does in sparse counts; "

@@ -12,7 +12,8 @@ from emgm_pp.em.sweep import Sums, Sweep
 from emgm_pp.prepare.blocks import Source
 
 _MEMORY = 6  # past steps used to extrapolate
-_SMALLEST_STEP = 1e-4
+_SMALL_STEP = 1e-4  # share of a Newton step under which a small gain is a stall, not the optimum
+_SMALLEST_STEP = 1e-9
 
 
 class Solution(NamedTuple):
@@ -145,12 +146,13 @@ def optimise(
         stepped = shared_step(model, best.improved, best.sums)
         visit, share = sweep(anderson.extrapolate(best.estimate, stepped)), 1.0
         while not visit.objective >= best.objective - negligible and share > _SMALLEST_STEP:
-            # Retreat to the plain step, and from there towards the last accepted estimate.
-            share *= 0.4 if len(anderson.steps) < 2 else 1.0
+            # Retreat to the plain step, then towards its start: only from there is it an ascent.
+            if len(anderson.steps) < 2:
+                share *= 0.4 if share > 0.1 else 0.1
             anderson.forget()
-            visit = sweep(anderson.between(best.estimate, stepped, share))
+            visit = sweep(anderson.between(best.improved, stepped, share))
         earlier, gain = gain, visit.objective - best.objective
-        if not gain >= -negligible:
+        if not gain >= (-negligible if share > _SMALL_STEP else negligible):
             break
         # The factors can go on trading against their priors long after their product is still.
         is_still = share == 1 and _movement(best.estimate, visit.estimate, model.basis) < stillness

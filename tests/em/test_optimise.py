@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -25,6 +27,15 @@ def test_the_objective_never_falls(settings):
     fit = emgm.fit_background(emgm.simulate(12, 256, substrate=True, seed=1).y, **settings)
     assert len(fit.history) > 2
     assert (np.diff(fit.history) >= 0).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_retreats_from_newton_steps_that_overshoot_by_far(seed):
+    y = emgm.simulate(5, 200, seed=seed).y
+    y[-1] *= 1e3  # with its noise, so most of its points count as peaks and have no curvature
+    with warnings.catch_warnings(action="ignore", category=emgm.FitWarning):
+        fit = emgm.fit_background(y, **PAPER, rank=3, length_scale=5)
+    assert fit.converged
 
 
 def test_missing_entries_are_filled_from_the_rest():
