@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from emgm_pp.em.start import START_QUANTILE, fit_loss, mixture_from_residuals
 from emgm_pp.options import FitWarning, positive_number, whole_number
 from emgm_pp.prepare.blocks import Block, MemorySource
 from emgm_pp.priors import MIXTURE_NAMES, mixture_priors, vague_priors
+
+_CLEARLY_WORSE = 0.5  # in the log posterior: one standard error
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,8 @@ def fit_regression(
         As in `fit_background`.
     start : dict, optional
         Starting values for any of coef, intercept, sigma, lam and eps. The rest come from a
-        quantile fit.
+        quantile fit. If they lead to a worse optimum than that alone, the fit warns and does
+        not count as converged.
 
     Returns
     -------
@@ -138,18 +142,25 @@ def fit_regression(
     """
     design = Design(X, y, intercept)
     model = design.model(mixture_priors(sigma, lam, eps, design.unit))
-    solution = optimise(
+    fit_from = partial(
+        optimise,
         design.source,
         model,
-        _start(design, model, start or {}),
         tolerance=positive_number("tolerance", tolerance),
         max_sweeps=whole_number("max_sweeps", max_sweeps, 1),
     )
+    solution = fit_from(_start(design, model, start or {}))
     if not solution.converged:
         sweeps = len(solution.history)
         advice = "raise max_sweeps" if sweeps >= max_sweeps else "y may have next to no noise"
         message = f"the fit did not converge in {sweeps} sweeps; {advice}"
         warnings.warn(message, FitWarning, stacklevel=2)
+    elif start:
+        lost = fit_from(_start(design, model, {})).history[-1] - solution.history[-1]
+        if lost > _CLEARLY_WORSE:
+            message = f"this start leads to a worse optimum, by {lost:.3g} in the log posterior"
+            warnings.warn(f"{message}; leave start out", FitWarning, stacklevel=2)
+            solution = solution._replace(converged=False)
     mixture = solution.estimate.mixture * [design.unit, 1 / design.unit, 1]
     fitted_sigma, fitted_lam, fitted_eps = mixture.tolist()
     return RegressionFit(

@@ -93,6 +93,15 @@ def test_distant_start_reaches_the_same_optimum(intercept):
     assert_allclose(numbers(fit), numbers(fit_regression(X, y)), atol=1e-5)
 
 
+@pytest.mark.parametrize("start", [{"lam": 1e8}, {"eps": 1 - 1e-9}])
+def test_a_start_that_leads_to_a_worse_optimum_is_reported(start):
+    X, y = sample()
+    with pytest.warns(FitWarning, match="worse optimum"):
+        fit = fit_regression(X, y, start=start)
+    assert not fit.converged
+    assert fit.history[-1] < fit_regression(X, y).history[-1] - 1
+
+
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_units_and_offsets_do_not_matter(scale):
     X, y = sample()
