@@ -62,6 +62,8 @@ def checked_spectra(y: Any, x: Any) -> tuple[Any, np.ndarray, Layout]:
         )
     if isinstance(y, xr.DataArray):
         dims = tuple(map(str, y.dims))
+        if "component" in dims:
+            raise ValueError("y has a dimension named 'component', which the fit uses; rename it")
         axis = _checked_axis(y.coords.get(dims[-1]) if x is None else x, values.shape)
         coords = y.coords if dims[-1] in y.coords else y.assign_coords({dims[-1]: axis}).coords
         return values, axis, Layout(values.shape, dims, coords.copy(), True, dict(y.attrs))

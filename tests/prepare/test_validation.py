@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 import emgm_pp as emgm
@@ -17,6 +18,7 @@ INDEPENDENT = {"peaks": "independent"}
         ({"y": [[1, 2, 3], [1, 2]]}, "differ in length"),
         ({"y": "map.txt"}, "emgm.read"),
         ({"y": Y * 1j}, "real numbers"),
+        ({"y": xr.DataArray(Y, dims=("component", "x"))}, "named 'component'"),
         ({"y": 0 * Y}, "nothing to fit"),
         ({"x": np.arange(63)}, "64 channels"),
         ({"x": np.arange(4)}, "must come last"),
