@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from tqdm.auto import tqdm
-
 from emgm_pp.estimation import estimate_background
 from emgm_pp.findings import examine
 from emgm_pp.options import checked_options
@@ -11,6 +9,7 @@ from emgm_pp.prepare.blocks import serial_blas
 from emgm_pp.prepare.spectra import prepare
 from emgm_pp.prepare.validation import require_choice
 from emgm_pp.priors import mixture_priors
+from emgm_pp.progress import progress_bar
 from emgm_pp.result import BackgroundFit
 
 
@@ -85,13 +84,7 @@ def fit_background(
         raise ValueError("give either sigma or known standard deviations as noise, not both")
     mixture_priors(sigma, lam, eps, 1.0)  # to refuse a bad one before any long work
 
-    bar = tqdm(desc="checking", unit=" passes", delay=2, leave=False, disable=not progress)
-
-    def report(stage: str) -> None:
-        bar.set_description_str(stage, refresh=False)
-        bar.update()
-
-    with bar, serial_blas:
+    with progress_bar(progress) as report, serial_blas:
         sign = 1.0 if direction == "up" else -1.0
         spectra = prepare(y, x, mask=mask, exclude=exclude, noise=noise, sign=sign, screen=screen)
         unit = abs(spectra.cleaner.unit)

@@ -16,6 +16,7 @@ from emgm_pp.outputs import Outputs
 from emgm_pp.prepare.blocks import serial_blas
 from emgm_pp.prepare.screen import KEPT, REASONS
 from emgm_pp.prepare.spectra import Spectra, prepare_like
+from emgm_pp.progress import progress_bar
 from emgm_pp.summary import describe
 from emgm_pp.uncertainty import ComponentErrors, SpectrumErrors, background_deviation, packed
 
@@ -196,15 +197,22 @@ class BackgroundFit:
         return self._draws(posterior).backgrounds(self._outputs.of(spectra))
 
     def apply(
-        self, y: Any, x: Any = None, *, mask: Any = None, exclude: Any = None, noise: Any = None
+        self,
+        y: Any,
+        x: Any = None,
+        *,
+        mask: Any = None,
+        exclude: Any = None,
+        noise: Any = None,
+        progress: bool = False,
     ) -> "BackgroundFit":
         """Fit new spectra on the same axis with these components; warns if they do not suit.
 
         `noise` is needed only if this fit was given known standard deviations.
         """
-        with serial_blas:
+        with progress_bar(progress) as report, serial_blas:
             spectra = prepare_like(self._spectra, y, x, mask, exclude, noise)
-            state = extend(self._state, spectra, self._options)
+            state = extend(self._state, spectra, self._options, report)
             findings = examine(spectra, state, self._options, learned=self._state.usual)
         findings.warn()
         return BackgroundFit(spectra, state, self._options, findings)

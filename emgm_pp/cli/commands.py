@@ -47,7 +47,9 @@ def apply(arguments: Namespace, console: Console) -> bool:
     with _run(arguments, console, path) as results:
         spectra, noise = results.inputs
         with _errors_naming_flags():
-            fitted = learned.apply(spectra, exclude=arguments.exclude, noise=noise)
+            fitted = learned.apply(
+                spectra, exclude=arguments.exclude, noise=noise, progress=not console.quiet
+            )
         summarise(fitted, console)
         results.write(fitted, None, console)
     return fitted.converged

@@ -5,11 +5,12 @@ from dataclasses import replace
 from emgm_pp.estimation.independent import independent_fit
 from emgm_pp.estimation.local import local_fit
 from emgm_pp.estimation.sample import run_pilot
-from emgm_pp.estimation.state import Progress, State, extend
+from emgm_pp.estimation.state import State, extend
 from emgm_pp.options import Options, require_possible_rank
 from emgm_pp.prepare.spectra import SAMPLE_SIZE, Spectra
 from emgm_pp.prepare.unit import is_noise_free
 from emgm_pp.priors import ScalarPrior
+from emgm_pp.progress import Progress
 from emgm_pp.tuning.measure import peaks_are_lone_channels
 
 __all__ = ["State", "estimate_background", "extend"]

@@ -20,11 +20,12 @@ from emgm_pp.em.start import (
 from emgm_pp.em.steps import own_curvature
 from emgm_pp.em.sweep import residual_of
 from emgm_pp.estimation.sample import measured_part
-from emgm_pp.estimation.state import Progress, State, settle_all
+from emgm_pp.estimation.state import State, settle_all
 from emgm_pp.options import Options, require_possible_rank
 from emgm_pp.prepare.blocks import Source
 from emgm_pp.prepare.spectra import Spectra, spread_evenly
 from emgm_pp.priors import ScalarPrior, vague_priors
+from emgm_pp.progress import Progress
 from emgm_pp.tuning.length_scale import longest_that_fits
 from emgm_pp.tuning.pilot import Pilot
 

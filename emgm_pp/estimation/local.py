@@ -10,10 +10,11 @@ from emgm_pp.em.model import Model
 from emgm_pp.em.optimise import optimise
 from emgm_pp.em.steps import own_curvature
 from emgm_pp.estimation.sample import run_pilot
-from emgm_pp.estimation.state import Progress, State, settle_all
+from emgm_pp.estimation.state import State, settle_all
 from emgm_pp.options import Options
 from emgm_pp.prepare.spectra import Spectra
 from emgm_pp.priors import ScalarPrior
+from emgm_pp.progress import Progress
 from emgm_pp.tuning.doubts import feedback, sharedness
 from emgm_pp.tuning.pilot import Pilot
 

@@ -1,6 +1,5 @@
 """A finished fit, and its extension to new spectra."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,8 +15,7 @@ from emgm_pp.options import Options
 from emgm_pp.prepare.blocks import Source
 from emgm_pp.prepare.spectra import Spectra
 from emgm_pp.priors import ScalarPrior
-
-Progress = Callable[[str], object]
+from emgm_pp.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -44,8 +42,10 @@ def settle_all(source: Source, settler: Sweep) -> tuple[np.ndarray, Quality]:
     return rows[:, :count].copy(), Quality(*rows[:, count:].T.copy())
 
 
-def extend(state: State, spectra: Spectra, options: Options) -> State:
+def extend(state: State, spectra: Spectra, options: Options, progress: Progress) -> State:
     """Fit new spectra to the components and the mixture of a finished fit."""
+    on_sweep = partial(progress, "fitting")
+    on_sweep()
     activations, quality = settle_all(spectra.source, state.settler)
     estimate = state.solution.estimate
     held = tuple(ScalarPrior("held", value) for value in estimate.mixture)
@@ -56,7 +56,7 @@ def extend(state: State, spectra: Spectra, options: Options) -> State:
         fixed_components=True,
     )
     start = replace(estimate, activations=activations)
-    solution = optimise(spectra.source, model, start, **options.stopping)
+    solution = optimise(spectra.source, model, start, **options.stopping, on_sweep=on_sweep)
     # The components are as well known as the spectra that they came from made them.
     solution = solution._replace(sums=state.solution.sums)
     return replace(state, model=model, solution=solution, quality=quality)

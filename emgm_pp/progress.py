@@ -1,0 +1,22 @@
+"""Progress of a long fit, on standard error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm.auto import tqdm
+
+Progress = Callable[[str], object]
+"""Called with the stage's name for each pass over the spectra."""
+
+_DELAY = 2.0  # seconds; a quicker fit shows nothing
+
+
+@contextmanager
+def progress_bar(shown: bool) -> Iterator[Progress]:
+    with tqdm(desc="checking", unit=" passes", delay=_DELAY, leave=False, disable=not shown) as bar:
+
+        def report(stage: str) -> None:
+            bar.set_description_str(stage, refresh=False)
+            bar.update()
+
+        yield report
