@@ -160,7 +160,7 @@ class BackgroundFit:
         if posterior is None:
             activations = self._outputs.activations()
             shared = ComponentErrors(self._state).of_sum(weights)
-            fitted = fitted + np.vecdot(activations @ shared, activations)
+            fitted = fitted + np.maximum(np.vecdot(activations @ shared, activations), 0)
         else:
             shift, fitted = self._draws(posterior).sums(weights)
             area = area - shift

@@ -130,6 +130,7 @@ def background_deviation(
     pilot: np.ndarray,
 ) -> np.ndarray:
     """Return the standard deviation of the background; `shared` is `per_channel`, packed."""
-    variance = packed(errors.covariance(block, activations, pilot)) @ errors.pairs
-    variance += pair_products(activations[:, : len(errors.components)].T).T @ shared.T
+    variance = pair_products(activations[:, : len(errors.components)].T).T @ shared.T
+    np.maximum(variance, 0, out=variance)  # with spare components, huge terms cancel in it
+    variance += packed(errors.covariance(block, activations, pilot)) @ errors.pairs
     return np.sqrt(np.maximum(variance, 0))

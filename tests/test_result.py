@@ -89,6 +89,14 @@ def test_bands_and_areas_hold_the_truth_on_realistic_peaks(scene):
     assert 0.78 < np.mean(areas) < 0.98
 
 
+def test_spare_components_do_not_close_the_band():
+    y = np.tile(emgm.simulate(1, 256, seed=0).y, (8, 1))
+    fit = emgm.fit_background(y, **PAPER, rank=6, length_scale=40)
+    lower, upper = fit.interval()
+    assert (upper > lower).all()
+    assert np.isfinite(fit.area(0, 255)).all()
+
+
 def test_the_area_is_the_trapezoid_rule(fit):
     expected = fit.corrected.sel(x=slice(30, 36)).integrate("x")
     np.testing.assert_allclose(fit.area(36, 30).area, expected)

@@ -36,7 +36,12 @@ def whitened_normal(
     The prior has the given `precision`, and gradient `pull` at the centre. One linear map makes
     the posterior's `curvature` the identity and the prior diagonal, so a plain Normal states it.
     """
-    inverse_root = np.linalg.inv(np.linalg.cholesky(curvature))
+    try:
+        inverse_root = np.linalg.inv(np.linalg.cholesky(curvature))
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "the data do not fix this many components; lower the rank or the substrate"
+        ) from None
     shares, rotation = np.linalg.eigh(inverse_root @ precision @ inverse_root.mT)
     shares = np.maximum(shares, 1e-14)  # below this they are rounding error
     axes = inverse_root.mT @ rotation
