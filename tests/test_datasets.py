@@ -16,6 +16,7 @@ from emgm_pp import datasets
         ("alab_powders", (20, 8301), 0),
     ],
 )
+@pytest.mark.slow
 def test_each_set_loads_from_a_folder(data_folder, name, shape, missing):
     spectra = datasets.load(name, data_folder)
     assert (spectra.dims, spectra.shape) == (("spectrum", "x"), shape)

@@ -25,6 +25,7 @@ def between(array, low, high):
 
 
 @pytest.mark.parametrize("name", datasets.NAMES)
+@pytest.mark.slow
 def test_converges_and_rests_on_zero(fitted, name):
     spectra, fit = fitted(name)
     assert fit.converged

@@ -129,6 +129,7 @@ def test_logcdf_agrees_with_mpmath_far_into_both_tails():
     assert np.isfinite(gradient).all()
 
 
+@pytest.mark.slow
 def test_logcdf_has_the_right_gradient():
     _, *gradient = with_gradient(logcdf, PYTHON)(*CENTRAL)
     expected = [exact(exact_logcdf, CENTRAL, axis) for axis in range(5)]
@@ -142,6 +143,7 @@ def test_values_that_are_not_finite(eps):
     np.testing.assert_equal(logcdf(values, 0, 1, 2, eps).eval(), [-np.inf, 0, np.nan])
 
 
+@pytest.mark.slow
 def test_second_derivatives_agree_with_mpmath():
     inputs = [pt.dvector() for _ in range(5)]
     gradient = pytensor.grad(logp(*inputs).sum(), inputs)
@@ -292,6 +294,7 @@ def test_predictive_sampling_and_log_likelihood_keep_dims():
     np.testing.assert_allclose(trace.log_likelihood["y"], expected)
 
 
+@pytest.mark.slow
 def test_it_can_be_censored_truncated_and_mixed():
     base, y = EMGMixture.dist(1, 2, 0.1, 0.3), np.array([-1.0, 2.0, 9.0])
     density = np.exp(pm.logp(base, y).eval())
