@@ -73,25 +73,33 @@ def comparison(cases: list[tuple[str, np.ndarray, np.ndarray]], pool: ProcessPoo
         print(f"| {name or 'simulated'}, {len(y)} × {len(x)} | {cells} |", flush=True)
 
 
-def growth_and_memory() -> None:
-    print("\n| estimator | 10 × spectra | 10 × channels | peak memory / input | sweep / one read |")
-    print("|---|---|---|---|---|")
+def memory(shapes: list[tuple[int, int]]) -> None:
+    print("\n| peak memory / input | paper's | defaults |\n|---|---|---|")
+    for shape in shapes:
+        y, x = simulated(*shape)
+        peaks = []
+        for options in (given(y, x), {}):
+            tracemalloc.start()
+            correct(y, x, **options)
+            peaks.append(f"{tracemalloc.get_traced_memory()[1] / y.nbytes:.1f}")
+            tracemalloc.stop()
+        print(f"| {len(y)} × {len(x)}, {y.nbytes / 1e6:.0f} MB | {' | '.join(peaks)} |", flush=True)
+
+
+def growth() -> None:
+    print("\n| estimator | 10 × spectra | 10 × channels | sweep / one read |\n|---|---|---|---|")
     base, taller, wider = simulated(2100, 1024), simulated(21_000, 1024), simulated(2100, 10_240)
     for name, options in (("paper's", given(*base)), ("defaults", {})):
         first, tall, wide = (
             seconds(partial(correct, *case, **options), 2) for case in (base, taller, wider)
         )
-        tracemalloc.start()
-        correct(*base, **options)
-        memory = tracemalloc.get_traced_memory()[1] / base[0].nbytes
-        tracemalloc.stop()
         fit = emgm.fit_background(*taller, **options)
         model, estimate = fit._state.model, fit._state.solution.estimate
         task = sweep_of(model, estimate)
         sweep = seconds(
             partial(fit._spectra.source.reduce, task, estimate.activations, model.pilot)
         )
-        cells = (tall / first, wide / first, memory, sweep / seconds(taller[0].sum))
+        cells = (tall / first, wide / first, sweep / seconds(taller[0].sum))
         print(f"| {name} | {' | '.join(f'{cell:.1f}' for cell in cells)} |", flush=True)
 
 
@@ -117,7 +125,8 @@ def main() -> None:
     print(f"Seconds; emgm_pp on {thread_count()} threads, peers on one unless stated.\n")
     with ProcessPoolExecutor(2) as pool:
         comparison(cases, pool)
-    growth_and_memory()
+    growth()
+    memory([(21_000, 1024), *shapes[:3]])
     start_up()
 
 
