@@ -73,7 +73,7 @@ def test_a_missing_path(tmp_path, name):
         (b"10,5.5\n", "only one row"),
         (bytes(range(256)) * 4, "is binary"),
         (pickle.dumps([1.0, 2.0]), "is a pickle"),
-        (gzip.compress(b"1 2\n" * 99)[:-9], "may be damaged"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "may be damaged"),
         (b"<?xml version='1.0'?>\n<a>\n1 2\n3 4\n</a>", "XML or HTML"),
     ],
 )
