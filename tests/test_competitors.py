@@ -53,6 +53,16 @@ def test_quantile_regression_solves_the_linear_programme(loss, quantile, height)
     assert abs(excess) < 2e-3
 
 
+@pytest.mark.parametrize("quantile", [0.05, 0.95])
+def test_lopsided_quantiles_converge_although_their_steps_overshoot(quantile):
+    for seed in range(12):
+        x, y = np.random.default_rng(seed).normal(size=(2, 41))
+        columns = np.column_stack([x, np.ones(len(x))])
+        line = np.append(*regress(x, y, loss="quantile", quantile=quantile))
+        exact = linear_programme(columns, y, quantile)
+        assert pinball(y - columns @ line, quantile) < pinball(y - columns @ exact, quantile) + 2e-3
+
+
 @pytest.mark.parametrize("delta", [0.2, 2.0])
 def test_huber_regression_minimises_scipys_loss(delta):
     X, y, columns = sample()

@@ -1,6 +1,6 @@
 """The EM loop: sweeps and shared steps, extrapolated, and never letting the objective fall."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from emgm_pp.prepare.blocks import Source
 
 _MEMORY = 6  # past steps used to extrapolate
 _SMALL_STEP = 1e-4  # share of a Newton step under which a small gain is a stall, not the optimum
-_SMALLEST_STEP = 1e-9
+_SHARES = (0.4, 0.16, *(0.064 * 0.1**power for power in range(9)))  # of a step that failed
 
 
 class Solution(NamedTuple):
@@ -112,6 +112,23 @@ def _movement(before: Estimate, after: Estimate, basis: np.ndarray) -> float:
     return moved / after.mixture[0] ** 2 + mixture @ mixture
 
 
+def _trials(
+    anderson: _Anderson, best: _Visit, stepped: Estimate
+) -> Iterator[tuple[Estimate, float]]:
+    """Yield ever more cautious estimates, each with the share of the shared step that it takes."""
+    yield anderson.extrapolate(best.estimate, stepped), 1.0
+    was_extrapolated = len(anderson.steps) > 1
+    anderson.forget()
+    if was_extrapolated:
+        yield stepped, 1.0
+    # Towards the start of the shared step: only from there is it an ascent.
+    for share in _SHARES:
+        yield anderson.between(best.improved, stepped, share), share
+    # The spectra's own steps were taken on trust, and overshot.
+    for share in _SHARES[:4]:
+        yield anderson.between(best.estimate, best.improved, share), 0.0
+
+
 def optimise(
     source: Source,
     model: Model,
@@ -144,15 +161,13 @@ def optimise(
     negligible = max(tolerance * best.sums.likelihood[1], 1e-13 * abs(best.objective))
     while not converged and len(history) < max_sweeps:
         stepped = shared_step(model, best.improved, best.sums)
-        visit, share = sweep(anderson.extrapolate(best.estimate, stepped)), 1.0
-        while not visit.objective >= best.objective - negligible and share > _SMALLEST_STEP:
-            # Retreat to the plain step, then towards its start: only from there is it an ascent.
-            if len(anderson.steps) < 2:
-                share *= 0.4 if share > 0.1 else 0.1
-            anderson.forget()
-            visit = sweep(anderson.between(best.improved, stepped, share))
+        for trial, share in _trials(anderson, best, stepped):
+            visit = sweep(trial)
+            least = -negligible if share > _SMALL_STEP else negligible
+            if visit.objective - best.objective >= least:
+                break
         earlier, gain = gain, visit.objective - best.objective
-        if not gain >= (-negligible if share > _SMALL_STEP else negligible):
+        if not gain >= least:
             break
         # The factors can go on trading against their priors long after their product is still.
         is_still = share == 1 and _movement(best.estimate, visit.estimate, model.basis) < stillness

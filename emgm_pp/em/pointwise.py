@@ -194,7 +194,8 @@ def fill_quantile_terms(
             value = residual[row, i] if valid else 0.0
             side = valid * scale * (quantile if value > 0 else 1.0 - quantile)
             size = abs(value)
-            # Reweighted least squares: this parabola lies above the loss and touches it here.
+            # Reweighted least squares: a parabola that touches the loss here, and on this side
+            # of zero lies above it.
             weight[row, i] = side / max(size, reach)
             score[row, i] = weight[row, i] * value
             loss += side * (size - reach / 2 if size > reach else size * size / (2 * reach))

@@ -121,7 +121,7 @@ class QuantileLoss:
     quantile: float
     corner: float
     tail: None = None
-    trusted_step: float = np.inf  # its parabolas lie above the loss, so no step can raise it
+    trusted_step: float = np.inf  # only a residual that changes sign can make a step overshoot
 
     def points(self, block: Block, pilot: np.ndarray) -> "QuantileLoss":
         return self
