@@ -170,7 +170,7 @@ class BackgroundFit:
 
     def sample(
         self,
-        draws: int = 1000,
+        draws: int = 1500,
         *,
         random_seed: Any = None,
         log_likelihood: bool = False,

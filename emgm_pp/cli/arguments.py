@@ -9,7 +9,7 @@ from emgm_pp._version import __version__
 from emgm_pp.cli.values import filled, positive, probability, whole, x_range
 
 BAND = 0.9
-_DRAWS = 1000
+_DRAWS = 1500
 _STATUSES = (
     "Exit status: 0 done, 1 failed, 2 wrong command line, 3 written but not converged, "
     "130 interrupted."

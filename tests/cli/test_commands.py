@@ -149,7 +149,7 @@ def test_fitting_does_not_import_pymc(run):
 def test_sampling_writes_the_posterior_and_takes_the_band_from_it(run):
     assert run("fit in.csv -o out --rank 2 --band --sample --seed 1").status == 0
     with xr.open_datatree("out/posterior.nc", engine="h5netcdf") as posterior:
-        assert posterior["posterior"].sizes["draw"] == 1000
+        assert posterior["posterior"].sizes["draw"] == 1500
         lower, _ = emgm.load("out/fit.nc").interval(0.9, posterior=posterior)
     assert_allclose(emgm.read("out/lower.csv"), lower, rtol=1e-8)
 
