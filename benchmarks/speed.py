@@ -73,6 +73,17 @@ def comparison(cases: list[tuple[str, np.ndarray, np.ndarray]], pool: ProcessPoo
         print(f"| {name or 'simulated'}, {len(y)} × {len(x)} | {cells} |", flush=True)
 
 
+def in_turn(y: np.ndarray, x: np.ndarray, turns: int = 15) -> None:
+    """Alternate the methods, so that a shared machine's slow spells fall on all alike."""
+    ours = {"paper's": partial(correct, y, x, **given(y, x)), "defaults": partial(correct, y, x)}
+    works = [partial(arpls, y, x), *ours.values()]
+    peer, *times = np.array([[seconds(work, 1) for work in works] for _ in range(turns)]).T
+    print("\n| times as fast as arPLS | least | median | most |\n|---|---|---|---|")
+    for name, own in zip(ours, times, strict=True):
+        cells = np.quantile(peer / own, [0, 0.5, 1])
+        print(f"| {name} | {' | '.join(f'{cell:.1f}' for cell in cells)} |", flush=True)
+
+
 def memory(shapes: list[tuple[int, int]]) -> None:
     print("\n| peak memory / input | paper's | defaults |\n|---|---|---|")
     for shape in shapes:
@@ -125,6 +136,7 @@ def main() -> None:
     print(f"Seconds; emgm_pp on {thread_count()} threads, peers on one unless stated.\n")
     with ProcessPoolExecutor(2) as pool:
         comparison(cases, pool)
+    in_turn(*cases[0][1:])
     growth()
     memory([(21_000, 1024), *shapes[:3]])
     start_up()
