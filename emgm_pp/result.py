@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from emgm_pp._defaults import DRAWS
 from emgm_pp.areas import Area, area_terms, trapezoid_weights
 from emgm_pp.estimation import State, extend
 from emgm_pp.findings import Findings, examine
@@ -170,7 +171,7 @@ class BackgroundFit:
 
     def sample(
         self,
-        draws: int = 1500,
+        draws: int = DRAWS,
         *,
         random_seed: Any = None,
         log_likelihood: bool = False,

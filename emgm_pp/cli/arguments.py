@@ -5,11 +5,11 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
+from emgm_pp._defaults import DRAWS
 from emgm_pp._version import __version__
 from emgm_pp.cli.values import filled, positive, probability, whole, x_range
 
 BAND = 0.9
-_DRAWS = 1500
 _STATUSES = (
     "Exit status: 0 done, 1 failed, 2 wrong command line, 3 written but not converged, "
     "130 interrupted."
@@ -189,9 +189,9 @@ def _add_sampling(add: Callable) -> None:
         "--sample",
         nargs="?",
         type=whole(1),
-        const=_DRAWS,
+        const=DRAWS,
         metavar="DRAWS",
-        help=f"run NUTS for DRAWS a chain ({_DRAWS} if left out) and write posterior.nc; "
+        help=f"run NUTS for DRAWS a chain ({DRAWS} if left out) and write posterior.nc; "
         "--band then comes from it",
     )
     add("--seed", type=whole(0), metavar="N", help="the sampler's random seed")
