@@ -23,7 +23,7 @@ from distributed import Client, LocalCluster
 
 import emgm_pp as emgm
 from emgm_pp.em.sweep import Sweep
-from emgm_pp.prepare.chunks import DaskSource
+from emgm_pp.spectra.chunks import DaskSource
 
 CHUNK = 4096
 MOST_BYTES = 2e9

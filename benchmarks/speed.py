@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 import emgm_pp as emgm
 from emgm_pp import datasets
 from emgm_pp.em.optimise import sweep_of
-from emgm_pp.prepare.blocks import thread_count
+from emgm_pp.spectra.blocks import thread_count
 
 PAPER = {"peaks": "independent", "noise": "constant"}
 PEERS = {"asls": {"lam": 1e6}, "imodpoly": {"poly_order": 5}, "mixture_model": {"lam": 1e5}}
@@ -105,10 +105,10 @@ def growth() -> None:
             seconds(partial(correct, *case, **options), 2) for case in (base, taller, wider)
         )
         fit = emgm.fit_background(*taller, **options)
-        model, estimate = fit._state.model, fit._state.solution.estimate
+        model, estimate = fit._record.state.model, fit._record.state.solution.estimate
         task = sweep_of(model, estimate)
         sweep = seconds(
-            partial(fit._spectra.source.reduce, task, estimate.activations, model.pilot)
+            partial(fit._record.spectra.source.reduce, task, estimate.activations, model.pilot)
         )
         cells = (tall / first, wide / first, sweep / seconds(taller[0].sum))
         print(f"| {name} | {' | '.join(f'{cell:.1f}' for cell in cells)} |", flush=True)

@@ -3,19 +3,19 @@
 from importlib import import_module
 from typing import Any
 
-from emgm_pp._version import __version__
+__version__ = "0.1.0"
 
 # Names load on first use: PyMC takes seconds to import, and most work never needs it.
 _HOMES = {
     "BackgroundFit": "result",
     "EMGMixture": "bayes.distribution",
     "FitWarning": "options",
-    "background_model": "bayes.model",
+    "background_model": "fitting",
     "fit_background": "fitting",
     "fit_regression": "regression",
-    "load": "storage",
-    "low_rank_background": "bayes.model",
-    "read": "reading",
+    "load": "result",
+    "low_rank_background": "fitting",
+    "read": "files.reading",
     "simulate": "simulation",
 }
 

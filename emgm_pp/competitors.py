@@ -11,12 +11,11 @@ import numpy as np
 from emgm_pp.em.optimise import Solution
 from emgm_pp.em.residuals import QuantileLoss
 from emgm_pp.em.start import NO_MIXTURE, fit_loss
-from emgm_pp.estimation.independent import paper_start
-from emgm_pp.options import FitWarning, positive_number, probability, whole_number
-from emgm_pp.prepare.blocks import MemorySource, serial_blas
-from emgm_pp.prepare.spectra import prepare
-from emgm_pp.prepare.validation import require_choice
+from emgm_pp.model.paper import paper_start
+from emgm_pp.options import FitWarning, positive_number, probability, require_choice, whole_number
 from emgm_pp.regression import Design
+from emgm_pp.spectra.blocks import MemorySource, serial_blas
+from emgm_pp.spectra.prepared import prepare
 
 __all__ = ["factorise", "regress"]
 

@@ -8,8 +8,8 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
-from emgm_pp.reading import read
-from emgm_pp.reading.options import require
+from emgm_pp.files.reading import read
+from emgm_pp.files.reading.options import require
 
 __all__ = ["NAMES", "load"]
 

@@ -1,16 +1,16 @@
-"""`fit_background`, the main entry point."""
+"""The entry points: a fit, and the same as a PyMC model or as a part of one."""
 
 from typing import Any
 
-from emgm_pp.estimation import estimate_background
-from emgm_pp.findings import examine
-from emgm_pp.options import checked_options
-from emgm_pp.prepare.blocks import serial_blas
-from emgm_pp.prepare.spectra import prepare
-from emgm_pp.prepare.validation import require_choice
-from emgm_pp.priors import mixture_priors
-from emgm_pp.progress import progress_bar
+from emgm_pp.maths.priors import mixture_priors
+from emgm_pp.model.estimate import estimate_background
+from emgm_pp.model.record import Record
+from emgm_pp.options import checked_options, require_choice
 from emgm_pp.result import BackgroundFit
+from emgm_pp.spectra.blocks import serial_blas
+from emgm_pp.spectra.prepared import prepare
+from emgm_pp.spectra.progress import progress_bar
+from emgm_pp.uncertainty.doubts import examine
 
 
 def fit_background(
@@ -92,4 +92,51 @@ def fit_background(
         state = estimate_background(spectra, options, priors, report)
         findings = examine(spectra, state, options)
     findings.warn()
-    return BackgroundFit(spectra, state, options, findings)
+    return BackgroundFit(Record(spectra, state, options, findings))
+
+
+def background_model(y: Any, x: Any = None, **options: Any) -> Any:
+    """Return the model of `fit_background(y, x, **options)` as a plain `pm.Model`.
+
+    The EM runs first: it chooses the settings, and the variables are centred and scaled at its
+    optimum, so that a bare `pm.find_MAP()` or `pm.sample()` works. The model names `background`,
+    `components`, `activations` and `sigma`, and `lam` and `eps` if the peaks are independent.
+
+    `pm.sample()` stores the background of every draw. At real sizes use `fit.sample()`, or leave
+    "background" out of `var_names`.
+    """
+    return fit_background(y, x, **options).model()
+
+
+def low_rank_background(
+    y: Any,
+    x: Any = None,
+    *,
+    rank: int | str = "auto",
+    length_scale: float | str = "auto",
+    substrate: int = 0,
+    mask: Any = None,
+) -> Any:
+    """Add `components` and `activations` to the current model, and return their product.
+
+    The priors are the paper's: flat, within the RKHS. `y` serves only to centre and scale the
+    variables at the paper's estimate, so the likelihood is yours to add. The arguments are those
+    of `fit_background`, and the result is a tensor with the shape and units of `y`.
+    """
+    import pymc as pm
+
+    from emgm_pp.bayes.factors import add_factors
+    from emgm_pp.bayes.graph import linearised
+
+    pm.modelcontext(None)  # to fail before the fit if there is no model
+    record = fit_background(
+        y,
+        x,
+        rank=rank,
+        length_scale=length_scale,
+        substrate=substrate,
+        mask=mask,
+        peaks="independent",
+        noise="constant",
+    )._record
+    return add_factors(record, linearised(record)[2])[0]

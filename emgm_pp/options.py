@@ -1,12 +1,12 @@
-"""The settings of a fit, checked once."""
+"""The settings of a fit, checked once. `emgm --help` imports this, so it loads no NumPy."""
 
+import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
-
-from emgm_pp.prepare.validation import require_choice
+DRAWS = 1500  # for each chain
+BAND = 0.9
 
 
 class FitWarning(UserWarning):
@@ -41,7 +41,7 @@ def whole_number(name: str, value: Any, least: int, also: str = "") -> int:
 
 
 def positive_number(name: str, value: Any, also: str = "") -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be a positive number{also}, not {value!r}")
     return float(value)
 
@@ -50,6 +50,11 @@ def probability(name: str, value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}")
     return float(value)
+
+
+def require_choice(name: str, value: Any, choices: tuple[str, ...], more: str = "") -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}{more}, not {value!r}")
 
 
 def checked_options(

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 from emgm_pp import simulate
-from emgm_pp.basis import rbf_basis
 from emgm_pp.competitors import factorise, regress
+from emgm_pp.maths.basis import rbf_basis
 
 pytestmark = pytest.mark.filterwarnings("error::emgm_pp.FitWarning")
 

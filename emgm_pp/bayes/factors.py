@@ -10,17 +10,17 @@ from scipy.linalg import block_diag
 from emgm_pp.bayes.whitening import starting_at, whitened_normal
 from emgm_pp.em.steps import ComponentSystem
 from emgm_pp.em.sweep import diagonal_of
-from emgm_pp.outputs import Outputs
+from emgm_pp.model.record import Record
 
 
-def add_factors(outputs: Outputs, curvature: np.ndarray) -> tuple[Any, Any]:
+def add_factors(record: Record, curvature: np.ndarray) -> tuple[Any, Any]:
     """Add the factors to the current model, given the activations' posterior precision.
 
     Returns the background in the user's shape and units, and each spectrum's Lorentzian share
     (with no columns unless the peaks are local).
     """
-    layout, cleaner = outputs.spectra.layout, outputs.spectra.cleaner
-    estimate, priors = outputs.state.solution.estimate, outputs.state.model.priors
+    layout, cleaner = record.spectra.layout, record.spectra.cleaner
+    estimate, priors = record.state.solution.estimate, record.state.model.priors
     count, model = len(estimate.coefficients), pm.modelcontext(None)
     for dim, size in zip(layout.dims, layout.shape, strict=True):
         is_labelled = dim in layout.coords and layout.coords[dim].to_index().nlevels == 1
@@ -42,17 +42,17 @@ def add_factors(outputs: Outputs, curvature: np.ndarray) -> tuple[Any, Any]:
     )
     components = pm.Deterministic(
         "components",
-        outputs.components() + cleaner.unit * _component_change(outputs),
+        record.components() + cleaner.unit * _component_change(record),
         dims=("component", layout.dims[-1]),
     )
     background = pt.dot(activations.reshape((len(estimate.activations), count)), components)
     return background.reshape(layout.shape), columns[:, count:]
 
 
-def _component_change(outputs: Outputs) -> Any:
+def _component_change(record: Record) -> Any:
     """Return the components less the EM's, in units of the noise and in the user's order."""
-    model, restore = outputs.state.model, outputs.spectra.cleaner.restore
-    estimate, sums = outputs.state.solution[:2]
+    model, restore = record.state.model, record.spectra.cleaner.restore
+    estimate, sums = record.state.solution[:2]
     if model.fixed_components:
         return pt.zeros((len(estimate.coefficients), len(model.basis)))
     priors, rank = model.priors, estimate.rank
@@ -84,7 +84,7 @@ def _component_change(outputs: Outputs) -> Any:
 
     # Adding any component to a substrate changes no background, since the activations undo it.
     root = np.sqrt(restore(diagonal_of(sums.curvature)[rank:]))
-    directions = np.linalg.qr(root[:, :, None] * outputs.components().T)[0] * root[:, :, None]
+    directions = np.linalg.qr(root[:, :, None] * record.components().T)[0] * root[:, :, None]
     drift = (directions * substrate[:, :, None]).sum(axis=1)
     pm.Potential("substrate_gauge", -0.5 * (drift**2).sum())
     return pt.concatenate([smooth[:rank], substrate])

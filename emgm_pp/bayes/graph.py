@@ -10,33 +10,33 @@ from emgm_pp.bayes.factors import add_factors
 from emgm_pp.bayes.whitening import whitened_scalar
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.steps import mixture_system
-from emgm_pp.outputs import Outputs
-from emgm_pp.prepare.blocks import Block, serial_blas
-from emgm_pp.priors import MIXTURE_NAMES, ScalarPrior
-from emgm_pp.uncertainty import SpectrumErrors
+from emgm_pp.maths.priors import MIXTURE_NAMES, ScalarPrior
+from emgm_pp.model.record import Record
+from emgm_pp.spectra.blocks import Block, serial_blas
+from emgm_pp.uncertainty.errors import SpectrumErrors
 
 _MOST_POINTS = 50_000_000
 
 
-def linearised(outputs: Outputs) -> tuple[Block, MixturePoints, np.ndarray]:
+def linearised(record: Record) -> tuple[Block, MixturePoints, np.ndarray]:
     """Return all the data, their mixture, and the posterior precision of the activations."""
-    state, (spectra, channels) = outputs.state, outputs.spectra.values.shape
+    state, (spectra, channels) = record.state, record.spectra.values.shape
     if spectra * channels > _MOST_POINTS:
         raise ValueError(
             f"{spectra} × {channels} points are too many for a PyMC model (at most "
             f"{_MOST_POINTS:,}); use fit.interval, or fit.apply on some spectra and sample that"
         )
-    block, errors = outputs.spectra.source.take(np.arange(spectra)), SpectrumErrors(state)
+    block, errors = record.spectra.source.take(np.arange(spectra)), SpectrumErrors(state)
     evaluated = errors.terms(block, state.solution.estimate.activations, state.model.pilot)
     return block, evaluated[0], errors.curvature(*evaluated)
 
 
-def build_model(outputs: Outputs) -> pm.Model:
-    layout, cleaner = outputs.spectra.layout, outputs.spectra.cleaner
+def build_model(record: Record) -> pm.Model:
+    layout, cleaner = record.spectra.layout, record.spectra.cleaner
     unit = abs(cleaner.unit)
     with serial_blas, pm.Model(model=None) as model:
-        block, points, curvature = linearised(outputs)
-        background, tail_share = add_factors(outputs, curvature)
+        block, points, curvature = linearised(record)
+        background, tail_share = add_factors(record, curvature)
         pm.Deterministic("background", background, dims=layout.dims)
         valid = cleaner.restore(~np.isnan(block.y))
         # NaN among the observations would become free variables, so they are left out.
@@ -49,15 +49,15 @@ def build_model(outputs: Outputs) -> pm.Model:
             return cleaner.restore(np.broadcast_to(array, valid.shape)).copy()
 
         mu = np.sign(cleaner.unit) * background.reshape(valid.shape)  # dips are turned over
-        if outputs.state.mixture.is_local:
+        if record.state.mixture.is_local:
             mu += tail_share * arranged(unit * points.tail) + arranged(unit * points.offset)  # type: ignore[operator]
-            variance = _measured_sigma(outputs) ** 2 * points.noise_variance + points.flank_variance
+            variance = _measured_sigma(record) ** 2 * points.noise_variance + points.flank_variance
             sigma, lam, eps = (
                 observed(arranged(array))
                 for array in (unit * np.sqrt(variance), points.lam / unit, points.eps)  # type: ignore[operator]
             )
         else:
-            sigma, lam, eps = _paper_mixture(outputs)
+            sigma, lam, eps = _paper_mixture(record)
             if np.any(points.noise_variance != 1):
                 sigma = sigma * observed(arranged(np.sqrt(points.noise_variance)))
 
@@ -78,24 +78,24 @@ def build_model(outputs: Outputs) -> pm.Model:
     return model
 
 
-def _measured_sigma(outputs: Outputs) -> float:
+def _measured_sigma(record: Record) -> float:
     """Add the noise of a local model, which is measured and not fitted; return it in its units.
 
     The flank variance errs high on purpose, so the likelihood would put sigma too low.
     """
-    mixture, unit = outputs.state.mixture, abs(outputs.spectra.cleaner.unit)
+    mixture, unit = record.state.mixture, abs(record.spectra.cleaner.unit)
     error, value = mixture.sigma_error, mixture.sigma * unit
     prior = ScalarPrior("lognorm", error, value * np.exp(error**2))  # with its mode at the value
     whitened_scalar("sigma", prior if error else ScalarPrior("held", value), value, error)
     return mixture.sigma
 
 
-def _paper_mixture(outputs: Outputs) -> list[Any]:
-    priors, (estimate, sums, *_) = outputs.state.model.priors, outputs.state.solution
+def _paper_mixture(record: Record) -> list[Any]:
+    priors, (estimate, sums, *_) = record.state.model.priors, record.state.solution
     free, _, curvature = mixture_system(priors, estimate.mixture, sums.likelihood)
     spreads = np.ones(3)
     spreads[free] = np.maximum(np.diag(curvature), 1) ** -0.5
-    unit = abs(outputs.spectra.cleaner.unit)
+    unit = abs(record.spectra.cleaner.unit)
     return [
         whitened_scalar(name, prior.rescaled(factor), optimum * factor, spread)
         for name, prior, optimum, spread, factor in zip(

@@ -3,9 +3,9 @@
 import numpy as np
 from numba import types
 
-from emgm_pp.density import LOG_SQRT_2PI, NORMAL_PEAK, inlined, mills_remainder
-from emgm_pp.elementary import exp, log
-from emgm_pp.jit import compiled
+from emgm_pp.maths.density import LOG_SQRT_2PI, NORMAL_PEAK, inlined, mills_remainder
+from emgm_pp.maths.elementary import exp, log
+from emgm_pp.maths.jit import compiled
 
 _BLOCK = 256  # the working arrays of one block fit in the first-level cache
 _INPUT = types.Array(types.float64, 1, "C", readonly=True)

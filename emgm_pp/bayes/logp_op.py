@@ -18,10 +18,10 @@ from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import register_specialize
 
-from emgm_pp import density, elementary
 from emgm_pp.bayes import logp_kernel
 from emgm_pp.bayes.logp_kernel import fill_logp_and_gradient
 from emgm_pp.bayes.symbolic import symbolic_logp
+from emgm_pp.maths import density, elementary
 
 
 def fused_logp(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from emgm_pp.density import LOG_SQRT_2PI, NORMAL_PEAK
+from emgm_pp.maths.density import LOG_SQRT_2PI, NORMAL_PEAK
 
 _SQRT_HALF = math.sqrt(0.5)
 

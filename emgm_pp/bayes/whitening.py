@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from emgm_pp.priors import ScalarPrior
+from emgm_pp.maths.priors import ScalarPrior
 
 
 def starting_at(start: Any, name: str, family: Any, *parameters: Any, **options: Any) -> Any:

@@ -5,11 +5,10 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from emgm_pp._defaults import DRAWS
-from emgm_pp._version import __version__
+from emgm_pp import __version__
 from emgm_pp.cli.values import filled, positive, probability, whole, x_range
+from emgm_pp.options import BAND, DRAWS
 
-BAND = 0.9
 _STATUSES = (
     "Exit status: 0 done, 1 failed, 2 wrong command line, 3 written but not converged, "
     "130 interrupted."

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.cli.tables import Advance
-from emgm_pp.reading.arrays.choice import chunk_shape
+from emgm_pp.files.reading.arrays.choice import chunk_shape
 
 _STORED_CHUNK_POINTS = 2**21
 _GATHERED_CHUNKS = 2  # of each array at a time, where this process does the writing

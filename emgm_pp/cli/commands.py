@@ -15,8 +15,8 @@ from emgm_pp.cli.inputs import read_inputs
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
 from emgm_pp.cli.wording import fit_flags
+from emgm_pp.files.reading.sources import find_files
 from emgm_pp.fitting import fit_background
-from emgm_pp.reading.sources import find_files
 from emgm_pp.result import BackgroundFit
 
 _SETTINGS = (

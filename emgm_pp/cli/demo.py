@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from emgm_pp.cli.arguments import BAND
 from emgm_pp.cli.commands import publish, summarise
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.folder import FIGURE, FIT, QUANTITIES, SUMMARY, listed_results, output_folder
@@ -15,8 +14,9 @@ from emgm_pp.cli.inputs import Inputs
 from emgm_pp.cli.names import given_names
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.tables import write_csv
+from emgm_pp.files.reading import read
 from emgm_pp.fitting import fit_background
-from emgm_pp.reading import read
+from emgm_pp.options import BAND
 from emgm_pp.result import BackgroundFit
 from emgm_pp.simulation import simulate
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from emgm_pp.atomic import replacing
+from emgm_pp.files.atomic import replacing
 
 SUMMARY, FIT, FIGURE = "summary.txt", "fit.nc", "overview.png"
 POSITIONS, FACTORS, POSTERIOR = "positions.csv", "factors.nc", "posterior.nc"

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from emgm_pp.cli.console import Console, one_line
-from emgm_pp.reading import read
-from emgm_pp.reading.options import Options
-from emgm_pp.reading.spectra import plural
+from emgm_pp.files.reading import read
+from emgm_pp.files.reading.options import Options
+from emgm_pp.files.reading.spectra import plural
 
 LARGE = 2**26
 """Above this many values (512 MiB as float64), an array file is read in chunks."""

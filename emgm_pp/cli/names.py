@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.cli.console import one_line
-from emgm_pp.reading.sources import stem
-from emgm_pp.reading.tables.cells import Dialect
+from emgm_pp.files.reading.sources import stem
+from emgm_pp.files.reading.tables.cells import Dialect
 
 _FILE_NAME_BYTES = 200
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)

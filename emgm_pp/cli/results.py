@@ -24,10 +24,10 @@ from emgm_pp.cli.folder import (
 )
 from emgm_pp.cli.inputs import LARGE, Inputs
 from emgm_pp.cli.names import column_names, file_names, given_names
+from emgm_pp.files.reading.options import require
 from emgm_pp.options import FitWarning
-from emgm_pp.prepare.spectra import spread_evenly
-from emgm_pp.reading.options import require
 from emgm_pp.result import BackgroundFit
+from emgm_pp.spectra.prepared import spread_evenly
 
 _KEPT_SPECTRA = 64  # in the fit.nc of a run in chunks
 _BYTES_A_VALUE = {"csv": 12, "xy": 20, "zarr": 8, "hdf5": 8}
@@ -132,6 +132,6 @@ class Results:
 
 
 def _draw(fit: BackgroundFit, path: Path) -> None:
-    from emgm_pp.plots import overview
+    from emgm_pp.views.plots import overview
 
-    overview(fit).savefig(path)
+    overview(fit._record).savefig(path)

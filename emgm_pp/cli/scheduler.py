@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from emgm_pp.cli.console import Console
-from emgm_pp.prepare.blocks import thread_count
-from emgm_pp.reading.options import require
-from emgm_pp.reading.spectra import plural
+from emgm_pp.files.reading.options import require
+from emgm_pp.files.reading.spectra import plural
+from emgm_pp.spectra.blocks import thread_count
 
 _CONNECT_SECONDS = 5
 

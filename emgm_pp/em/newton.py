@@ -4,7 +4,7 @@ import numpy as np
 from numba import types
 
 from emgm_pp.em.pointwise import INPUT, OUTPUT, fill_quantile_terms, fill_terms
-from emgm_pp.jit import compiled
+from emgm_pp.maths.jit import compiled
 
 _GROUP_POINTS = 8192  # spectra are taken a few at a time, and stay in the cache throughout
 _VECTOR = types.Array(types.float64, 1, "C", readonly=True)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.em.model import Estimate, Model, constrain, unconstrain
+from emgm_pp.em.objective import Estimate, Model, constrain, unconstrain
 from emgm_pp.em.steps import shared_log_prior, shared_step
 from emgm_pp.em.sweep import Sums, Sweep
-from emgm_pp.prepare.blocks import Source
+from emgm_pp.spectra.blocks import Source
 
 _MEMORY = 6  # past steps used to extrapolate
 _SMALL_STEP = 1e-4  # share of a Newton step under which a small gain is a stall, not the optimum

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba import types
 
-from emgm_pp.density import LOG_SQRT_2PI, NORMAL_PEAK, mills_terms
-from emgm_pp.elementary import exp, log
-from emgm_pp.jit import compiled
+from emgm_pp.maths.density import LOG_SQRT_2PI, NORMAL_PEAK, mills_terms
+from emgm_pp.maths.elementary import exp, log
+from emgm_pp.maths.jit import compiled
 
 _CHUNK = 256  # the working arrays of one chunk fit in the first-level cache
 INPUT = types.Array(types.float64, 2, "C", readonly=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.jit import compiled
+from emgm_pp.maths.jit import compiled
 
 _STRETCHES = 16
 _TAIL_SHARE = 0.1  # of the tallest peak in a stretch, which may lift the floor of that stretch

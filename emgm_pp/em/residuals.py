@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from emgm_pp.em.pointwise import SUMS, fill_quantile_terms, fill_terms
-from emgm_pp.prepare.blocks import Block
+from emgm_pp.spectra.blocks import Block
 
 _NONE = np.empty((0, 0))
 

@@ -6,7 +6,7 @@ from emgm_pp.em.quality import Quality, assess
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.start import quantile_activations
 from emgm_pp.em.sweep import Sweep, residual_of
-from emgm_pp.prepare.blocks import Block, MemorySource
+from emgm_pp.spectra.blocks import Block, MemorySource
 
 _ROUNDS, _UNDAMPED = 14, 7
 _SETTLED = 0.02  # RMS change of the background, in units of the noise

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from emgm_pp.basis import bin_size, binned
-from emgm_pp.em.model import Estimate, Model
+from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.optimise import Solution, optimise
 from emgm_pp.em.residuals import QuantileLoss
 from emgm_pp.em.sweep import Sweep
-from emgm_pp.jit import compiled
-from emgm_pp.prepare.blocks import Block, Source, block_slices
-from emgm_pp.priors import ScalarPrior
+from emgm_pp.maths.basis import bin_size, binned
+from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.priors import ScalarPrior
+from emgm_pp.spectra.blocks import Block, Source, block_slices
 
 START_QUANTILE = 0.3  # the paper's
 NO_MIXTURE = (ScalarPrior("held", 1.0), ScalarPrior("held", 1.0), ScalarPrior("held", 0.5))

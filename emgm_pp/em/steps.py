@@ -5,10 +5,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from emgm_pp.basis import bin_size, binned
-from emgm_pp.em.model import Estimate, Model, constrain, unconstrain
+from emgm_pp.em.objective import Estimate, Model, constrain, unconstrain
 from emgm_pp.em.sweep import Sums, diagonal_of, unpack_pairs
-from emgm_pp.priors import Priors, damped
+from emgm_pp.maths.basis import bin_size, binned
+from emgm_pp.maths.priors import Priors, damped
 
 
 class ComponentSystem:

@@ -8,8 +8,8 @@ import numpy as np
 
 from emgm_pp.em.newton import fill_steps
 from emgm_pp.em.residuals import Points, Residuals, Terms, empty_terms
-from emgm_pp.jit import compiled
-from emgm_pp.prepare.blocks import Block
+from emgm_pp.maths.jit import compiled
+from emgm_pp.spectra.blocks import Block
 
 _HALVINGS = 12
 

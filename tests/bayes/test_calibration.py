@@ -28,7 +28,7 @@ def test_ranks_are_uniform():
     fit = emgm.fit_background(y, x, rank=1, length_scale=0.4, **PAPER, **mixture)
     # Flat priors cannot be simulated from, so the factors get proper ones, a few times wider
     # than their posterior. The draws below follow that statement and not the PyMC graph.
-    state, estimate, unit = fit._state, fit._state.solution.estimate, fit._unit
+    state, estimate, unit = fit._record.state, fit._record.estimate, fit._record.unit
     size = estimate.coefficients.shape[1]
     priors = replace(
         state.model.priors,
@@ -38,7 +38,7 @@ def test_ranks_are_uniform():
         activation_precision=np.array([0.01**-2]),
     )
     model = build_model(
-        replace(fit._outputs, state=replace(state, model=replace(state.model, priors=priors)))
+        replace(fit._record, state=replace(state, model=replace(state.model, priors=priors)))
     )
     with model:
         data = pm.Data("data", y)

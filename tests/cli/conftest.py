@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import emgm_pp as emgm
-from emgm_pp import plots
 from emgm_pp.cli import main
+from emgm_pp.views import plots
 
 
 class Outcome(NamedTuple):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import emgm_pp as emgm
-from emgm_pp.prepare import blocks
+from emgm_pp.spectra import blocks
 from tests.support import PAPER, from_the_model, mixture_logpdf, reference_em, rms
 
 SETTINGS = PAPER | {"rank": 2, "length_scale": 0.25}

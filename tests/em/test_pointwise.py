@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emgm_pp.em.model import constrain, unconstrain
+from emgm_pp.em.objective import constrain, unconstrain
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.sweep import unpack_pairs
 from tests.support import mixture_logpdf

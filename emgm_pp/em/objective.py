@@ -1,0 +1,49 @@
+"""What the EM holds fixed, and what it fits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgm_pp.em.residuals import Residuals
+from emgm_pp.maths.priors import Priors
+
+
+@dataclass(frozen=True)
+class Model:
+    """Everything that defines the objective."""
+
+    basis: np.ndarray  # (channels, basis size), orthonormal columns
+    priors: Priors
+    residuals: Residuals
+    pilot: np.ndarray  # (spectra, any): what `residuals` needs to know of each spectrum
+    fixed_components: bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The parameters. Components are the smooth ones first, then the substrate."""
+
+    coefficients: np.ndarray  # (components, basis size)
+    sharp: np.ndarray  # (substrate, channels), added to the last components
+    activations: np.ndarray  # (spectra, components), and one more column for long tails
+    mixture: np.ndarray  # sigma, lam, eps
+
+    @property
+    def rank(self) -> int:
+        return len(self.coefficients) - len(self.sharp)
+
+    def components(self, basis: np.ndarray) -> np.ndarray:
+        components = self.coefficients @ basis.T
+        components[self.rank :] += self.sharp
+        return components
+
+
+def unconstrain(mixture: np.ndarray) -> np.ndarray:
+    """Return log sigma, log lam and logit eps."""
+    return np.log(mixture) - [0, 0, np.log1p(-mixture[2])]
+
+
+def constrain(free: np.ndarray) -> np.ndarray:
+    """Invert `unconstrain`, within bounds that keep noise-free or peak-free data finite."""
+    sigma, lam, odds = np.exp(np.clip(free, (-9.0, -40.0, -20.0), (40.0, 20.0, 20.0)))
+    return np.array([sigma, lam, odds / (1 + odds)])

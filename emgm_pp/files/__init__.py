@@ -1,0 +1,1 @@
+"""Reading spectra, and saving and loading fits."""

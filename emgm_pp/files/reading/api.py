@@ -1,0 +1,147 @@
+"""`read`, the one entry point."""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from emgm_pp.files.reading.arrays.choice import chunk_shape
+from emgm_pp.files.reading.formats import read_file
+from emgm_pp.files.reading.limits import check_values
+from emgm_pp.files.reading.options import Column, Options, option, require
+from emgm_pp.files.reading.sources import PathLike, find_files, stem
+from emgm_pp.files.reading.spectra import NO_AXIS, Scans, listing, plural
+from emgm_pp.files.reading.stacking import stack
+
+logger = logging.getLogger("emgm_pp.reading")
+
+
+def read(
+    source: PathLike | Iterable[PathLike],
+    *,
+    layout: Literal["columns", "rows", "long"] | None = None,
+    x_column: Column | None = None,
+    y_column: Column | Sequence[Column] | None = None,
+    error_column: Column | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    variable: str | None = None,
+    resample: bool = False,
+    chunks: int | Literal["auto"] | None = None,
+    verbose: bool = False,
+) -> xr.DataArray:
+    """Read spectra from a file, a folder, a glob or a list of them.
+
+    Format and layout are inferred from the content. Where they are ambiguous, the error names
+    the option that settles it.
+
+    Parameters
+    ----------
+    source
+        Folders and globs are read in natural order, lists in the order given.
+    layout
+        Whether a table has a spectrum in each of its ``"columns"`` or ``"rows"``, or is
+        ``"long"``: one point a line, after its position, time or name.
+    x_column, y_column, error_column
+        Columns of a table, by header or by number, counted from 1. `y_column` may be a list.
+        ``"none"`` says that there is no x, or no error, column.
+    decimal
+        The decimal mark of a text table.
+    encoding
+        The encoding of a text file.
+    variable
+        The array in a .npz, netCDF, HDF5 or Zarr file, or the sheet of a workbook.
+    resample
+        If axes differ, interpolate linearly onto the first, within the range that all share.
+    chunks
+        ``"auto"`` or the number of spectra in a chunk: leave a .npy, netCDF, HDF5 or Zarr array
+        on disk, in its stored type, behind Dask.
+    verbose
+        Print the description, which is always logged at INFO level.
+
+    Returns
+    -------
+    xarray.DataArray
+        float64, in file order, of shape ``(x,)``, ``(spectrum, x)`` or, from array files,
+        ``(..., x)``. Where known, ``name``, ``position_x``, ``position_y``, ``position_z``,
+        ``time`` and ``error`` are coordinates. ``attrs["description"]`` says what was understood,
+        and ``attrs["sources"]`` lists the files.
+    """
+    options = Options(
+        layout, x_column, y_column, error_column, decimal, encoding, variable, resample, chunks
+    )
+    files, skipped = find_files(source)
+    if len(files) == 1:
+        spectra = read_file(files[0], options)
+        named_directly = isinstance(source, str | Path) and Path(source).expanduser() == files[0]
+        if not named_directly and spectra.ndim == 1:
+            spectra.coords["name"] = stem(files[0])
+    else:
+        spectra = _read_many(files, replace(options, chunks=None))
+    if chunks is not None and spectra.chunks is None:
+        require("dask.array", "dask", option("chunks"))
+        sizes = chunk_shape(spectra.shape, chunks)
+        spectra = spectra.copy(
+            data=spectra.variable.chunk(dict(zip(spectra.dims, sizes, strict=True))).data
+        )
+
+    count = math.prod(spectra.shape[:-1])
+    x = spectra.coords["x"].values
+    notes = [
+        f"{count} {'spectrum' if count == 1 else 'spectra'} of {plural(x.size, 'point')}, "
+        f"x from {x[0]:g} to {x[-1]:g}",
+        spectra.attrs["description"],
+        *([f"passed over {listing(skipped)}"] if skipped else []),
+    ]
+    spectra.attrs = {
+        "description": "; ".join(notes),
+        "sources": [str(file.absolute()) for file in files],
+    }
+    logger.info("%s", spectra.attrs["description"])
+    if verbose:
+        print(spectra.attrs["description"])
+    return spectra
+
+
+def _read_many(files: list[Path], options: Options) -> xr.DataArray:
+    parts: list[Scans] = []
+    descriptions: dict[str, list[Path]] = {}
+    size = 0
+    for file in files:
+        array = read_file(file, options)
+        if array.ndim > 2:
+            raise ValueError(f"{file}: a map of shape {array.shape} must be read on its own")
+        size += array.size
+        try:
+            check_values(size)
+        except ValueError as error:
+            raise ValueError(f"{file}: with the files before it, {error}") from None
+        part = Scans.from_array(array)
+        part.coords = {**part.coords, "name": _names(file, part)}
+        parts.append(part)
+        descriptions.setdefault(array.attrs["description"], []).append(file)
+
+    without_axis = [group[0] for text, group in descriptions.items() if NO_AXIS in text]
+    if 0 < len(without_axis) < len(descriptions):
+        raise ValueError(
+            f"{without_axis[0]}: has no axis, unlike the other files; name the files to read"
+        )
+    notes = [plural(len(files), "file")]
+    for text, group in list(descriptions.items())[:3]:
+        which = "each" if len(descriptions) == 1 else listing([file.name for file in group], 1)
+        notes.append(f"{which}: {text}")
+    if len(descriptions) > 3:
+        notes.append(f"{plural(len(descriptions) - 3, 'further variation')} among the files")
+    return stack(parts, notes, options.resample, [str(file) for file in files])
+
+
+def _names(file: Path, part: Scans) -> list[str]:
+    if len(part.y) == 1:
+        return [stem(file)]
+    inner = part.coords.get("name", np.arange(1, len(part.y) + 1))
+    return [f"{stem(file)}_{name}" for name in np.broadcast_to(inner, len(part.y))]

@@ -1,0 +1,127 @@
+"""Open each kind of array file, and list what it holds."""
+
+import json
+import re
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from emgm_pp.files.reading.arrays.labelled import from_groups
+from emgm_pp.files.reading.arrays.on_disk import OnDisk
+from emgm_pp.files.reading.arrays.plain import from_arrays
+from emgm_pp.files.reading.options import Options, require
+
+_ZARR_METADATA = ("zarr.json", ".zarray", ".zmetadata")
+_NO_OBJECTS = "holds Python objects, which are never unpickled; save it as an array of numbers"
+
+
+def read_npy(path: Path, options: Options) -> xr.DataArray:
+    try:
+        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        cause = _NO_OBJECTS if "objects" in str(error) else f"is damaged or cut short ({error})"
+        raise ValueError(cause) from error
+    return from_arrays({"": OnDisk(path.resolve(), mapped.shape, mapped.dtype)}, "NumPy", options)
+
+
+def read_npz(archive: zipfile.ZipFile, options: Options) -> xr.DataArray:
+    arrays, pickled = {}, []
+    for member in archive.namelist():
+        name = member.removesuffix(".npy")
+        with archive.open(member) as file:
+            try:
+                arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
+            except ValueError as error:
+                if "allow_pickle" not in str(error):
+                    raise
+                pickled.append(name)
+    if not arrays or options.variable in pickled:
+        raise ValueError(_NO_OBJECTS)
+    spectra = from_arrays(arrays, "NumPy", options)
+    if pickled:
+        spectra.attrs["description"] += f"; pickled and left unopened: {', '.join(pickled)}"
+    return spectra
+
+
+def read_netcdf3(path: Path, options: Options) -> xr.DataArray:
+    with xr.open_dataset(path, engine="scipy", mmap=False) as dataset:
+        return from_groups({"/": dataset}, "netCDF", options)
+
+
+def read_hdf5(path: Path, options: Options) -> xr.DataArray:
+    import h5py
+
+    arrays: dict[str, OnDisk] = {}
+    signals: list[str] = []
+    axes: list[str] = []
+
+    def note(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and item.shape:
+            arrays[name] = OnDisk(path.resolve(), item.shape, item.dtype, name, item.chunks)
+        elif isinstance(item, h5py.Group):
+            # NeXus names the data to plot, and their axes, in attributes of the group.
+            for found, attribute in ((signals, "signal"), (axes, "axes")):
+                for member in np.ravel(item.attrs.get(attribute, [])).tolist():
+                    text = member.decode() if isinstance(member, bytes) else str(member)
+                    found.append(f"{name}/{text}")
+            for member in item:
+                link = item.get(member, getlink=True)
+                is_local = not isinstance(link, h5py.ExternalLink)
+                if is_local and f"{name}/{member}" in signals + axes and item.get(member):
+                    note(f"{name}/{member}", item[member])
+
+    with h5py.File(path, "r") as file:
+        is_netcdf = "_NCProperties" in file.attrs
+        if not is_netcdf:
+            file.visititems(note)
+    if not is_netcdf:
+        return from_arrays(arrays, "HDF5", options, signals, axes)
+    groups = xr.open_groups(path, engine="h5netcdf", phony_dims="sort", decode_timedelta=False)
+    return _read_and_close(groups, "netCDF", options)
+
+
+def read_zarr(path: Path, options: Options) -> xr.DataArray:
+    zarr = require("zarr", "dask", "reading a Zarr store")
+    _refuse_pickle_codec(path)
+    root = zarr.open(str(path.resolve()), mode="r")
+    if isinstance(root, zarr.Array):
+        return from_arrays({"": root}, "Zarr", options)
+    members = dict(root.members(max_depth=None))
+    arrays = {name: item for name, item in members.items() if isinstance(item, zarr.Array)}
+    if not all(_has_dimension_names(array) for array in arrays.values()):
+        return from_arrays(arrays, "Zarr", options)
+    groups = xr.open_groups(
+        path.resolve(), engine="zarr", consolidated=False, decode_timedelta=False
+    )
+    return _read_and_close(groups, "Zarr", options)
+
+
+def _read_and_close(groups: Mapping[str, xr.Dataset], kind: str, options: Options) -> xr.DataArray:
+    try:
+        return from_groups(groups, kind, options)
+    finally:
+        # A lazy array reopens its file when computed.
+        for dataset in groups.values():
+            dataset.close()
+
+
+def _has_dimension_names(array: Any) -> bool:
+    names = getattr(array.metadata, "dimension_names", None)
+    return array.ndim == 0 or bool(names) or "_ARRAY_DIMENSIONS" in array.attrs
+
+
+def _refuse_pickle_codec(folder: Path) -> None:
+    """Zarr lets a store name pickle as its codec, and would then run it."""
+    texts = [(folder / name).read_bytes() for name in _ZARR_METADATA if (folder / name).is_file()]
+    # Parsed and written again, so that escapes cannot hide the name.
+    metadata = "".join(json.dumps(json.loads(text)) for text in texts)
+    if re.search(r'"(numcodecs\.)?pickle"', metadata, re.IGNORECASE):
+        raise ValueError(_NO_OBJECTS)
+    for child in folder.iterdir():
+        markers = (*_ZARR_METADATA, ".zgroup")
+        if child.is_dir() and any((child / name).is_file() for name in markers):
+            _refuse_pickle_codec(child)

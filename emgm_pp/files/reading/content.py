@@ -1,0 +1,93 @@
+"""From a file to its bytes, and from bytes to text."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from emgm_pp.files.reading.limits import check_bytes
+from emgm_pp.files.reading.options import option
+
+_PACKERS: dict[bytes, tuple[str, Callable[..., Any]]] = {
+    rb"\x1f\x8b\x08": ("gzip", gzip.open),
+    rb"BZh\d(1AY&SY|\x17rE8P)": ("bzip2", bz2.open),
+    rb"\xfd7zXZ\x00": ("xz", lzma.open),
+}
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def first_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(16)
+
+
+def unpacked_bytes(path: Path) -> tuple[bytes, str | None]:
+    """The content of a file, and the name of its compression if it has one."""
+    check_bytes(path.stat().st_size)
+    start = first_bytes(path)
+    for signature, (packer, opener) in _PACKERS.items():
+        if re.match(signature, start):
+            content = io.BytesIO()
+            with opener(path, "rb") as file:
+                while piece := file.read(2**22):
+                    check_bytes(content.tell() + len(piece))
+                    content.write(piece)
+            return content.getvalue(), packer
+    return path.read_bytes(), None
+
+
+def open_archive(content: bytes) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    # zipfile never yields more than a member declares, so the declared sizes are a true bound.
+    check_bytes(sum(member.file_size for member in archive.infolist()))
+    return archive
+
+
+def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """Text with `\\n` line ends, and the encoding used."""
+    chosen = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(chosen or "utf-8")
+    except UnicodeError:
+        if chosen:
+            raise ValueError(f"is not valid {chosen} text; set {option('encoding')}") from None
+        # Digits are the same in every code page, so a wrong guess can only garble labels.
+        text, chosen = content.decode("cp1252", errors="replace"), "cp1252 (assumed)"
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    start = text[:4096]
+    if len(_CONTROL_CHARACTERS.findall(start)) > len(start) / 20:
+        raise ValueError(
+            "is binary, in no format that can be read; export it as text, or if it is text, "
+            f"set {option('encoding')}"
+        )
+    return re.sub(r"\r+\n?", "\n", text), chosen or "utf-8"
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    even, odd = content[0:2000:2], content[1:2000:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.02 * len(letters):
+            return encoding
+    return None
+
+
+def is_binary(content: bytes) -> bool:
+    return b"\0" in content[:512] and _marked_encoding(content) is None

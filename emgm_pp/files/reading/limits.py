@@ -1,0 +1,24 @@
+"""How much the reader takes into memory. Each limit is far above what instruments write."""
+
+from emgm_pp.files.reading.options import option
+
+MAX_BYTES = 2**30
+MAX_VALUES = 2**29
+MAX_LINES = 2**26
+MAX_LINE_LENGTH = 2**26
+
+
+def check_bytes(size: int) -> None:
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"holds more than {MAX_BYTES / 2**30:g} GiB once unpacked; split it, or store it as "
+            f".npy, HDF5 or Zarr and set {option('chunks', 'auto')}"
+        )
+
+
+def check_values(count: int) -> None:
+    if count > MAX_VALUES:
+        raise ValueError(
+            f"holds more than {MAX_VALUES:,} values, too many to load at once; with one .npy, "
+            f"HDF5, netCDF or Zarr file, set {option('chunks', 'auto')}"
+        )

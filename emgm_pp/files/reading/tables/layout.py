@@ -1,0 +1,142 @@
+"""Decide whether a table's spectra run along its rows or down its columns."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from emgm_pp.files.reading.options import NO_COLUMN, Options, option
+from emgm_pp.files.reading.tables.axes import is_convincing_axis, is_count, is_ordered, sweeps
+from emgm_pp.files.reading.tables.columns import read_columns
+from emgm_pp.files.reading.tables.labels import axis_rank, coordinate_name
+from emgm_pp.files.reading.tables.rows import axis_in_labels, read_rows
+from emgm_pp.files.reading.tables.table import Table
+
+_STEPS_COMPARED = 20
+
+
+def spectra_from_table(table: Table, options: Options) -> xr.DataArray:
+    if not any(table.labels) and options.x_column != NO_COLUMN:
+        table = _blank_zero_corner(table)
+    if not any(table.labels) and _starts_with_header(table):
+        table = table.first_row_as_labels()
+    layout = options.layout
+    if layout is None:
+        names_columns = options.y_columns or options.x_column not in (None, NO_COLUMN)
+        layout = "rows" if not names_columns and _runs_along_rows(table, options) else "columns"
+    if layout != "rows":
+        return read_columns(table, options)
+    if options.x_column != NO_COLUMN and _axis_is_first_row(table):
+        table = table.first_row_as_labels()
+    return read_rows(table, options)
+
+
+def _blank_zero_corner(table: Table) -> Table:
+    """Saved from a matrix, the corner between an axis and the positions holds zeros."""
+    if len(table.values) < 3 or table.width < 8:
+        return table
+    row, column = table.values[0], table.values[:, 0]
+    zeros = int(np.argmax(row != 0))
+    if not 0 < zeros <= 3 or not is_convincing_axis(row[zeros:]):
+        return table
+    axis = row if table.width >= len(column) else column
+    start = zeros if axis is row else 1
+    if start == zeros == 1 and np.isclose(axis[1], axis[2] - axis[1], rtol=0.5):
+        return table
+    values = table.values.copy()
+    values[0, :zeros] = np.nan
+    return replace(table, values=values)
+
+
+def _starts_with_header(table: Table) -> bool:
+    """A header of numbers has an empty corner, lies far off the axis, or counts 0, 1, 2."""
+    if len(table.values) < 2:
+        return False
+    first, column = table.values[0], table.values[:, 0]
+    if np.isnan(column[0]) and np.isfinite(column[1:]).all():
+        return bool(np.isfinite(first).sum() >= max(1, np.isfinite(table.values[1]).sum() - 4))
+    steps = np.abs(np.diff(column[: _STEPS_COMPARED + 2]))
+    if steps.size > _STEPS_COMPARED and steps[0] > 50 * steps[1:].max() and steps[1:].min() > 0:
+        return True
+    if len(column) < 3 or not np.array_equal(first, np.arange(table.width)) or table.width < 2:
+        return False
+    return not np.isclose(column[1] - column[0], column[2] - column[1], rtol=0.1)
+
+
+def _axis_is_first_row(table: Table) -> bool:
+    return bool(np.isnan(axis_in_labels(table, bare=False)).all()) and (
+        bool(np.isnan(axis_in_labels(table, bare=True)).all())
+    )
+
+
+def _runs_along_rows(table: Table, options: Options) -> bool:
+    numeric = table.numeric_columns()
+    if len(numeric) < 3:
+        return False
+    if options.x_column == NO_COLUMN:
+        raise ValueError(
+            f"without an axis, its spectra may lie either way; set {option('layout', 'rows')} "
+            f"or {option('layout', 'columns')}"
+        )
+    across = axis_in_labels(table, bare=True)
+    corner = [table.labels[i] for i in range(table.width) if np.isnan(across[i])]
+    is_header = bool(np.isfinite(across).any())
+    if not any(table.labels):
+        across = table.values[0]
+    elif not is_header:
+        return _has_wrapped_axis(table)
+    across = across[np.isfinite(across)]
+    if not (is_convincing_axis(across) or (is_header and across.size > 2 and is_ordered(across))):
+        return False
+
+    down = table.values[:, numeric[0]]
+    if not is_header:
+        is_narrow = len(numeric) <= 6 and len(down) > len(numeric)
+        if is_narrow and any(sweeps(table.values[:, i]) for i in numeric):
+            return False
+    elif len(down) < 32 and across.size >= 4 * len(down):
+        # An axis's name in the corner may belong to the row as well as to the column.
+        return True
+    elif any(axis_rank(label) > 2 for label in corner) and is_ordered(down):
+        return False
+    elif len(corner) > 1:
+        return not (axis_rank(corner[0]) == 2 and coordinate_name(corner[1]) != "position_y")
+    elif corner and axis_rank(corner[0]) == 2 and not table.text:
+        return False
+    elif not corner or coordinate_name(corner[0]):
+        return True
+    if 0 in table.text or not is_ordered(down) or len(down) < 3:
+        return True
+    return _across_is_the_axis(across, down)
+
+
+def _has_wrapped_axis(table: Table) -> bool:
+    """Labels such as `X100.5` are an axis only if no column can be; `s1, s2` look the same."""
+    across = axis_in_labels(table, bare=False)
+    corner = [i for i in range(table.width) if np.isnan(across[i])]
+    if np.isfinite(across).sum() < 8 or not is_ordered(across):
+        return False
+    names = [coordinate_name(table.labels[i]) for i in corner]
+    if "position_y" in names or (names and names[0] in ("name", "time")):
+        return True
+    if any(axis_rank(table.labels[i]) > 1 for i in corner):
+        return False
+    down = table.values[:, table.numeric_columns()[0]]
+    if is_count(down) and not is_count(across[np.isfinite(across)]):
+        return True
+    return not is_convincing_axis(down)
+
+
+def _across_is_the_axis(across: np.ndarray, down: np.ndarray) -> bool:
+    """Both the top row and the first column are in order."""
+    if not is_convincing_axis(down) and across.size > down.size:
+        return True
+    if is_count(across) != is_count(down):
+        return is_count(down)
+    shorter, longer = sorted((across.size, down.size))
+    if shorter < 64 and longer >= 4 * shorter:
+        return across.size > down.size
+    raise ValueError(
+        "both its top row and its first column could be the axis; set "
+        f"{option('layout', 'rows')} if each row is a spectrum, else {option('layout', 'columns')}"
+    )

@@ -1,0 +1,146 @@
+"""Which column is the axis, which are intensities, and which are their errors."""
+
+import numpy as np
+
+from emgm_pp.files.reading.options import NO_COLUMN, Options, option
+from emgm_pp.files.reading.tables import labels
+from emgm_pp.files.reading.tables.axes import is_convincing_axis, is_count, is_ordered, sweeps
+from emgm_pp.files.reading.tables.table import Table
+
+# No instrument puts more columns than this before its axis.
+_LEADING_COLUMNS = 8
+
+
+def choose_axis(table: Table, options: Options) -> int | None:
+    if options.x_column == NO_COLUMN:
+        return None
+    if options.x_column is not None:
+        return table.find(options.x_column, "x_column")
+    numeric = table.numeric_columns()
+    if len(numeric) == 1:
+        if is_convincing_axis(table.values[:, numeric[0]]):
+            raise ValueError(
+                "has one column of numbers, which looks like an axis; if it is the intensity, "
+                f"set {option('x_column', NO_COLUMN)}"
+            )
+        return None
+
+    finite = {i: table.values[np.isfinite(table.values[:, i]), i] for i in numeric}
+    varying = [i for i in numeric if finite[i].size > 1 and np.ptp(finite[i]) > 0]
+    ranks = {i: labels.axis_rank(table.labels[i]) for i in varying}
+    leading = [i for i in varying if i in numeric[:_LEADING_COLUMNS] or ranks[i]]
+    running = [i for i in leading if is_ordered(finite[i]) or sweeps(finite[i])]
+    if running[:1] == numeric[:1] and table.labels[numeric[0]] == "x":
+        return numeric[0]
+
+    named = [i for i in running if ranks[i] > 1]
+    if not named and not (running and is_convincing_axis(finite[running[0]])):
+        named = [i for i in leading if ranks[i] > 2]
+    if named:
+        return max(named, key=lambda i: ranks[i])
+    # An intensity needs a column after the axis, and smooth ones may happen to be in order.
+    running = [i for i in running if i != numeric[-1]]
+    if len(running) > 1 and is_count(finite[running[0]]) and running[1] == numeric[1]:
+        is_row_number = not table.labels[running[0]] or ranks[running[0]] == 1
+        if is_row_number and is_convincing_axis(finite[running[1]]):
+            return running[1]
+    if running and (running[0] == numeric[0] or _follows_keys(table, numeric, running[0])):
+        return running[0]
+    if by_name := [i for i in leading if ranks[i] == 2]:
+        return by_name[0]
+    if len(numeric) == 2 and not is_ordered(finite[numeric[1]]):
+        return numeric[0]
+    raise ValueError(
+        f"has no row or column that runs in order like an axis; set {option('x_column')}, or if "
+        f"there is no axis, {option('x_column', NO_COLUMN)} and {option('layout')}"
+    )
+
+
+def _follows_keys(table: Table, numeric: list[int], axis: int) -> bool:
+    """Whether the columns before `axis` mostly repeat, as positions and times do."""
+    before = table.values[:, [i for i in numeric if i < axis]]
+    repeats = (np.diff(before, axis=0) == 0).mean(axis=0) > 0.5
+    return all(repeat or is_count(column) for repeat, column in zip(repeats, before.T, strict=True))
+
+
+def choose_intensities(
+    table: Table, candidates: list[int], options: Options
+) -> tuple[list[int], list[int]]:
+    """The columns of intensities, and either an error column for each of them or none."""
+    ys = [table.find(column, "y_column") for column in options.y_columns]
+    if options.error_column not in (None, NO_COLUMN):
+        error = table.find(str(options.error_column), "error_column")
+        ys = ys or _spectra_among(table, [i for i in candidates if i != error])
+        if len(ys) != 1:
+            raise ValueError(f"{option('error_column')} needs exactly one {option('y_column')}")
+        return ys, [error]
+
+    finds_errors = options.error_column is None
+    errors = [i for i in candidates[1:] if finds_errors and labels.is_error(table.labels[i])]
+    if not ys:
+        is_bare_pair = len(candidates) == 2 and not any(table.labels[i] for i in candidates)
+        if is_bare_pair and finds_errors and not _is_second_axis(table, candidates[0]):
+            return _split_bare_pair(table, *candidates)
+        ys = _spectra_among(table, [i for i in candidates if i not in errors])
+        if len(ys) > 1 and any(i + 1 not in errors for i in ys):
+            return _spectra_among(table, candidates), []
+    if len(ys) == len(errors) == 1 and errors != ys and not options.y_columns:
+        return ys, errors
+    following = [i + 1 for i in ys]
+    return ys, following if set(following) <= set(errors) - set(ys) else []
+
+
+def _spectra_among(table: Table, columns: list[int]) -> list[int]:
+    if not columns:
+        raise ValueError(f"has no column of intensities; set {option('y_column')}")
+    if table.labels[0] == "x":
+        # As this package writes them: every other header is a file's name, whatever it says.
+        return columns
+    columns = [i for i in columns if not _is_second_axis(table, i)] or columns
+    signals = [i for i in columns if labels.is_signal(table.labels[i])]
+    if any(labels.is_detector_reading(table.labels[i]) for i in columns) and len(columns) > 1:
+        processed = [i for i in columns if labels.is_processed(table.labels[i])]
+        if not (processed or signals):
+            raise ValueError(
+                f"holds parts of one measurement ({table.titles(columns)}); "
+                f"set {option('y_column')}"
+            )
+        return processed or signals
+    return signals or columns
+
+
+def _is_second_axis(table: Table, column: int) -> bool:
+    values, label = table.values[:, column], table.labels[column]
+    if label:
+        return bool(labels.axis_rank(label)) and is_ordered(values)
+    if column == 0 and is_count(values):
+        return True
+    # Such as d beside 2θ. No measured spectrum runs one way throughout.
+    is_in_order = table.width <= 4 and values.size > 20 and is_ordered(values)
+    return is_in_order and not is_ordered(table.values[:, table.numeric_columns()[-1]])
+
+
+def _split_bare_pair(table: Table, first: int, second: int) -> tuple[list[int], list[int]]:
+    """Two columns after x, without headers, are two spectra or one spectrum and its error."""
+    pair = table.values[:, [first, second]]
+    y, other = pair[np.isfinite(pair).all(axis=1) & (pair[:, 0] != 0)].T
+    if y.size < 3 or (other < 0).any():
+        return [first, second], []
+    if np.ptp(other) == 0 and other[0] in (0, 1):
+        return [first], []
+    ratio = other / np.sqrt(np.abs(y))
+    spread = np.std(ratio) / max(np.mean(ratio), np.finfo(float).tiny)
+    follows_root = spread < 0.1 * np.std(y) / np.mean(np.abs(y))
+    level = np.median(other) / np.median(np.abs(y))
+    scatter = np.median(np.abs(np.diff(y)))
+    # A weak second spectrum is small too, but its peaks stand out as much as those of the first.
+    is_flatter = np.std(other) / np.mean(other) < 0.75 * np.std(y) / np.mean(np.abs(y))
+    is_small = level < (0.2 if is_flatter else 0.06) and np.median(other) < 3 * scatter
+    if follows_root or is_small:
+        return [first], [second]
+    if level >= 0.3:
+        return [first, second], []
+    raise ValueError(
+        f"column {second + 1} may be a second spectrum or the error of the first; set "
+        f"{option('error_column', second + 1)} or {option('error_column', NO_COLUMN)}"
+    )

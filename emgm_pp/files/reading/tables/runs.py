@@ -1,0 +1,224 @@
+"""Group lines of numbers into runs of one shape, and pick those that form the table."""
+
+import math
+import re
+from array import array
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from emgm_pp.files.reading.tables.cells import Dialect
+
+Shape = tuple[int, tuple[int, ...]]
+# A line of more cells than this is data, even on its own.
+_WIDE = 16
+_ONLY_NUMBERS = re.compile(r"\s*[+-]?\d[\d.eE+-]*[\s,;][\d\s.,;eE+-]*\d\s*")
+
+
+@dataclass
+class Run:
+    """Consecutive lines with the same number of cells, and with text in the same ones."""
+
+    start: int
+    width: int
+    text_columns: tuple[int, ...]
+    numbers: array = field(default_factory=lambda: array("d"))
+
+    @property
+    def shape(self) -> Shape:
+        return self.width, self.text_columns
+
+    @property
+    def length(self) -> int:
+        return len(self.numbers) // self.width
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.length
+
+    def as_rows(self, width: int | None = None) -> np.ndarray:
+        rows = np.frombuffer(self.numbers).reshape(-1, self.width)
+        if width is None or width == self.width:
+            return rows
+        return np.pad(rows, [(0, 0), (0, width - self.width)], constant_values=np.nan)
+
+    def cells(self, column: int, lines: list[str], dialect: Dialect) -> list[str]:
+        rows = (dialect.data_cells(line) for line in lines[self.start : self.stop])
+        return [cells[column] if column < len(cells) else "" for cells in rows]
+
+
+def find_runs(lines: list[str], dialect: Dialect) -> list[Run]:
+    runs: list[Run] = []
+    separator, has_decimal_commas = dialect.separator, dialect.decimal == ","
+    may_go_fast = not has_decimal_commas or separator not in (",", ", ")
+    previous = None
+    for index, line in enumerate(lines):
+        numbers: list[float] | None = None
+        text_columns: tuple[int, ...] = ()
+        # Most lines are plain numbers. `float` would also take the name `1_2` for one.
+        if may_go_fast and "_" not in line and not (has_decimal_commas and "." in line):
+            plain = line.replace(",", ".") if has_decimal_commas else line
+            try:
+                numbers = list(map(float, plain.split(separator)))
+            except ValueError:
+                numbers = None
+        if numbers is None:
+            numbers, text_columns = _parse_with_care(line, dialect)
+        if not numbers:
+            previous = None
+            continue
+        if (len(numbers), text_columns) != previous:
+            previous = len(numbers), text_columns
+            runs.append(Run(index, *previous))
+        runs[-1].numbers.extend(numbers)
+    return runs
+
+
+def _parse_with_care(line: str, dialect: Dialect) -> tuple[list[float], tuple[int, ...]]:
+    """The numbers of a line and the places of its text; nothing if it is not a line of data."""
+    if dialect.is_comment(line):
+        return [], ()
+    cells = dialect.data_cells(line)
+    parsed = [dialect.number(cell) for cell in cells]
+    text_columns = tuple(i for i, value in enumerate(parsed) if value is None)
+    numbers = [math.nan if value is None else value for value in parsed]
+    # `name;5` is a setting, not a row.
+    too_few = text_columns and len(cells) - len(text_columns) < 2
+    if too_few or (all(map(math.isnan, numbers)) and (text_columns or len(cells) > 1 or not line)):
+        return [], ()
+    return numbers, text_columns
+
+
+def select_table_runs(runs: list[Run], lines: list[str], dialect: Dialect) -> list[Run]:
+    """The runs of the shape that holds the most numbers, once sure that no data lie elsewhere."""
+    sizes: Counter[Shape] = Counter()
+    for run in runs:
+        rows = run.as_rows()
+        counts = np.count_nonzero(~np.isnan(rows), axis=1)
+        sizes[run.shape] += int(counts[counts > 1].sum() if run.text_columns else counts.sum())
+    if not sizes or max(sizes.values()) < 2:
+        raise ValueError("holds no table of numbers")
+    width, text_columns = shape = sizes.most_common(1)[0][0]
+    named = sum(run.length for run in runs if run.shape == (width, (0,)))
+    if width > _WIDE and named > 1 and sizes[width, (0,)] > sizes[shape] / 5:
+        # Rows have names, of which some look like numbers.
+        width, text_columns = shape = width, tuple(sorted({0, *text_columns}))
+
+    def fits(run: Run) -> bool:
+        if not set(run.text_columns) <= set(text_columns):
+            return False
+        if run.width >= width:
+            return bool(np.isnan(run.as_rows()[:, width:]).all())
+        # Separators at the end of a line come and go.
+        return all(np.isnan(o.as_rows()[:, run.width :]).all() for o in same_shape[:20])
+
+    same_shape = [run for run in runs if run.shape == shape]
+    chosen = _without_strays([run for run in runs if fits(run)], lines, dialect)
+    _refuse_second_table(runs, chosen)
+    _refuse_damaged_lines(chosen, lines, dialect)
+    return chosen
+
+
+def _without_strays(runs: list[Run], lines: list[str], dialect: Dialect) -> list[Run]:
+    """Leave out the odd line of a header or footer that happens to have the table's shape."""
+    groups = [[runs[0]]]
+    for run in runs[1:]:
+        between = lines[groups[-1][-1].stop : run.start]
+        if any(_is_prose(line, dialect) for line in between):
+            groups.append([])
+        groups[-1].append(run)
+    lengths = [sum(run.length for run in group) for group in groups]
+    is_wide = runs[0].width > _WIDE
+    kept = [i for i, n in enumerate(lengths) if is_wide or n > 3 or n > max(lengths) / 10]
+    return [run for group in groups[kept[0] : kept[-1] + 1] for run in group]
+
+
+def _is_prose(line: str, dialect: Dialect) -> bool:
+    if dialect.is_comment(line) or not line.strip():
+        return False
+    cells = dialect.split(line)
+    return dialect.number(cells[0]) is None and not _resembles_data(line, dialect)
+
+
+def _resembles_data(line: str, dialect: Dialect) -> bool:
+    if dialect.is_comment(line):
+        return False
+    parsed = [dialect.number(cell) for cell in dialect.data_cells(line)]
+    is_number = [value is not None and not math.isnan(value) for value in parsed]
+    is_otherwise_separated = bool(_ONLY_NUMBERS.fullmatch(line))
+    return is_number[0] or sum(is_number) > len(parsed) / 2 or is_otherwise_separated
+
+
+def _refuse_second_table(runs: list[Run], chosen: list[Run]) -> None:
+    start, stop = chosen[0].start, chosen[-1].stop
+    length = sum(run.length for run in chosen)
+    for run in runs:
+        is_outside = run.stop <= start or run.start >= stop
+        is_numeric = not run.text_columns and not np.isnan(run.as_rows()).all()
+        if is_outside and is_numeric and run.length >= max(8, length / 4):
+            raise ValueError(
+                f"has {run.width} columns from line {run.start + 1} but {chosen[0].width} from "
+                f"line {start + 1}; save each table in a file of its own"
+            )
+
+
+def _refuse_damaged_lines(runs: list[Run], lines: list[str], dialect: Dialect) -> None:
+    """A line of data that does not parse must not pass for a header, a remark or a footer."""
+    suspects = []
+    for before, after in pairwise(runs):
+        gap = range(before.stop, after.start)
+        is_heading = sum(_is_prose(lines[i], dialect) for i in gap) > 1
+        suspects += [i for i in gap if not is_heading and _resembles_data(lines[i], dialect)]
+    above, below = runs[0].start - 1, runs[-1].stop
+    width = max(run.width for run in runs)
+    top = np.concatenate([run.as_rows(width)[:3] for run in runs[:3]])
+    bottom = np.concatenate([run.as_rows(width)[::-1][:3] for run in runs[::-1][:3]])
+    # A lone number above the table is a count of points or a wavelength.
+    if above >= 0 and (
+        len(dialect.split(lines[above])) > 1 or _ONLY_NUMBERS.fullmatch(lines[above])
+    ):
+        suspects += [above] if _continues(lines[above], top, dialect) else []
+    if below < len(lines) and _resembles_data(lines[below], dialect):
+        cells = dialect.data_cells(lines[below])
+        is_labelled = dialect.number(cells[0]) is None and 0 not in runs[-1].text_columns
+        is_setting = len(cells) < 3 and dialect.number(cells[0]) is None
+        has_numbers = len(cells) > 1 and dialect.number(cells[1]) is not None
+        if _continues(lines[below], bottom, dialect) or (
+            has_numbers and not is_labelled and not is_setting
+        ):
+            suspects.append(below)
+    if suspects:
+        raise ValueError(_describe_damage(min(suspects), runs[0], lines, dialect))
+
+
+def _continues(line: str, edge: np.ndarray, dialect: Dialect) -> bool:
+    """Whether a line holds the value that an axis would take next, beyond the rows of `edge`."""
+    if len(edge) < 3 or dialect.is_comment(line):
+        return False
+    cells = dialect.data_cells(line)
+    parsed = [dialect.number(cell) for cell in cells]
+    for cell, value, column in zip(cells[:4], parsed, edge.T, strict=False):
+        if (
+            value is None
+            and parsed.count(None) == 1
+            and (digits := re.search(r"-?\d[\d.,]*", cell))
+        ):
+            value = dialect.number(digits[0])
+        step, next_step = column[0] - column[1], column[1] - column[2]
+        is_steady = 0.5 * abs(step) > abs(step - next_step)
+        if value is not None and is_steady and abs(value - column[0] - step) <= abs(step) / 2:
+            return True
+    return False
+
+
+def _describe_damage(index: int, model: Run, lines: list[str], dialect: Dialect) -> str:
+    cells = dialect.data_cells(lines[index])
+    for column, cell in enumerate(cells):
+        if column not in model.text_columns and dialect.number(cell) is None:
+            return f"line {index + 1} has {cell[:40]!r} in place of a number; correct or empty it"
+    return (
+        f"line {index + 1} has {len(cells)} cells where the table has {model.width}; "
+        "complete or remove it"
+    )

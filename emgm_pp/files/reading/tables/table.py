@@ -1,0 +1,64 @@
+"""A rectangle of cells, whether it came from text or from a workbook."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from emgm_pp.files.reading.options import Column, option
+from emgm_pp.files.reading.spectra import listing
+
+
+@dataclass
+class Table:
+    """`values` is NaN in empty cells and in `text` columns; a label is "" where there is none."""
+
+    values: np.ndarray
+    text: dict[int, np.ndarray]
+    labels: list[str]
+    units: list[str]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    def numeric_columns(self) -> list[int]:
+        """Those with a number, or with a header over cells that are all missing."""
+        filled = ~np.isnan(self.values).all(axis=0)
+        return [
+            i for i in range(self.width) if i not in self.text and (filled[i] or self.labels[i])
+        ]
+
+    def column(self, index: int) -> np.ndarray:
+        return self.text[index] if index in self.text else self.values[:, index]
+
+    def rows(self, which: slice | np.ndarray) -> "Table":
+        text = {index: cells[which] for index, cells in self.text.items()}
+        return replace(self, values=self.values[which], text=text)
+
+    def first_row_as_labels(self) -> "Table":
+        labels = ["" if np.isnan(v) else repr(float(v)).removesuffix(".0") for v in self.values[0]]
+        for index, cells in self.text.items():
+            labels[index] = str(cells[0])
+        return replace(self.rows(slice(1, None)), labels=labels)
+
+    def titles(self, columns: list[int]) -> str:
+        return listing([repr(self.labels[i]) if self.labels[i] else i + 1 for i in columns], 4)
+
+    def find(self, column: Column, option_name: str) -> int:
+        """The index of a column that the user gave by header or by number."""
+        wanted = str(column).strip().casefold()
+        headers = [label.casefold() for label in self.labels]
+        if isinstance(column, str) and wanted and headers.count(wanted) == 1:
+            index = headers.index(wanted)
+        elif wanted.isdecimal() and 1 <= int(wanted) <= self.width:
+            index = int(wanted) - 1
+        else:
+            named = listing([repr(label) for label in self.labels if label], 12)
+            raise ValueError(
+                f"has no single column {column!r}; set {option(option_name)} to a number from 1 "
+                f"to {self.width}" + (f" or one of {named}" if named else "")
+            )
+        if index in self.text or np.isnan(self.values[:, index]).all():
+            raise ValueError(f"has no numbers in column {column!r}; change {option(option_name)}")
+        return index

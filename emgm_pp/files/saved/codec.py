@@ -1,0 +1,133 @@
+"""Turns a fit's state into JSON and named arrays, and back. Only listed classes are ever built."""
+
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from datetime import date, datetime
+from inspect import signature
+from typing import Any
+
+import numpy as np
+
+from emgm_pp.em.objective import Estimate, Model
+from emgm_pp.em.optimise import Solution
+from emgm_pp.em.quality import Quality
+from emgm_pp.em.sweep import Sums, Sweep
+from emgm_pp.maths.priors import Priors, ScalarPrior
+from emgm_pp.model.mixture import Mixture
+from emgm_pp.model.noise import NoiseLaw
+from emgm_pp.model.record import Findings
+from emgm_pp.model.state import State
+from emgm_pp.options import Options
+
+# The keys are part of the file format, so they stay when a class is renamed.
+_RECORDS: dict[str, type] = {
+    "estimate": Estimate,
+    "findings": Findings,
+    "mixture": Mixture,
+    "model": Model,
+    "noise_law": NoiseLaw,
+    "options": Options,
+    "priors": Priors,
+    "quality": Quality,
+    "scalar_prior": ScalarPrior,
+    "solution": Solution,
+    "state": State,
+    "sums": Sums,
+    "sweep": Sweep,
+}
+_TAGS = {kind: tag for tag, kind in _RECORDS.items()}
+
+
+def encode_state(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
+    """Return JSON for a value. Its arrays go into `arrays`, named by their path from `name`."""
+    if type(value) in _TAGS:
+        parts = _fields_of(value).items()
+        encoded = {key: encode_state(part, f"{name}.{key}", arrays) for key, part in parts}
+        return {"record": _TAGS[type(value)], "fields": encoded}
+    if type(value) is tuple:
+        return {"tuple": [encode_state(v, f"{name}.{i}", arrays) for i, v in enumerate(value)]}
+    if isinstance(value, np.ndarray) and value.size:
+        name = next((key for key, known in arrays.items() if known is value), name)
+        arrays[name] = value
+        return {"variable": name}
+    if value is None or isinstance(value, str | int | float | np.generic | np.ndarray):
+        return encode_label(value)
+    raise TypeError(f"{name} is a {type(value).__name__}, which the file format does not hold")
+
+
+def _fields_of(record: Any) -> dict[str, Any]:
+    if isinstance(record, Sweep):
+        return {
+            "residuals": record.residuals,
+            "components": record.components,
+            "mixture": record.mixture,
+            "activation_mean": record.mean,
+            "activation_precision": record.precision,
+        }
+    if is_dataclass(record):
+        return {field.name: getattr(record, field.name) for field in fields(record)}
+    return record._asdict()
+
+
+def encode_label(value: Any) -> Any:
+    """Return JSON for a user's name or attribute. What has no plain form is kept as its text."""
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return {"scalar": encode_label(np.asarray(value))}
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list):
+        return [encode_label(item) for item in value]
+    if isinstance(value, tuple):
+        return {"tuple": encode_label(list(value))}
+    if isinstance(value, dict):
+        return {"dict": [encode_label(list(pair)) for pair in value.items()]}
+    if isinstance(value, bytes):
+        return {"bytes": value.hex()}
+    if isinstance(value, complex):
+        return {"complex": [value.real, value.imag]}
+    if isinstance(value, date) and value == value:  # pandas' NaT is a date too
+        return {"datetime" if isinstance(value, datetime) else "date": value.isoformat()}
+    if isinstance(value, np.ndarray):
+        kind = value.dtype.kind
+        plain = value.astype(np.int64) if kind in "mM" else value
+        dtype = value.dtype.str if kind in "biufcmMSU" else "O"
+        return {"array": encode_label(plain.ravel().tolist()), "dtype": dtype, "shape": value.shape}
+    return str(value)
+
+
+def decode(node: Any, read: Callable[[str], np.ndarray]) -> Any:
+    """Invert either encoding; `read` gives an array by its name."""
+    match node:
+        case {"record": tag, "fields": stored}:
+            # A field that the file lacks takes its default, and one that is gone is passed over.
+            kind = _RECORDS[tag]
+            known = signature(kind).parameters
+            return kind(**{key: decode(v, read) for key, v in stored.items() if key in known})
+        case {"variable": name}:
+            return read(name)
+        case {"array": items, "dtype": dtype, "shape": shape}:
+            array = np.empty(len(items), dtype)
+            for index, item in enumerate(items):  # one by one, so that tuples stay whole
+                array[index] = decode(item, read)
+            return array.reshape(shape)
+        case {"scalar": array}:
+            return decode(array, read)[()]
+        case {"tuple": items}:
+            return tuple(decode(items, read))
+        case {"dict": pairs}:
+            return dict(decode(pairs, read))
+        case {"bytes": digits}:
+            return bytes.fromhex(digits)
+        case {"complex": parts}:
+            return complex(*parts)
+        case {"datetime": text}:
+            return datetime.fromisoformat(text)
+        case {"date": text}:
+            return date.fromisoformat(text)
+        case list():
+            return [decode(item, read) for item in node]
+        case dict():
+            raise ValueError(f"unknown entry {sorted(node)}")
+    return node

@@ -1,0 +1,126 @@
+"""Writes a fit."""
+
+import json
+import os
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+
+from emgm_pp import __version__
+from emgm_pp.files.atomic import replacing
+from emgm_pp.files.saved.codec import encode_state
+from emgm_pp.files.saved.labels import shown_attrs, write_labels
+from emgm_pp.files.saved.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
+from emgm_pp.files.saved.variables import create, fill
+from emgm_pp.model.record import Record
+from emgm_pp.spectra.blocks import Block
+from emgm_pp.spectra.cleaning import Cleaner
+from emgm_pp.spectra.prepared import Spectra
+from emgm_pp.spectra.screen import REASONS
+from emgm_pp.uncertainty.bands import peak_probability
+
+
+def save(record: Record, summary: str, path: str | os.PathLike, overwrite: bool) -> None:
+    """Write the data and the fit. The file appears only once it is whole."""
+    target = Path(path).expanduser()
+    if any(_lies_in(target, source) for source in sources_of(record.spectra.layout.attrs)):
+        raise FileExistsError(f"the data were read from {path}; save the fit under another name")
+    if target.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; give the name of a file")
+    with (
+        replacing(path, overwrite) as temporary,
+        # From HDF5 1.10 on, the file's own structure has checksums, and takes far less room.
+        h5netcdf.File(temporary, "w", libver=("v110", "v110")) as file,
+    ):
+        about = {"format": FORMAT, "format_version": FORMAT_VERSION, "emgm_pp_version": __version__}
+        numbers = record.scalars | {"converged": record.state.solution.converged}
+        file.attrs.update(shown_attrs(about | record.settings | numbers | {"summary": summary}))
+        dims, layout = write_labels(file, record.spectra.layout)
+        _write_results(file, record, dims)
+        _write_state(file.create_group(GROUP), record, layout)
+
+
+def sources_of(attrs: dict) -> list:
+    sources = attrs.get("sources")
+    listed = sources if isinstance(sources, list | tuple | np.ndarray) else [sources]
+    return [source for source in listed if isinstance(source, str | os.PathLike)]
+
+
+def _lies_in(target: Path, source: str | os.PathLike) -> bool:
+    """A source can be a folder, as a Zarr store is, and can go by another name through a link."""
+    if not (target.exists() and os.path.exists(source)):
+        return False
+    return any(place.samefile(source) for place in (target, *target.resolve().parents))
+
+
+def _write_results(file: Any, record: Record, dims: list[str]) -> None:
+    spectra = record.spectra
+    coords = {name: set(coord.dimensions) for name, coord in file.variables.items()}
+
+    def add(name: str, over: list[str], like: Any, attrs: dict[str, Any]) -> Any:
+        if own := [key for key in coords if key not in dims and coords[key] <= set(over)]:
+            attrs = attrs | {"coordinates": " ".join(own)}
+        return create(file, name, over, like, attrs)
+
+    flat = record.background(), record.corrected(), peak_probability(record)
+    arrays = dict(zip(PER_POINT_RESULTS, flat, strict=True))
+    arrays |= {"data": spectra.values, "set_aside": _reasons(spectra)}
+    arrays = {name: array.reshape(spectra.layout.shape) for name, array in arrays.items()}
+    data_attrs = shown_attrs(spectra.layout.attrs)
+    units = {key: value for key, value in data_attrs.items() if key == "units"}
+    attrs = {
+        "background": units,
+        "corrected": units,
+        "peak_probability": {},
+        "data": data_attrs,
+        "set_aside": {
+            "flag_values": np.arange(len(REASONS), dtype=np.uint8),
+            "flag_meanings": " ".join(reason.replace(" ", "_") for reason in REASONS),
+        },
+    }
+    fill([add(name, dims, a, attrs[name]) for name, a in arrays.items()], list(arrays.values()))
+
+    components = record.components()
+    activations = record.activations().reshape(*spectra.layout.shape[:-1], -1)
+    file.dimensions["component"] = len(components)
+    fill([add("components", ["component", dims[-1]], components, units)], [components])
+    fill([add("activations", [*dims[:-1], "component"], activations, {})], [activations])
+
+
+def _reasons(spectra: Spectra) -> Any:
+    """Return why each point was set aside, in the user's order."""
+    if spectra.reasons is not None:
+        return spectra.cleaner.restore(spectra.reasons)
+    return spectra.source.map(partial(_block_reasons, spectra.cleaner)).astype(np.uint8)
+
+
+def _block_reasons(cleaner: Cleaner, block: Block) -> np.ndarray:
+    assert block.reasons is not None
+    return cleaner.restore(block.reasons)
+
+
+def _write_state(group: Any, record: Record, layout: dict[str, Any]) -> None:
+    spectra = record.spectra
+    values = {
+        "state": record.state,
+        "options": record.options,
+        "findings": record.findings,
+        "x": spectra.x,
+        "unit": spectra.cleaner.unit,
+        "screen": spectra.cleaner.find_faults,
+        "survey": spectra.survey,
+    }
+    given = {"mask": spectra.mask, "noise": spectra.noise}
+    arrays = {name: array for name, array in given.items() if array is not None}
+    manifest = {name: encode_state(value, name, arrays) for name, value in values.items()}
+    manifest |= {"layout": layout, "given": [name for name in given if name in arrays]}
+    arrays[MANIFEST] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
+    for name, array in arrays.items():
+        # The axis is part of the name, since xarray cannot have a dimension twice in one array.
+        dims = {f"axis{axis}_size{size}": size for axis, size in enumerate(array.shape)}
+        for dim in sorted(dims.keys() - set(group.dimensions)):
+            group.dimensions[dim] = dims[dim]
+        fill([create(group, name, list(dims), array, {})], [array])

@@ -1,0 +1,1 @@
+"""The density, the RKHS basis, the priors and compiled filters, on plain arrays."""

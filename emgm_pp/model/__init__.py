@@ -1,0 +1,1 @@
+"""The terms of the model, the loop that learns them, and the record of a finished fit."""

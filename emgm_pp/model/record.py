@@ -1,0 +1,184 @@
+"""The plain record of a fit, which gives its results in the user's units and order."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from emgm_pp.em.objective import Estimate
+from emgm_pp.model.state import State
+from emgm_pp.options import FitWarning, Options
+from emgm_pp.spectra.blocks import Block, MemorySource, Source
+from emgm_pp.spectra.cleaning import Cleaner
+from emgm_pp.spectra.prepared import Spectra
+from emgm_pp.spectra.validation import is_lazy
+
+
+class Findings(NamedTuple):
+    """Warnings cast doubt on the result; notes do not."""
+
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def warn(self) -> None:
+        for message in self.warnings:
+            warnings.warn(message, FitWarning, stacklevel=3)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A fit of all spectra, or a view of `chosen` ones among the flattened spectra."""
+
+    spectra: Spectra
+    state: State
+    options: Options
+    findings: Findings
+    stored: dict[str, Any] = field(default_factory=dict)  # results as a saved fit held them
+    chosen: np.ndarray | None = None  # zero-dimensional for a single one
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.state.solution.estimate
+
+    @property
+    def unit(self) -> float:
+        """The size of the noise in the user's units; negative for dips."""
+        return self.spectra.cleaner.unit
+
+    @property
+    def scalars(self) -> dict[str, float]:
+        """sigma, lam and eps, in the user's units."""
+        (lam, eps), unit = self.state.lam_and_eps, abs(self.unit)
+        return {"sigma": float(self.estimate.mixture[0] * unit), "lam": lam / unit, "eps": eps}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return vars(self.options) | {
+            "rank": self.estimate.rank,
+            "length_scale": self.state.length_scale,
+            "direction": "up" if self.unit > 0 else "down",
+            "screen": self.spectra.cleaner.find_faults,
+        }
+
+    def of(self, selection: Any) -> "Record":
+        if selection is None:
+            return self
+        count = len(self.spectra.values)
+        try:
+            chosen = np.arange(count)[
+                selection if isinstance(selection, slice) else np.array(selection)
+            ]
+        except IndexError:
+            chosen = np.empty(0, dtype=int)
+        if not chosen.size or chosen.ndim > 1:
+            raise ValueError(
+                f"spectra are chosen by whole numbers from 0 to {count - 1}, not {selection!r}"
+            )
+        return replace(self, stored={}, chosen=np.asarray(chosen))
+
+    @property
+    def rows(self) -> np.ndarray | slice:
+        return slice(None) if self.chosen is None else self.chosen.reshape(-1)
+
+    def components(self) -> np.ndarray:
+        components = self.estimate.components(self.state.model.basis)
+        return self.spectra.cleaner.restore(components) * self.unit
+
+    def activations(self) -> np.ndarray:
+        """An empty spectrum has none: its prior mean, and so its background, is zero."""
+        activations = self.estimate.activations[self.rows, : len(self.estimate.coefficients)]
+        return np.where(self.spectra.survey[0][self.rows, None], activations, 0.0)
+
+    def data(self) -> Any:
+        values = self.spectra.values
+        return values if self.chosen is None else np.asarray(values[self.rows], dtype=float)
+
+    def background(self) -> Any:
+        return self.stored["background"] if self.stored else self.product()
+
+    def product(self) -> Any:
+        """Return the background as a new array."""
+        activations, components = self.activations(), self.components()
+        if self.chosen is None and is_lazy(self.spectra.values):
+            import dask.array as da
+
+            chunks = self.spectra.source.chunks  # type: ignore[attr-defined]
+            lazy = da.from_array(activations, (chunks[0], -1))
+            return lazy.map_blocks(np.matmul, components, chunks=chunks, dtype=float)
+        return activations @ components
+
+    def corrected(self) -> Any:
+        if self.stored:
+            return self.stored["corrected"]
+        background = self.product()
+        if is_lazy(background):
+            return self.data() - background
+        return np.subtract(self.data(), background, out=background)
+
+    def per_point(self, task: Callable[..., np.ndarray], factor: float = 1.0) -> Any:
+        """Map a task of (block, activations, pilot), and return it in the user's order."""
+        restored = partial(_restored, task, self.spectra.cleaner, factor)
+        return self._source().map(restored, *self._per_spectrum())
+
+    def per_spectrum(self, task: Callable[..., Any]) -> np.ndarray:
+        return self._source().reduce(task, *self._per_spectrum())[0]
+
+    def wrap(self, array: Any, name: str) -> Any:
+        """Return a (spectra, channels) array in the shape and container that the user expects."""
+        layout = self.spectra.layout
+        if self.chosen is None:
+            return layout.wrap(array, name)
+        array = array.reshape(*self.chosen.shape, -1)
+        return self.label_chosen(array, name) if layout.labelled else array
+
+    def label_chosen(
+        self, array: np.ndarray, name: str, first: tuple[str, ...] = ()
+    ) -> xr.DataArray:
+        """Label an array over (*first, chosen spectra, channels)."""
+        assert self.chosen is not None
+        layout, along = self.spectra.layout, ("spectrum",)[: self.chosen.ndim]
+        places = np.unravel_index(self.chosen, layout.shape[:-1] or (1,))
+        picks = {d: xr.Variable(along, at) for d, at in zip(layout.dims[:-1], places, strict=False)}
+        coords = layout.coords.to_dataset().isel(picks, missing_dims="ignore").coords
+        return xr.DataArray(array, coords, (*first, *along, layout.dims[-1]), name=name)
+
+    def wrap_rows(self, array: np.ndarray, name: str) -> Any:
+        """Likewise for one value, or one for each component, per spectrum."""
+        layout = self.spectra.layout
+        array = array.reshape(layout.shape[:-1] + array.shape[1:])
+        if not layout.labelled:
+            return array[()]
+        dims = (*layout.dims[:-1], "component")[: array.ndim]
+        return xr.DataArray(array, layout.coords_over(layout.dims[:-1]), dims, name=name)
+
+    def wrap_components(self, array: np.ndarray) -> Any:
+        layout = self.spectra.layout
+        if not layout.labelled:
+            return array
+        dims = ("component", layout.dims[-1])
+        return xr.DataArray(array, layout.coords_over(dims), dims, name="components")
+
+    def _per_spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.estimate.activations[self.rows], self.state.model.pilot[self.rows]
+
+    def _source(self) -> Source:
+        if self.chosen is None:
+            return self.spectra.source
+        rising, places = np.unique(self.chosen.reshape(-1), return_inverse=True)
+        return MemorySource.of(MemorySource.of(self.spectra.source.take(rising)).take(places))
+
+
+def _restored(
+    task: Callable[..., np.ndarray],
+    cleaner: Cleaner,
+    factor: float,
+    block: Block,
+    *rows: np.ndarray,
+) -> np.ndarray:
+    result = cleaner.restore(task(block, *rows)) * factor
+    result[np.isnan(block.y).all(axis=1)] = np.nan  # nothing is known of an empty spectrum
+    return result

@@ -1,0 +1,106 @@
+"""Runs the block tasks over a Dask array, on whichever scheduler is active."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+from uuid import uuid4
+
+import dask
+import dask.array as da
+import numpy as np
+
+from emgm_pp.spectra.blocks import Block, MemorySource, Reduction, combine
+from emgm_pp.spectra.cleaning import Cleaner, Rows
+
+_MOST_CHUNK_POINTS = 2**22  # bounds a worker's memory, whatever the stored chunks
+_FAN_IN = 8
+
+
+class DaskSource:
+    """Spectra in chunks. Only rows of activations and small sums travel; the data stay put.
+
+    All that a task needs is in its graph, so the scheduler can redo the work of a lost worker.
+    """
+
+    def __init__(
+        self, cleaner: Cleaner, values: da.Array, mask: Any, noise: Any, shape: tuple[int, ...]
+    ) -> None:
+        most = max(1, _MOST_CHUNK_POINTS // values.shape[1])
+        sizes = [min(most, size - at) for size in values.chunks[0] for at in range(0, size, most)]
+        self.chunks = (tuple(sizes), (values.shape[1],))
+        self.cleaner, self.shape = cleaner, values.shape
+        self._arrays = (
+            values.rechunk(self.chunks),
+            self._beside_values(mask, shape),
+            self._beside_values(noise, shape),
+        )
+
+    def for_light_work(self) -> "DaskSource":
+        return self
+
+    def take(self, rows: np.ndarray) -> Block:
+        picked = (a if a is None or a.ndim == 1 else a[rows] for a in self._arrays)
+        return _rows_of(self.cleaner, *dask.compute(*picked))(slice(None))
+
+    def subset(self, rows: np.ndarray) -> MemorySource:
+        return MemorySource.of(self.take(rows))
+
+    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
+        results = self._blockwise("reduce", task, per_spectrum).to_delayed().ravel()
+        # Only the totals go through the tree; the rows would be copied again at each level.
+        totals = [dask.delayed(_totals)(result) for result in results]
+        while len(totals) > 1:
+            groups = (totals[at : at + _FAN_IN] for at in range(0, len(totals), _FAN_IN))
+            totals = [dask.delayed(combine)(group) for group in groups]
+        (_, sums), *rows = dask.compute(totals[0], *(result[0] for result in results))
+        return np.concatenate(rows), sums
+
+    def map(self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray) -> da.Array:
+        return self._blockwise("map", task, per_spectrum)
+
+    def _beside_values(self, array: Any, shape: tuple[int, ...]) -> da.Array | None:
+        """Return a mask or the noise in the values' chunks, not yet broadcast over channels."""
+        if array is None:
+            return None
+        array = da.asarray(array)
+        if all(size == 1 for size in array.shape[:-1]):  # the same for all spectra
+            return array.reshape(-1).rechunk(-1)
+        array = da.broadcast_to(array, (*shape[:-1], array.shape[-1]))
+        if array.ndim > 2:
+            # Flattening copies each chunk, and a broadcast one may be as large as the data.
+            array = array.rechunk(("auto", *[-1] * (array.ndim - 1)))
+        return array.reshape(-1, array.shape[-1]).rechunk((self.chunks[0], -1))
+
+    def _blockwise(self, verb: str, task: Callable, per_spectrum: Sequence[np.ndarray]) -> da.Array:
+        """Dask fuses this with the reading, so no chunk is read by one worker for another."""
+        job = dask.delayed(_Job(verb, task, self.cleaner), traverse=False)
+        rows = [da.from_array(a, (self.chunks[0], a.shape[1:]), name=False) for a in per_spectrum]
+        return da.map_blocks(
+            _Job.run,
+            job,
+            *self._arrays,
+            *rows,
+            name=f"emgm-{verb}-{uuid4().hex}",
+            chunks=self.chunks,
+            meta=np.empty((0, 0)),
+        )
+
+
+def _rows_of(cleaner: Cleaner, *arrays: Any) -> Rows:
+    shape = arrays[0].shape
+    return Rows(cleaner, tuple(None if a is None else np.broadcast_to(a, shape) for a in arrays))
+
+
+def _totals(result: tuple[np.ndarray, list]) -> tuple[np.ndarray, list]:
+    return np.empty(0), result[1]
+
+
+class _Job:
+    """What every chunk's task shares, so that it is sent to each worker only once."""
+
+    def __init__(self, verb: str, task: Callable, cleaner: Cleaner) -> None:
+        self.verb, self.task, self.cleaner = verb, task, cleaner
+
+    def run(self, values: np.ndarray, mask: Any, noise: Any, *per_spectrum: np.ndarray) -> Any:
+        # Dask supplies the threads here.
+        source = MemorySource(_rows_of(self.cleaner, values, mask, noise), values.shape, threads=1)
+        return getattr(source, self.verb)(self.task, *per_spectrum)

@@ -1,0 +1,69 @@
+"""Turns rows of the user's arrays into a block for the EM."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgm_pp.spectra.blocks import Block
+from emgm_pp.spectra.screen import KEPT, MASKED, NOT_FINITE, screen
+
+
+@dataclass(frozen=True)
+class Cleaner:
+    """Sorts by x, marks what is left out, and divides by `unit`, which is negative for dips."""
+
+    order: np.ndarray | slice
+    unit: float
+    find_faults: bool
+
+    def __call__(
+        self,
+        values: np.ndarray,
+        mask: np.ndarray | None,
+        noise: np.ndarray | None,
+        reasons: np.ndarray | None = None,
+    ) -> Block:
+        """Return the block. Passing the `reasons` of an earlier call saves finding them again."""
+        # Screening wants the values as they are, since it looks for exact zeros and counts.
+        factor = 1.0 if reasons is None else 1 / self.unit
+        y = np.multiply(values[:, self.order], factor, dtype=float, order="C")
+        if noise is not None:
+            noise = np.array(noise[:, self.order], dtype=float, order="C")
+        if reasons is None:
+            finite = np.isfinite(y) if noise is None else np.isfinite(y) & np.isfinite(noise)
+            reasons = (~finite).view(np.uint8) * np.uint8(NOT_FINITE)
+            if mask is not None:
+                reasons[mask[:, self.order]] = MASKED
+            screen(y, float(np.sign(self.unit)), self.find_faults, reasons)
+            y *= 1 / self.unit
+        if reasons.any():
+            y[reasons != KEPT] = np.nan
+        if noise is not None:
+            noise = _positive(noise / abs(self.unit), y)
+        return Block(y, noise, reasons)
+
+    def restore(self, array: np.ndarray) -> np.ndarray:
+        """Return an array over sorted channels in the user's order."""
+        if isinstance(self.order, slice):
+            return array[..., self.order]
+        return array[..., np.argsort(self.order)]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Serves any rows of the arrays that a cleaner takes."""
+
+    cleaner: Cleaner
+    arrays: tuple
+
+    def __call__(self, rows: np.ndarray | slice) -> Block:
+        return self.cleaner(*(None if array is None else array[rows] for array in self.arrays))  # type: ignore[arg-type]
+
+
+def _positive(noise: np.ndarray, y: np.ndarray) -> np.ndarray:
+    usable = (noise > 0) & np.isfinite(noise)
+    # The square root of a count is zero where nothing was counted; that is no claim of exactness.
+    if np.any(~usable & ~np.isnan(y) & ((noise < 0) | (y != 0))):
+        raise ValueError("noise must be positive at every point that is not masked")
+    smallest = np.min(noise, axis=1, where=usable, initial=np.inf, keepdims=True)
+    return np.where(usable, noise, np.where(np.isfinite(smallest), smallest, 1.0))

@@ -1,0 +1,38 @@
+"""The unit in which the fit works: a first estimate of the noise."""
+
+import numpy as np
+
+from emgm_pp.spectra.blocks import Block
+
+
+def _rows(sample: Block) -> list[np.ndarray]:
+    return [row[~np.isnan(row)] for row in sample.y]
+
+
+def _is_exact(row: np.ndarray) -> bool:
+    span, bends = np.ptp(row), np.diff(row, 2)
+    if span and len(np.unique(row)) < len(row) / 4 and np.mean(bends[1:] * bends[:-1] < 0) > 0.02:
+        return False  # sparse counts are flat in most places too
+    roughness = np.quantile(np.abs(np.diff(row, 4)), 0.25)
+    is_smooth = np.mean(bends[1:] * bends[:-1] < 0) < 0.2 and roughness < 1e-5 * span
+    return bool(is_smooth or roughness <= 1e-7 * max(span, np.abs(row).min()))
+
+
+def is_noise_free(sample: Block) -> bool:
+    return sample.noise is None and bool(np.mean([_is_exact(row) for row in _rows(sample)]) > 0.5)
+
+
+def noise_unit(sample: Block) -> float:
+    """Return a positive unit. For noise-free data it is the accuracy that the fit aims at."""
+    if sample.noise is not None:
+        return float(np.median(sample.noise[~np.isnan(sample.y)]))
+    if is_noise_free(sample):
+        estimates = [max(3e-4 * np.ptp(row), 1e-6 * np.abs(row).max()) for row in _rows(sample)]
+    else:
+        estimates = []
+        for row in _rows(sample):
+            bends = np.abs(np.diff(row, 2))
+            # The upper quartile is 1.15 standard deviations; in sparse counts it is zero.
+            noise = (np.quantile(bends, 0.75) / 1.15 or bends.mean() * 1.25) / np.sqrt(6)
+            estimates.append(max(noise, 1e-7 * np.abs(row).max()))
+    return float(np.median(estimates))

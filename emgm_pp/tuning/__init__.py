@@ -1,1 +1,0 @@
-"""Learns the settings and the priors from a sample of the spectra."""

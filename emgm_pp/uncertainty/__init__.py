@@ -1,0 +1,1 @@
+"""Bands, areas, draws and doubts."""

@@ -1,0 +1,136 @@
+"""The error of a background without sampling: Laplace's approximation, and what peaks add."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emgm_pp.em.residuals import MixturePoints
+from emgm_pp.em.steps import ComponentSystem
+from emgm_pp.em.sweep import Terms, normal_equations, pair_products, residual_of
+from emgm_pp.maths.priors import damped
+from emgm_pp.model.state import State
+from emgm_pp.spectra.blocks import Block
+
+
+class SpectrumErrors:
+    """The error of each spectrum's activations, given the components."""
+
+    def __init__(self, state: State) -> None:
+        estimate = state.solution.estimate
+        self.mixture, self.parameters = state.mixture, estimate.mixture
+        self.components = estimate.components(state.model.basis)
+        self.pairs = pair_products(self.components)
+        self.precision = np.diag(state.model.priors.activation_precision)
+
+    def terms(
+        self, block: Block, activations: np.ndarray, pilot: np.ndarray
+    ) -> tuple[MixturePoints, np.ndarray, Terms]:
+        points = self.mixture.points(block, pilot)
+        residual = residual_of(block.y, activations, self.components, points.tail)
+        return points, residual, points.terms(residual, self.parameters, exact=True)
+
+    def peak_probability(
+        self, block: Block, activations: np.ndarray, pilot: np.ndarray
+    ) -> np.ndarray:
+        points = self.mixture.points(block, pilot)
+        residual = residual_of(block.y, activations, self.components, points.tail)
+        return points.peak_probability(residual, self.parameters)
+
+    def noise(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
+        variance = self.mixture.points(block, pilot).noise_variance
+        return self.parameters[0] * np.sqrt(np.broadcast_to(variance, block.y.shape))
+
+    def curvature(self, points: MixturePoints, residual: np.ndarray, terms: Terms) -> np.ndarray:
+        """Return the posterior precision of the activations: (spectra, k, k)."""
+        curvature = self._system(terms, points)[1]
+        # With few points the true curvature can be indefinite; the EM's never is.
+        failed = np.flatnonzero(np.linalg.eigvalsh(curvature)[:, 0] <= 0)
+        if failed.size:
+            part = points.subset(failed)
+            curvature[failed] = self._system(part.terms(residual[failed], self.parameters), part)[1]
+        return curvature
+
+    def peak_errors(self, points: MixturePoints, residual: np.ndarray, terms: Terms) -> np.ndarray:
+        """Return two independent errors that peaks leave in the activations: (spectra, k, 2).
+
+        The first is the step that they would take were the flanks trusted three times as much:
+        peaks just too faint to be found are about as many as those just found. The second takes
+        the flanks' errors to have one sign, as far as no other spectrum shows what lies beneath.
+        """
+        count = len(self.components)
+        if points.flank_variance is None:
+            return np.zeros((len(residual), count, 2))
+        trusting = replace(points, flank_variance=points.flank_variance / 9)
+        loose = trusting.terms(residual, self.parameters)
+        gradient, curvature = self._system(loose._replace(score=loose.score - terms.score), points)
+        faint = np.linalg.solve(curvature, gradient[..., None])[:, :count]
+
+        weight = np.maximum(terms.weight, 0)
+        one_signed = Terms(terms.sums, weight * np.sqrt(points.flank_variance), weight)
+        gradient, curvature = self._system(one_signed, points)
+        hidden = np.linalg.solve(curvature[:, :count, :count], gradient[:, :count, None])
+        return np.concatenate([faint, self.mixture.sharedness**2 * hidden], axis=2)
+
+    def covariance(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
+        """Return the whole covariance of the components' activations: (spectra, k, k)."""
+        evaluated, count = self.terms(block, activations, pilot), len(self.components)
+        errors = self.peak_errors(*evaluated)
+        return np.linalg.inv(self.curvature(*evaluated))[:, :count, :count] + errors @ errors.mT
+
+    def _system(self, terms: Terms, points: MixturePoints) -> tuple[np.ndarray, np.ndarray]:
+        gradient, curvature = normal_equations(terms, self.components, self.pairs, points.tail)
+        return gradient, damped(curvature + self.precision)
+
+
+class ComponentErrors:
+    """The error of the components, which all spectra share."""
+
+    def __init__(self, state: State) -> None:
+        model, count = state.model, len(state.solution.estimate.coefficients)
+        self.basis, self.rank = model.basis, state.solution.estimate.rank
+        self.system = ComponentSystem(
+            model.basis, state.solution.sums.curvature, model.priors.sharp_precision
+        )
+        covariance = np.linalg.inv(self.system.matrix(model.priors.coefficient_precision))
+        size = model.basis.shape[1]
+        self.covariance = covariance.reshape(count, size, count, size)
+        # A change of the smooth parts moves the components by this, once the sharp ones give way.
+        self.transfer = np.tile(np.eye(count), (len(self.basis), 1, 1))
+        self.transfer[:, self.rank :] -= self.system.shear
+
+    def per_channel(self) -> np.ndarray:
+        """Return the components' covariance in each channel: (channels, k, k)."""
+        smooth = np.empty_like(self.transfer)
+        for first, second in zip(*np.triu_indices(len(self.covariance)), strict=True):
+            part = np.vecdot(self.basis @ self.covariance[first, :, second], self.basis)
+            smooth[:, first, second] = smooth[:, second, first] = part
+        total = self.transfer @ smooth @ self.transfer.mT
+        total[:, self.rank :, self.rank :] += self.system.sharp_covariance
+        return total
+
+    def of_sum(self, weights: np.ndarray) -> np.ndarray:
+        """Return the covariance of the components' weighted sums over the channels: (k, k)."""
+        mapping = np.tensordot(self.transfer * weights[:, None, None], self.basis, (0, 0))
+        total = np.einsum("jka,kalb,mlb->jm", mapping, self.covariance, mapping, optimize=True)
+        total[self.rank :, self.rank :] += np.tensordot(weights**2, self.system.sharp_covariance, 1)
+        return total
+
+
+def packed(matrices: np.ndarray) -> np.ndarray:
+    """Return upper triangles with doubled off-diagonals, to multiply with `pair_products`."""
+    first, second = np.triu_indices(matrices.shape[-1])
+    return matrices[..., first, second] * np.where(first == second, 1, 2)
+
+
+def background_deviation(
+    errors: SpectrumErrors,
+    shared: np.ndarray,
+    block: Block,
+    activations: np.ndarray,
+    pilot: np.ndarray,
+) -> np.ndarray:
+    """Return the standard deviation of the background; `shared` is `per_channel`, packed."""
+    variance = pair_products(activations[:, : len(errors.components)].T).T @ shared.T
+    np.maximum(variance, 0, out=variance)  # with spare components, huge terms cancel in it
+    variance += packed(errors.covariance(block, activations, pilot)) @ errors.pairs
+    return np.sqrt(np.maximum(variance, 0))

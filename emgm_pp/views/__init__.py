@@ -1,0 +1,1 @@
+"""A fit as text, as plots and as a page."""

@@ -1,0 +1,52 @@
+"""Programs written against a release keep working. Never regenerate data/interface_0.1.json."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import emgm_pp as emgm
+from tests import interface
+
+RELEASED = json.loads((Path(__file__).parent / "data" / "interface_0.1.json").read_text())
+# Where the released default gave a wrong result, a later one may replace it.
+CORRECTED_DEFAULTS = {}
+
+
+@pytest.fixture(scope="module")
+def signatures():
+    return interface.signatures()
+
+
+@pytest.mark.parametrize("name", RELEASED["signatures"])
+def test_every_released_call_still_binds(name, signatures):
+    released, now = RELEASED["signatures"][name], signatures[name]
+    if released is None:
+        assert now is None
+        return
+    known = [parameter[0] for parameter in released]
+    expected = [[key, kind, CORRECTED_DEFAULTS.get(key, value)] for key, kind, value in released]
+    assert [parameter for parameter in now if parameter[0] in known] == expected
+    for key, kind, default in now:
+        assert key in known or (kind == "KEYWORD_ONLY" and default is not None)
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_every_released_flag_still_parses(command):
+    now = interface.flags()[command]
+    for flag, (action, count, choices) in RELEASED["flags"][command].items():
+        assert now[flag][:2] == [action, count], flag
+        assert set(choices) <= set(now[flag][2]), flag
+
+
+def test_results_keep_their_fields():
+    truth = emgm.simulate(2, 128, seed=0)
+    assert set(truth) == {"y", "background", "peaks", "noise"}
+    fit = emgm.fit_background(truth.y)
+    assert fit.area(20, 30)._fields == ("area", "lower", "upper")
+    assert set(fit.settings) >= {
+        *("rank", "length_scale", "substrate", "peaks", "noise"),
+        *("tolerance", "max_sweeps", "direction", "screen"),
+    }
+    line = emgm.fit_regression(truth.background[0], truth.y[0])
+    assert set(vars(line)) >= {"coef", "intercept", "sigma", "lam", "eps", "converged", "history"}
