@@ -1,0 +1,1 @@
+"""The parts of the accuracy benchmark: cases, scores, peers and tables."""
