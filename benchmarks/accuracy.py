@@ -1,50 +1,77 @@
-"""RMS background error, in units of the noise, beside the best pybaselines method."""
+"""Scores the default fit on measured and simulated spectra, beside pybaselines."""
 
 import argparse
+import os
+import sys
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from functools import partial
+from multiprocessing import get_context
 
-import numpy as np
-from peers import tuned
-from scenes import CORE, SCENES, rms_error, settings
-from threadpoolctl import threadpool_limits
+# The libraries read these when they are imported.
+for _library in ("NUMBA", "OMP", "OPENBLAS", "MKL"):
+    os.environ[f"{_library}_NUM_THREADS"] = "1"
 
-import emgm_pp as emgm
+from suite import store  # noqa: E402
+from suite.cases import GROUPS, cases  # noqa: E402
+from suite.evaluate import evaluate  # noqa: E402
+from suite.fits import warm_up  # noqa: E402
+from suite.folders import cache_folder  # noqa: E402
+from suite.picture import draw_worst  # noqa: E402
+from suite.tables import report  # noqa: E402
+from tqdm import tqdm  # noqa: E402
 
 
-def errors(scene: str, seed: int) -> tuple[float, float, float, str]:
-    truth = SCENES[scene](seed)
-    ours, paper = (
-        rms_error(emgm.fit_background(truth.y, **settings(scene), **more).background, truth)
-        for more in ({}, {"peaks": "independent", "noise": "constant"})
-    )
-    with threadpool_limits(1):
-        peer, method, _ = tuned(
-            truth.y.values,
-            truth.x.values,
-            lambda found, rows: rms_error(found, truth.isel(spectrum=rows)),
-        )
-    return ours, paper, peer, method
+def arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
+    add("--match", default="", metavar="TEXT", help="only cases whose name holds this")
+    add("--seed", type=int, default=0, help="each number draws other cases")
+    split = partial(parser.add_mutually_exclusive_group().add_argument, action="store_const")
+    split("--held-out", dest="split", const="held-out", help="use the studies that are held aside")
+    split("--all", dest="split", const="all", help="use every study")
+    add("--areas", action="store_true", help="check the areas of all twelve ranges")
+    add("--no-peers", action="store_true", help="skip the peers, which are slow until cached")
+    add("--save", metavar="NAME", help="keep this run's scores in the cache")
+    add("--against", metavar="NAME", help="compare with a saved run")
+    add("--verbose", action="store_true", help="print a row for each case")
+    add("--jobs", type=int, default=2, help="the number of processes")
+    parser.set_defaults(split="working")
+    return parser.parse_args()
+
+
+def prepare() -> None:
+    with suppress(Exception):  # a broken fit is reported by each case
+        warm_up()
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(1000, 1004)))
-    seeds = parser.parse_args().seeds
-    print("| scene | defaults | paper's estimator | best peer | peer / defaults | peer's method |")
-    print("|---|---|---|---|---|---|")
-    means = {}
-    with ProcessPoolExecutor() as pool:
-        for scene in SCENES:
-            *columns, methods = zip(*pool.map(errors, [scene] * len(seeds), seeds), strict=True)
-            means[scene] = np.mean(columns, axis=1)
-            print(_row(scene, means[scene], max(sorted(methods), key=methods.count)), flush=True)
-    core = np.exp(np.mean([np.log(means[scene]) for scene in CORE], axis=0))
-    print(_row("geometric mean of the first five", core, ""))
+    args = arguments()
+    try:
+        earlier = store.saved(args.against) if args.against else {}
+        chosen = [case for group in args.groups for case in cases(group, args.seed, args.split)]
+    except FileNotFoundError as error:
+        sys.exit(str(error))
+    chosen = [case for case in chosen if args.match in case.name]
+    work = partial(evaluate, areas=args.areas, peers=not args.no_peers)
+    progress = partial(tqdm, total=len(chosen), disable=None, leave=False)
+    if args.jobs == 1:
+        prepare()
+        results = list(progress(map(work, chosen)))
+    else:
+        with ProcessPoolExecutor(args.jobs, get_context("spawn"), prepare) as pool:
+            results = list(progress(pool.map(work, chosen)))
 
-
-def _row(name: str, means: np.ndarray, method: str) -> str:
-    ours, paper, peer = means
-    return f"| {name} | {ours:.3f} | {paper:.3f} | {peer:.3f} | {peer / ours:.1f} | {method} |"
+    rows = [row for row, _ in results]
+    if args.save:
+        store.save(args.save, rows)
+    print(report([row | {"earlier": earlier.get(row["key"], {})} for row in rows], args.verbose))
+    if args.against and (missing := sum(row["key"] not in earlier for row in rows)):
+        print(f"{missing} of {len(rows)} cases are not in the run {args.against}.")
+    picture = cache_folder() / f"worst-{args.save or 'latest'}.png"
+    if draw_worst(results, picture):
+        print(f"The worst fits are drawn in {picture}")
 
 
 if __name__ == "__main__":

@@ -68,7 +68,7 @@ def fault(kind: str, spectra: int, place: str, seed: int) -> Case:
         peaks += level * exposure * cut
     elif kind == "low_counts":
         background = log_uniform(rng, 0.5, 4) * exposure * np.ones_like(x)
-        at, wings = rng.uniform(15, 48), rng.uniform(2, 3)
+        at, wings = rng.uniform(15, 48), rng.uniform(1.2, 2)
         line = gaussian(depth, at, 1.1) + 2e-3 * np.exp(-np.hypot(depth - at, 1) / wings)
         peaks = log_uniform(rng, 3e4, 1e6) * exposure * line
 
