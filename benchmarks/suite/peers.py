@@ -11,23 +11,31 @@ from .case import Case, rms
 from .folders import cache_folder
 from .store import write
 
-_STIFFNESS = [{"lam": 10.0**power} for power in np.arange(2, 14.1, 0.5).tolist()]
-_WINDOWS = [round(4 * 2 ** (k / 3)) for k in range(25)]
-# Each runs in order of stiffness, so that it can be searched from coarse to fine.
-SETTINGS = {
-    "arpls": _STIFFNESS,
-    "aspls": _STIFFNESS,
-    "iarpls": _STIFFNESS,
-    "mixture_model": _STIFFNESS,
-    # Unsmoothed, SNIP follows the bottom of the noise.
-    "snip": [
-        {"max_half_window": w, "decreasing": True, "smooth_half_window": min(w // 3, 12)}
-        for w in _WINDOWS
-    ],
-    "imodpoly": [{"poly_order": order} for order in range(14, 0, -1)],
-}
+METHODS = ("arpls", "aspls", "iarpls", "mixture_model", "snip", "imodpoly")
+_STIFFNESS = [{"lam": 10.0**power} for power in np.arange(2.5, 13.1, 0.5).tolist()]
+_WINDOWS = [round(5 * 2 ** (k / 3)) for k in range(18)]
+# Each ladder runs in order of stiffness, so that it can be searched from coarse to fine.
+LADDERS = [
+    *((method, _STIFFNESS) for method in METHODS[:3]),
+    ("mixture_model", [{"lam": 10.0**power} for power in np.arange(0, 8.6, 0.5).tolist()]),
+    # SNIP's smoothing sets its height within the noise, and matters as much as its window.
+    *(
+        (
+            "snip",
+            [
+                {"max_half_window": w, "decreasing": down, "smooth_half_window": smooth}
+                for w in _WINDOWS
+            ],
+        )
+        for down, smooth in ((False, 1), (False, 3), (True, 3), (True, 8))
+    ),
+    *(
+        ("imodpoly", [{"poly_order": order, "num_std": spread} for order in range(14, 0, -1)])
+        for spread in (0.3, 1)
+    ),
+]
 TUNING_SPECTRA = 4
-FINALISTS = 3
+FINALISTS = 4
 SEARCH = 1  # raise this when the search changes, to leave the cached scores behind
 
 
@@ -59,24 +67,27 @@ def _search(case: Case) -> dict:
     rows = tuning_rows(case)
 
     @cache
-    def trial(method: str, place: int) -> tuple[float, str, int]:
-        place_in_range = 0 <= place < len(SETTINGS[method])
-        error = _error(case, rows, method, SETTINGS[method][place]) if place_in_range else np.inf
-        return error, method, place
+    def trial(ladder: int, rung: int) -> tuple[float, int, int]:
+        method, rungs = LADDERS[ladder]
+        error = _error(case, rows, method, rungs[rung]) if 0 <= rung < len(rungs) else np.inf
+        return error, ladder, rung
 
-    best = {m: min(trial(m, k) for k in range(3, len(SETTINGS[m]), 4)) for m in SETTINGS}
-    for _, method, _ in sorted(best.values())[:FINALISTS]:
+    best = [
+        min(trial(ladder, rung) for rung in range(3, len(rungs), 4))
+        for ladder, (_, rungs) in enumerate(LADDERS)
+    ]
+    for _, ladder, _ in sorted(best)[:FINALISTS]:
         for stride in (2, 1):
-            place = best[method][2]
-            best[method] = min(trial(method, place + shift) for shift in (-stride, 0, stride))
-    error, method, place = min(best.values())
-    settings = SETTINGS[method][place]
+            rung = best[ladder][2]
+            best[ladder] = min(trial(ladder, rung + shift) for shift in (-stride, 0, stride))
+    error, ladder, rung = min(best)
+    method, rungs = LADDERS[ladder]
     return {
-        "rms": error if rows.step == 1 else _error(case, slice(None), method, settings),
+        "rms": error if rows.step == 1 else _error(case, slice(None), method, rungs[rung]),
         "method": method,
-        "settings": settings,
-        "tuned": {m: best[m][0] for m in SETTINGS},
-        "default": {m: _error(case, rows, m, {}) for m in SETTINGS},
+        "settings": rungs[rung],
+        "tuned": {m: min(e for e, k, _ in best if LADDERS[k][0] == m) for m in METHODS},
+        "default": {m: _error(case, rows, m, {}) for m in METHODS},
     }
 
 

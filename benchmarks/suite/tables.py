@@ -3,7 +3,7 @@
 import numpy as np
 
 from .markdown import cell, column, count, percent, table, with_worst
-from .peers import SETTINGS
+from .peers import METHODS
 from .ratios import to_default, to_earlier, to_peer
 from .targets import passes, targets
 
@@ -100,11 +100,11 @@ def _bands(groups: Groups) -> str:
 
 def _defaults(groups: Groups) -> str:
     lines = (
-        [name, *(with_worst(to_default(rows, method), np.minimum) for method in SETTINGS)]
+        [name, *(with_worst(to_default(rows, method), np.minimum) for method in METHODS)]
         for name, rows in groups.items()
         if "peer" in rows[0]
     )
-    return table("Gain on each peer at its defaults", ["group", *SETTINGS], lines)
+    return table("Gain on each peer at its defaults", ["group", *METHODS], lines)
 
 
 def _broad(rows: list[dict]) -> str:
