@@ -4,16 +4,20 @@ from typing import Any
 
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.distributions.truncated import _truncated
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.basic import exponential, normal, uniform
 from pytensor.tensor.random.utils import normalize_size_param
 
 from emgm_pp.bayes.compat import draw_with_next_rng
 from emgm_pp.bayes.logp_op import fused_logp
-from emgm_pp.bayes.symbolic import symbolic_logcdf
+from emgm_pp.bayes.parameters import checked, is_valid
+from emgm_pp.bayes.quantile import quantile
+from emgm_pp.bayes.symbolic import log_tails
+from emgm_pp.bayes.truncated import truncate
 
 
 class EMGMixtureRV(SymbolicRandomVariable):
@@ -39,20 +43,12 @@ class EMGMixtureRV(SymbolicRandomVariable):
         next_rng, chance = draw_with_next_rng(uniform, 0.0, 1.0, size=shape, rng=next_rng)
         draws = noise + pt.switch(chance < eps, peak, 0.0)
         # Not every backend's generator rejects bad parameters, and none sees eps.
-        draws = pt.switch((sigma > 0) & (lam > 0) & (eps >= 0) & (eps <= 1), draws, float("nan"))
+        draws = pt.switch(is_valid(sigma, lam, eps), draws, float("nan"))
         inputs = [rng, size, *parameters]
         return cls(inputs=inputs, outputs=[next_rng, draws])(*inputs)
 
 
-def _checked(result: Any, sigma: Any, lam: Any, eps: Any) -> Any:
-    return check_parameters(
-        result.astype(pytensor.config.floatX),
-        sigma > 0,
-        lam > 0,
-        eps >= 0,
-        eps <= 1,
-        msg="sigma > 0, lam > 0, 0 <= eps <= 1",
-    )
+_truncated.register(EMGMixtureRV, truncate)
 
 
 class EMGMixture(Continuous):
@@ -89,8 +85,10 @@ class EMGMixture(Continuous):
     Notes
     -----
     The parameters broadcast against each other. Invalid ones fail PyMC's parameter check in
-    ``logp`` and ``logcdf``; draws from them are NaN, or raise where the generator checks.
-    The log density runs on PyTensor's C and Numba backends, and not on JAX.
+    ``logp``, ``logcdf``, ``logccdf`` and ``icdf``; draws from them are NaN, or raise where the
+    generator checks. All four keep their precision far into both tails, as do ``pm.Censored`` and
+    ``pm.Truncated``, and run on PyTensor's C, Numba and JAX backends. ``icdf`` is solved
+    numerically; of its derivatives only the first are exact.
 
     References
     ----------
@@ -125,7 +123,15 @@ class EMGMixture(Continuous):
         return mean if rv_size_is_none(size) else pt.full(size, mean)
 
     def logp(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
-        return _checked(fused_logp(value, mu, sigma, lam, eps), sigma, lam, eps)
+        return checked(fused_logp(value, mu, sigma, lam, eps), sigma, lam, eps)
 
     def logcdf(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
-        return _checked(symbolic_logcdf(value, mu, sigma, lam, eps), sigma, lam, eps)
+        return checked(log_tails(value, mu, sigma, lam, eps)[0], sigma, lam, eps)
+
+    def logccdf(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
+        return checked(log_tails(value, mu, sigma, lam, eps)[1], sigma, lam, eps)
+
+    def icdf(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
+        value = value.astype("float64")
+        result = quantile(pt.log(value), pt.log1p(-value), mu, sigma, lam, eps)
+        return checked(check_icdf_value(result, value), sigma, lam, eps, check_icdf_parameters)

@@ -1,4 +1,4 @@
-"""The compiled log density as a PyTensor Op, for the C and Numba backends."""
+"""The compiled log density as a PyTensor Op, for the C and Numba backends; JAX gets a graph."""
 
 import hashlib
 import inspect
@@ -10,11 +10,12 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from numba.extending import register_jitable
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node, clone_replace
-from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.graph.rewriting.basic import dfs_rewriter, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import register_specialize
 
@@ -153,6 +154,21 @@ def drop_unused_emg_derivatives(fgraph: Any, node: Any) -> dict[Any, Any] | None
         return None
     outputs = EMGMixtureLogp(wanted).make_node(*node.inputs).outputs
     return {old: new for old, new in zip(node.outputs, outputs, strict=True) if fgraph.clients[old]}
+
+
+@node_rewriter([EMGMixtureLogp])
+def expand_emg_logp(fgraph: Any, node: Any) -> dict[Any, Any]:
+    """Replace the kernel by plain operations. Unlike a JAX function, this needs no JAX import."""
+    full = pt.broadcast_arrays(*node.inputs)
+    points = [x.type() for x in full]
+    logp = symbolic_logp(*points)
+    derivatives: Any = pytensor.grad(None, points[1:], known_grads={logp: pt.ones_like(logp)})
+    outputs = clone_replace([logp, *derivatives], dict(zip(points, full, strict=True)))
+    return {old: new for old, new in zip(node.outputs, outputs, strict=True) if fgraph.clients[old]}
+
+
+# After PyTensor's own simplifications, which XLA would only repeat.
+optdb.register("expand_emg_logp", dfs_rewriter(expand_emg_logp), "jax", position=100)
 
 
 @register_funcify_and_cache_key(EMGMixtureLogp)
