@@ -116,19 +116,31 @@ def low_rank_background(
     length_scale: float | str = "auto",
     substrate: int = 0,
     mask: Any = None,
+    name: str | None = None,
 ) -> Any:
     """Add `components` and `activations` to the current model, and return their product.
 
     The priors are the paper's: flat, within the RKHS. `y` serves only to centre and scale the
     variables at the paper's estimate, so the likelihood is yours to add. The arguments are those
-    of `fit_background`, and the result is a tensor with the shape and units of `y`.
+    of `fit_background`, and the result is a tensor with the shape and units of `y`. `y` and `x`
+    may be `pm.Data`, whose present values are read.
+
+    With a `name`, the variables are `<name>_components` and `<name>_activations`. Without one they
+    have no prefix, or if those names are taken, `background2_`, `background3_` and so on.
+
+    The dimensions are those of `y`, and `component` with the same prefix. One that the model
+    already has is shared if its length and labels agree. If not, or if a variable has its name,
+    the new one gets the prefix, or else `background_`.
     """
     import pymc as pm
+    from pytensor.compile import SharedVariable
 
     from emgm_pp.bayes.factors import add_factors
     from emgm_pp.bayes.graph import linearised
+    from emgm_pp.bayes.naming import free_prefix
 
-    pm.modelcontext(None)  # to fail before the fit if there is no model
+    prefix = free_prefix(pm.modelcontext(None), name)  # first, to fail before the fit
+    y, x = (a.get_value() if isinstance(a, SharedVariable) else a for a in (y, x))
     record = fit_background(
         y,
         x,
@@ -139,4 +151,4 @@ def low_rank_background(
         peaks="independent",
         noise="constant",
     )._record
-    return add_factors(record, linearised(record)[2])[0]
+    return add_factors(record, linearised(record)[2], prefix)[0]

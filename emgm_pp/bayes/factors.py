@@ -7,28 +7,27 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.linalg import block_diag
 
-from emgm_pp.bayes.whitening import starting_at, whitened_normal
+from emgm_pp.bayes.gauge import PinnedNormal
+from emgm_pp.bayes.naming import add_dimension
+from emgm_pp.bayes.whitening import whitened_normal
 from emgm_pp.em.steps import ComponentSystem
 from emgm_pp.em.sweep import diagonal_of
 from emgm_pp.model.record import Record
 
 
-def add_factors(record: Record, curvature: np.ndarray) -> tuple[Any, Any]:
+def add_factors(record: Record, curvature: np.ndarray, prefix: str = "") -> tuple[Any, Any]:
     """Add the factors to the current model, given the activations' posterior precision.
 
     Returns the background in the user's shape and units, and each spectrum's Lorentzian share
-    (with no columns unless the peaks are local).
+    (with no columns unless the peaks are local). The variables' names begin with `prefix`.
     """
     layout, cleaner = record.spectra.layout, record.spectra.cleaner
     estimate, priors = record.state.solution.estimate, record.state.model.priors
-    count, model = len(estimate.coefficients), pm.modelcontext(None)
-    for dim, size in zip(layout.dims, layout.shape, strict=True):
-        is_labelled = dim in layout.coords and layout.coords[dim].to_index().nlevels == 1
-        model.add_coord(dim, layout.coords[dim].values if is_labelled else np.arange(size))
-    model.add_coord("component", np.arange(count))
+    count = len(estimate.coefficients)
+    *spectrum_dims, channel_dim, component_dim = _add_dimensions(record, prefix)
 
     change = whitened_normal(
-        "activations_whitened",
+        f"{prefix}activations_whitened",
         estimate.activations,
         curvature,
         np.diag(priors.activation_precision),
@@ -36,20 +35,32 @@ def add_factors(record: Record, curvature: np.ndarray) -> tuple[Any, Any]:
     )
     columns = estimate.activations + change
     activations = pm.Deterministic(
-        "activations",
+        f"{prefix}activations",
         columns[:, :count].reshape((*layout.shape[:-1], count)),
-        dims=(*layout.dims[:-1], "component"),
+        dims=(*spectrum_dims, component_dim),
     )
     components = pm.Deterministic(
-        "components",
-        record.components() + cleaner.unit * _component_change(record),
-        dims=("component", layout.dims[-1]),
+        f"{prefix}components",
+        record.components() + cleaner.unit * _component_change(record, prefix),
+        dims=(component_dim, channel_dim),
     )
     background = pt.dot(activations.reshape((len(estimate.activations), count)), components)
     return background.reshape(layout.shape), columns[:, count:]
 
 
-def _component_change(record: Record) -> Any:
+def _add_dimensions(record: Record, prefix: str) -> list[str]:
+    """Return the model's names for the data's dimensions, and then for the components'."""
+    layout, model = record.spectra.layout, pm.modelcontext(None)
+    names: list[str] = []
+    for dim, size in zip(layout.dims, layout.shape, strict=True):
+        is_labelled = dim in layout.coords and layout.coords[dim].to_index().nlevels == 1
+        labels = layout.coords[dim].values if is_labelled else None
+        names.append(add_dimension(model, dim, size, labels, prefix, names))
+    count = len(record.estimate.coefficients)
+    return [*names, add_dimension(model, f"{prefix}component", count, None, prefix, names)]
+
+
+def _component_change(record: Record, prefix: str) -> Any:
     """Return the components less the EM's, in units of the noise and in the user's order."""
     model, restore = record.state.model, record.spectra.cleaner.restore
     estimate, sums = record.state.solution[:2]
@@ -57,34 +68,42 @@ def _component_change(record: Record) -> Any:
         return pt.zeros((len(estimate.coefficients), len(model.basis)))
     priors, rank = model.priors, estimate.rank
     system = ComponentSystem(model.basis, sums.curvature, priors.sharp_precision)
+    basis, sharp = restore(model.basis.T).copy(), restore(estimate.sharp).copy()
+    precision, pull = priors.coefficient_precision.copy(), priors.pull(estimate.coefficients)
+    if len(sharp):
+        # The gauge ties a substrate's two parts. As a prior of the sharp part given the smooth
+        # one it is normalised, so the smooth part's prior must take up what that divides out.
+        gauge = _substrate_gauge(record)
+        pins = gauge.pins_of_mean()
+        projected = basis @ pins
+        precision[rank:] += projected @ projected.mT
+        pull[rank:] += np.einsum("sbk,snk,sn->sb", projected, pins, sharp)
+
     coefficients = whitened_normal(
-        "components_whitened",
+        f"{prefix}components_whitened",
         estimate.coefficients.ravel(),
-        system.matrix(priors.coefficient_precision),
-        block_diag(*priors.coefficient_precision),
-        priors.pull(estimate.coefficients).ravel(),
+        system.matrix(precision),
+        block_diag(*precision),
+        pull.ravel(),
     )
-    smooth = pt.dot(
-        coefficients.reshape(estimate.coefficients.shape), restore(model.basis.T).copy()
-    )
-    if not len(estimate.sharp):
+    smooth = pt.dot(coefficients.reshape(estimate.coefficients.shape), basis)
+    if not len(sharp):
         return smooth
 
     # The sharp parts give way to the smooth ones, and are otherwise free channel by channel.
     giving = -(restore(system.shear.transpose(1, 2, 0)).copy() * smooth).sum(axis=1)
     scale = restore(np.sqrt(np.diagonal(system.sharp_covariance, axis1=1, axis2=2).T)).copy()
-    standard = starting_at(
-        np.zeros_like(scale),
-        "substrate_whitened",
-        pm.Normal,
-        -(restore(estimate.sharp).copy() + giving) / scale,
-        restore(priors.sharp_precision) ** -0.5 / scale,
-    )
-    substrate = smooth[rank:] + giving + scale * standard
+    name, own = f"{prefix}substrate_whitened", smooth[rank:]
+    return pt.concatenate([smooth[:rank], gauge.add(name, own - sharp, own + giving, scale)])
 
-    # Adding any component to a substrate changes no background, since the activations undo it.
-    root = np.sqrt(restore(diagonal_of(sums.curvature)[rank:]))
-    directions = np.linalg.qr(root[:, :, None] * record.components().T)[0] * root[:, :, None]
-    drift = (directions * substrate[:, :, None]).sum(axis=1)
-    pm.Potential("substrate_gauge", -0.5 * (drift**2).sum())
-    return pt.concatenate([smooth[:rank], substrate])
+
+def _substrate_gauge(record: Record) -> PinnedNormal:
+    """Return the prior of the substrates' change, pinned where the data cannot hold it.
+
+    Adding any component to a substrate changes no background, since the activations undo it.
+    The pins are slack at the EM's optimum, which therefore stays the optimum.
+    """
+    restore, (estimate, sums, *_) = record.spectra.cleaner.restore, record.state.solution
+    root = np.sqrt(restore(diagonal_of(sums.curvature)[estimate.rank :]))[:, :, None]
+    pins = root * np.linalg.qr(root * record.components().T)[0]
+    return PinnedNormal(restore(record.state.model.priors.sharp_precision), pins)
