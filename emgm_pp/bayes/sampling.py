@@ -1,6 +1,8 @@
 """Runs NUTS on a fit's model."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
@@ -24,27 +26,70 @@ def sample_posterior(
     sampler = options.get("nuts_sampler", "nutpie" if find_spec("nutpie") else "pymc")
     defaults = {"chains": 4, "tune": 500, "cores": min(4, thread_count()), "nuts_sampler": sampler}
     options = defaults | (nutpie_options() if sampler == "nutpie" else {}) | options
+    if not options.get("return_inferencedata", True):
+        raise ValueError("sample returns ArviZ's container; for a MultiTrace, sample fit.model()")
     total = whole_number("draws", draws, 1) * options["chains"]
-    if log_likelihood and (size := 8 * total * record.spectra.values.size) > _MOST_BYTES:
-        raise ValueError(
-            f"the log likelihood of every point in {total} draws would take {size / 1e9:.0f} GB; "
-            "use fewer draws or spectra"
-        )
+    asked = options.get("var_names")
+    asked = [] if asked is None else [asked] if isinstance(asked, str) else list(asked)
+    size = 8 * total * record.spectra.values.size
+    for what, is_kept in (
+        ("log likelihood", log_likelihood),
+        ("background", "background" in asked),
+    ):
+        if is_kept and size > _MOST_BYTES:
+            raise ValueError(
+                f"the {what} of every point in {total} draws would take {size / 1e9:.0f} GB; "
+                "use fewer draws or spectra"
+            )
     model = build_model(record)
-    stored = [v.name for v in model.free_RVs + model.deterministics if v.name != "background"]
+    options = {"compute_convergence_checks": False} | options | {"var_names": _stored(model, asked)}
+    doubts: list[str] = []
     with model, serial_blas, warnings.catch_warnings():
         warnings.simplefilter("ignore", NumbaPerformanceWarning)  # of PyTensor's own code
-        options = {"var_names": stored, "compute_convergence_checks": False} | options
         posterior = pm.sample(draws, random_seed=random_seed, **options)
         if log_likelihood:
-            pm.compute_log_likelihood(posterior, progressbar=False)
+            with _keeping_draws("computing the log likelihood", doubts):
+                pm.compute_log_likelihood(posterior, progressbar=False)
+    with _keeping_draws("adding the coordinates", doubts):
+        _add_labels(record, posterior)
+    with _keeping_draws("checking convergence", doubts):
+        samples, stats = group(posterior, "posterior"), group(posterior, "sample_stats")
+        if problems := convergence_problems(samples, stats):
+            doubts.append(f"NUTS may not have converged: {problems}")
+    if doubts:
+        try:
+            warnings.warn(". ".join(doubts), FitWarning, stacklevel=3)
+        except FitWarning as error:  # the user has made warnings errors
+            error.posterior = posterior  # type: ignore[attr-defined]
+            error.add_note("The draws are in this exception's attribute `posterior`.")
+            raise
+    return posterior
 
-    layout, samples = record.spectra.layout, group(posterior, "posterior")
+
+def _stored(model: pm.Model, asked: list[str]) -> list[str]:
+    """Return the names to store: those asked for, and all that later steps read.
+
+    Bands need the factors. Predictive draws would take a missing free variable from its prior.
+    """
+    names = [variable.name for variable in model.free_RVs + model.deterministics]
+    if unknown := [name for name in asked if name not in names]:
+        raise ValueError(f"var_names holds {unknown}, but the model's variables are {names}")
+    return [name for name in names if name != "background" or name in asked]
+
+
+@contextmanager
+def _keeping_draws(step: str, doubts: list[str]) -> Iterator[None]:
+    """Turn the failure or interruption of a step into a doubt: the draws may have taken hours."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        doubts.append(f"The draws are kept, but {step} stopped with {error!r}")
+
+
+def _add_labels(record: Record, posterior: Any) -> None:
     # ArviZ 1 cannot summarise variables that carry coordinates beside their dimensions' own.
+    layout = record.spectra.layout
     labels = layout.coords_over(layout.dims[:-1])
     further = {name: (c.dims, c.values) for name, c in labels.items() if name not in layout.dims}
     if further:
         set_group(posterior, "constant_data", xr.Dataset(further))
-    if problems := convergence_problems(samples, group(posterior, "sample_stats")):
-        warnings.warn(f"NUTS may not have converged: {problems}", FitWarning, stacklevel=3)
-    return posterior
