@@ -3,6 +3,8 @@
 All other peaks are left to the mixture, so they need no model.
 """
 
+from inspect import signature
+
 import numpy as np
 import pymc as pm
 
@@ -24,9 +26,16 @@ def main() -> None:
         sigma, lam, eps = pm.HalfNormal("sigma", 5), pm.HalfNormal("lam", 1), pm.Beta("eps", 1, 1)
         mu = background + areas[:, None] * shape
         emgm.EMGMixture("y", mu=mu, sigma=sigma, lam=lam, eps=eps, observed=y)
-        point = pm.find_MAP(progressbar=False)
+        # Recent PyMC 6 jitters the start and returns ArviZ's container; before that it is a dict.
+        if "jitter" in signature(pm.find_MAP).parameters:
+            found = pm.find_MAP(
+                jitter=True, random_seed=0, return_inferencedata=True, progressbar=False
+            )
+            point = found.posterior.isel(chain=0, draw=0)
+        else:
+            point = pm.find_MAP(progressbar=False)
 
-    error = np.sqrt(np.mean((point["areas"] - true_areas) ** 2))
+    error = np.sqrt(np.mean((np.asarray(point["areas"]) - true_areas) ** 2))
     print(f"RMS error of the areas: {error:.2f}, for true areas from 1 to 16")
 
 

@@ -5,9 +5,10 @@ import xarray as xr
 from scipy import stats
 
 import emgm_pp as emgm
+from tests.bayes.optimum import find_map
 from tests.support import PAPER, from_the_model, rms
 
-pytestmark = [pytest.mark.filterwarnings("ignore::FutureWarning"), pytest.mark.slow]
+pytestmark = [pytest.mark.filterwarnings("error::FutureWarning"), pytest.mark.slow]
 Y = emgm.simulate(12, 200, fwhm=1.2, seed=0).y
 AWKWARD = emgm.simulate(48, 200, fwhm=1.2, substrate=True, seed=0).y[:, ::-1].copy()
 AWKWARD[2, 30:50] = AWKWARD[5] = np.nan
@@ -40,17 +41,17 @@ def test_find_map_from_far_away_agrees_with_the_em(y, options):
             inputs=model.value_vars,
             on_unused_input="ignore",
         )(start)
-        point = pm.find_MAP(start=start, progressbar=False)
+        point = find_map(start)
     usable = ~np.isnan(np.asarray(y)).all(axis=-1)
     assert rms((first - np.asarray(fit.background))[usable]) > fit.sigma
     assert rms((point["background"] - np.asarray(fit.background))[usable]) < 0.02 * fit.sigma
     assert point["sigma"] == pytest.approx(fit.sigma, rel=0.005)
 
 
-def test_a_bare_find_map_and_predictive_draws_work():
+def test_find_map_from_a_jittered_start_and_predictive_draws_work():
     x, background, y = from_the_model(0, spectra=8, channels=128)
     with emgm.background_model(y, x, rank=2, length_scale=0.25, **PAPER):
-        point = pm.find_MAP(progressbar=False)
+        point = find_map()
         prior = pm.sample_prior_predictive(3, random_seed=0)
     assert rms(point["background"] - background) < 0.35
     assert np.isfinite(prior.prior_predictive["y"].values).all()
@@ -63,5 +64,5 @@ def test_the_parts_work_in_a_model_of_ones_own():
         mu = pm.Deterministic("mu", emgm.low_rank_background(y, x, **settings))
         sigma, lam, eps = pm.HalfNormal("sigma", 5), pm.HalfNormal("lam", 2), pm.Beta("eps", 1, 1)
         emgm.EMGMixture("y", mu=mu, sigma=sigma, lam=lam, eps=eps, observed=y)
-        point = pm.find_MAP(progressbar=False)
+        point = find_map()
     assert rms(point["mu"] - emgm.fit_background(y, x, **settings, **PAPER).background) < 0.02
