@@ -1,10 +1,14 @@
 """Background subtraction as a scikit-learn transformer."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from emgm_pp.fitting import fit_background
+from emgm_pp.spectra.screen import FEWEST_POINTS
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
@@ -67,7 +71,9 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if np.ndim(self.mask) > 1:
             raise ValueError("mask must have one value for each channel; mark single points as NaN")
         options = {name: getattr(self, name) for name in BackgroundRemover._get_param_names()}
-        self.fit_ = fit_background(self._checked(X, reset=True), **options)
+        X = self._checked(X, reset=True)
+        with _speaking_of_X():
+            self.fit_ = fit_background(X, **options)
         self._left_out = {"mask": self.mask, "exclude": self.exclude}
         return self
 
@@ -77,14 +83,33 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         The training spectra go the same way as new ones, so that the next step sees no difference.
         """
         check_is_fitted(self, "fit_")
-        return self.fit_.apply(self._checked(X, reset=False), **self._left_out).corrected
+        X = self._checked(X, reset=False)
+        with _speaking_of_X():
+            return self.fit_.apply(X, **self._left_out).corrected
 
     def _checked(self, X: Any, reset: bool) -> np.ndarray:
         if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask
             X = np.ma.filled(X.astype(float), np.nan)
-        return validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+        return validate_data(
+            self,
+            X,
+            reset=reset,
+            dtype=np.float64,
+            ensure_all_finite=False,
+            ensure_min_features=FEWEST_POINTS if reset else 1,
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+@contextmanager
+def _speaking_of_X() -> Iterator[None]:
+    """The fit calls the spectra `y`, which in scikit-learn means the targets."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (re.sub(r"(?<![\w'\"])y\b", "X", str(error)),)
+        raise

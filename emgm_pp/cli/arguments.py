@@ -204,7 +204,7 @@ def _add_reading(parser: ArgumentParser) -> None:
     add("--error-column", metavar="COLUMN", help="standard deviations, or none")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="of a text file")
-    add("--variable", metavar="NAME", help="the array in a file of several, or a workbook's sheet")
+    add("--variable", metavar="NAME", help="the array, sheet or block; or a scan, by number")
     add("--resample", action="store_true", help="interpolate differing axes onto the first")
 
     add = parser.add_argument_group("large data (extra: dask)").add_argument

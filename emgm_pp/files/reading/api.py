@@ -30,7 +30,7 @@ def read(
     error_column: Column | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
-    variable: str | None = None,
+    variable: str | int | None = None,
     resample: bool = False,
     chunks: int | Literal["auto"] | None = None,
     verbose: bool = False,
@@ -55,7 +55,8 @@ def read(
     encoding
         The encoding of a text file.
     variable
-        The array in a .npz, netCDF, HDF5 or Zarr file, or the sheet of a workbook.
+        The part of a file that has several: an array, a sheet or an OPUS block by its name, or a
+        scan, range or bank by its number, counted from 1.
     resample
         If axes differ, interpolate linearly onto the first, within the range that all share.
     chunks
@@ -72,6 +73,7 @@ def read(
         ``time`` and ``error`` are coordinates. ``attrs["description"]`` says what was understood,
         and ``attrs["sources"]`` lists the files.
     """
+    variable = None if variable is None else str(variable)
     options = Options(
         layout, x_column, y_column, error_column, decimal, encoding, variable, resample, chunks
     )

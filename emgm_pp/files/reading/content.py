@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import copy
 import gzip
 import io
 import lzma
@@ -11,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from emgm_pp.files.reading.limits import check_bytes
+from emgm_pp.files.reading.limits import check_bytes, check_unpacked
 from emgm_pp.files.reading.options import option
 
 _PACKERS: dict[bytes, tuple[str, Callable[..., Any]]] = {
@@ -27,24 +28,26 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_PIECE = 2**22
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def first_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(16)
+        return file.read(4096)
 
 
 def unpacked_bytes(path: Path) -> tuple[bytes, str | None]:
     """The content of a file, and the name of its compression if it has one."""
-    check_bytes(path.stat().st_size)
+    size = path.stat().st_size
+    check_bytes(size)
     start = first_bytes(path)
     for signature, (packer, opener) in _PACKERS.items():
         if re.match(signature, start):
             content = io.BytesIO()
             with opener(path, "rb") as file:
-                while piece := file.read(2**22):
-                    check_bytes(content.tell() + len(piece))
+                while piece := file.read(_PIECE):
+                    check_unpacked(content.tell() + len(piece), size)
                     content.write(piece)
             return content.getvalue(), packer
     return path.read_bytes(), None
@@ -52,9 +55,29 @@ def unpacked_bytes(path: Path) -> tuple[bytes, str | None]:
 
 def open_archive(content: bytes) -> zipfile.ZipFile:
     archive = zipfile.ZipFile(io.BytesIO(content))
-    # zipfile never yields more than a member declares, so the declared sizes are a true bound.
-    check_bytes(sum(member.file_size for member in archive.infolist()))
+    members = archive.infolist()
+    check_unpacked(sum(member.file_size for member in members), len(content))
+    for member in members:
+        if member.compress_type == zipfile.ZIP_DEFLATED:
+            _check_declared_size(archive, member)
+        elif member.compress_type != zipfile.ZIP_STORED:
+            # zipfile unpacks these in one go, whatever size they declare.
+            method = {zipfile.ZIP_BZIP2: "bzip2", zipfile.ZIP_LZMA: "LZMA"}
+            raise ValueError(
+                f"has a member packed with {method.get(member.compress_type, 'a rare method')}, "
+                "whose size cannot be checked; zip it again in the usual way (deflate)"
+            )
     return archive
+
+
+def _check_declared_size(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> None:
+    """Asked for a whole member, zipfile unpacks all of it before cutting it to that size."""
+    one_more = copy.copy(member)
+    one_more.file_size += 1
+    with archive.open(one_more) as file:
+        size = sum(map(len, iter(lambda: file.read(_PIECE), b"")))
+    if size != member.file_size:
+        raise ValueError(f"is damaged: {member.filename} has another size than it declares")
 
 
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
@@ -68,13 +91,16 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
         # Digits are the same in every code page, so a wrong guess can only garble labels.
         text, chosen = content.decode("cp1252", errors="replace"), "cp1252 (assumed)"
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    return re.sub(r"\r+\n?", "\n", text), chosen or "utf-8"
+
+
+def refuse_binary(text: str) -> None:
     start = text[:4096]
     if len(_CONTROL_CHARACTERS.findall(start)) > len(start) / 20:
         raise ValueError(
             "is binary, in no format that can be read; export it as text, or if it is text, "
             f"set {option('encoding')}"
         )
-    return re.sub(r"\r+\n?", "\n", text), chosen or "utf-8"
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -87,7 +113,3 @@ def _marked_encoding(content: bytes) -> str | None:
         if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.02 * len(letters):
             return encoding
     return None
-
-
-def is_binary(content: bytes) -> bool:
-    return b"\0" in content[:512] and _marked_encoding(content) is None

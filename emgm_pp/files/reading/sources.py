@@ -55,8 +55,15 @@ def natural_key(text: str) -> tuple[list[int | str], str]:
 
 def stem(path: Path) -> str:
     """The name without its extension, and without that of its compression."""
-    packed = path.suffix.lower() in (".gz", ".bz2", ".xz")
-    return Path(path.stem).stem if packed else path.stem
+    return _as_unpacked(path).stem
+
+
+def extension(path: Path) -> str:
+    return _as_unpacked(path).suffix.lower()
+
+
+def _as_unpacked(path: Path) -> Path:
+    return Path(path.stem) if path.suffix.lower() in (".gz", ".bz2", ".xz") else path
 
 
 def _is_readable(path: Path) -> bool:

@@ -1,7 +1,7 @@
 """The array that every format is read into."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -30,6 +30,12 @@ class Scans:
             raise ValueError(f"has {self.x.size} x values for {self.y.shape[-1]} intensities")
         if self.error is not None:
             self.error = np.asarray(self.error, dtype=float).reshape(self.y.shape)
+
+    def ascending(self) -> "Scans":
+        if self.x[0] <= self.x[-1]:
+            return self
+        error = None if self.error is None else self.error[:, ::-1]
+        return replace(self, x=self.x[::-1], y=self.y[:, ::-1], error=error)
 
     def to_array(self, notes: Sequence[str]) -> xr.DataArray:
         count = len(self.y)

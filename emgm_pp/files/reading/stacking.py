@@ -6,11 +6,25 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.files.reading.limits import check_values
-from emgm_pp.files.reading.options import option
-from emgm_pp.files.reading.spectra import Scans
+from emgm_pp.files.reading.options import Options, option
+from emgm_pp.files.reading.spectra import Scans, plural
 
 # Axes that agree to this fraction of a step differ only in how they were rounded.
 _SAME_AXIS = 0.01
+
+
+def stack_scans(parts: Sequence[Scans], notes: Sequence[str], options: Options) -> xr.DataArray:
+    """All scans of one file, or the one whose number is given as `variable`."""
+    wanted = str(options.variable)
+    # A name may be meant for the array files that are read along with this one.
+    if wanted.isdecimal():
+        if not 1 <= int(wanted) <= len(parts):
+            raise ValueError(
+                f"holds {plural(len(parts), 'scan')}, so {option('variable')} cannot be {wanted}"
+            )
+        return parts[int(wanted) - 1].to_array([*notes, f"scan {wanted} of {len(parts)}"])
+    advice = f"{option('variable')} to a number from 1 to {len(parts)} to read that one whole"
+    return stack(parts, notes, options.resample, alternative=f", or set {advice}")
 
 
 def stack(
@@ -18,8 +32,9 @@ def stack(
     notes: Sequence[str],
     resample: bool,
     titles: Sequence[str] | None = None,
+    alternative: str = "",
 ) -> xr.DataArray:
-    """One array from all `parts`; `titles` name them in messages."""
+    """One array from all `parts`; `titles` name them in messages, which end in `alternative`."""
     if not parts:
         raise ValueError("holds no scan")
     titles = titles or [f"spectrum {number}" for number in range(1, len(parts) + 1)]
@@ -30,9 +45,10 @@ def stack(
         if not resample:
             raise ValueError(
                 f"{titles[odd]} has another axis ({_span(parts[odd].x)}) than {titles[0]} "
-                f"({_span(x)}); set {option('resample', True)} to interpolate onto the first"
+                f"({_span(x)}); set {option('resample', True)} to keep only the range that all "
+                f"share{alternative}"
             )
-        x = _shared_axis(parts, titles)
+        x = _shared_axis(parts, titles, alternative)
         parts = [_interpolate(part, x) for part in parts]
         notes = [*notes, f"interpolated onto the range that all share ({_span(x)})"]
 
@@ -62,14 +78,14 @@ def _same_axis(x: np.ndarray, other: np.ndarray) -> bool:
     return bool(np.abs(x - other).max() <= _SAME_AXIS * step)
 
 
-def _shared_axis(parts: Sequence[Scans], titles: Sequence[str]) -> np.ndarray:
+def _shared_axis(parts: Sequence[Scans], titles: Sequence[str], alternative: str) -> np.ndarray:
     x = parts[0].x
     for part, title in zip(parts, titles, strict=True):
         x = x[(x >= part.x.min()) & (x <= part.x.max())]
         if x.size < 2:
             raise ValueError(
                 f"{title} ({_span(part.x)}) shares no range with those before it, so it cannot "
-                "be resampled; read it separately"
+                f"be resampled; read it from a file of its own{alternative}"
             )
     return x
 

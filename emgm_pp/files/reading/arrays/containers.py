@@ -11,9 +11,10 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.files.reading.arrays.labelled import from_groups
+from emgm_pp.files.reading.arrays.nexus import Plot, find_plot, local_arrays
 from emgm_pp.files.reading.arrays.on_disk import OnDisk
 from emgm_pp.files.reading.arrays.plain import from_arrays
-from emgm_pp.files.reading.options import Options, require
+from emgm_pp.files.reading.options import Options, option, require
 
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zmetadata")
 _NO_OBJECTS = "holds Python objects, which are never unpickled; save it as an array of numbers"
@@ -56,30 +57,34 @@ def read_hdf5(path: Path, options: Options) -> xr.DataArray:
     import h5py
 
     arrays: dict[str, OnDisk] = {}
-    signals: list[str] = []
-    axes: list[str] = []
+    plots: dict[str, Plot] = {}
+    elsewhere: list[str] = []
 
     def note(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.shape:
             arrays[name] = OnDisk(path.resolve(), item.shape, item.dtype, name, item.chunks)
         elif isinstance(item, h5py.Group):
-            # NeXus names the data to plot, and their axes, in attributes of the group.
-            for found, attribute in ((signals, "signal"), (axes, "axes")):
-                for member in np.ravel(item.attrs.get(attribute, [])).tolist():
-                    text = member.decode() if isinstance(member, bytes) else str(member)
-                    found.append(f"{name}/{text}")
-            for member in item:
-                link = item.get(member, getlink=True)
-                is_local = not isinstance(link, h5py.ExternalLink)
-                if is_local and f"{name}/{member}" in signals + axes and item.get(member):
-                    note(f"{name}/{member}", item[member])
+            members = local_arrays(item)
+            if found := find_plot(item, members):
+                plots[found[0]] = found[1]
+                # An array that has several names is visited under only one.
+                for member, dataset in members.items():
+                    note(f"{name}/{member}".lstrip("/"), dataset)
+            elif "signal" in item.attrs and "NX_class" in item.attrs:
+                elsewhere.append(name)
 
     with h5py.File(path, "r") as file:
         is_netcdf = "_NCProperties" in file.attrs
         if not is_netcdf:
+            note("", file)
             file.visititems(note)
+    if elsewhere and not plots and options.variable is None:
+        raise ValueError(
+            f"is NeXus, but the signal of {elsewhere[0]!r} is missing or lies in another file; "
+            f"read that file, or set {option('variable')}"
+        )
     if not is_netcdf:
-        return from_arrays(arrays, "HDF5", options, signals, axes)
+        return from_arrays(arrays, "HDF5", options, plots)
     groups = xr.open_groups(path, engine="h5netcdf", phony_dims="sort", decode_timedelta=False)
     return _read_and_close(groups, "netCDF", options)
 

@@ -16,6 +16,7 @@ class OnDisk:
     dtype: np.dtype
     dataset: str | None = None
     chunks: tuple[int, ...] | None = None
+    is_transposed: bool = False  # as MATLAB stores its arrays in HDF5
 
     @property
     def ndim(self) -> int:
@@ -27,4 +28,6 @@ class OnDisk:
         import h5py
 
         with h5py.File(self.path, "r") as file:
+            if self.is_transposed:
+                return file[self.dataset][key[::-1] if isinstance(key, tuple) else key].T
             return file[self.dataset][key]

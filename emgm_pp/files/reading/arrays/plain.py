@@ -1,13 +1,14 @@
 """Arrays without dimension names, whose axis, if any, is another array or their first line."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from emgm_pp.files.reading.arrays.choice import choose_array, chunk_shape, leaf
+from emgm_pp.files.reading.arrays.nexus import Plot, stage_position
 from emgm_pp.files.reading.limits import check_values
 from emgm_pp.files.reading.options import NO_COLUMN, Options, option, require
 from emgm_pp.files.reading.spectra import NO_AXIS, axis_attrs, listing
@@ -18,40 +19,46 @@ from emgm_pp.files.reading.tables.table import Table
 
 
 def from_arrays(
-    arrays: Mapping[str, Any],
-    kind: str,
-    options: Options,
-    signals: Sequence[str] = (),
-    axes: Sequence[str] = (),
+    arrays: Mapping[str, Any], kind: str, options: Options, plots: Mapping[str, Plot] | None = None
 ) -> xr.DataArray:
-    """`signals` and `axes` are the arrays that the file itself declares as such."""
+    """`plots` is what the file itself declares about its signals."""
+    plots = plots or {}
+    signals = [name for name, plot in plots.items() if plot.is_default] or list(plots)
     chosen = choose_array(arrays, options.variable, signals)
-    source = arrays[chosen]
+    source, plot = arrays[chosen], plots.get(chosen)
     title = f"{kind} array {chosen!r}" if chosen else f"{kind} array"
     title += f" of shape {source.shape}"
     if options.chunks is None:
         check_values(math.prod(source.shape))
-    axis, along = _find_axis(arrays, chosen, axes, options)
-    if axis is None and (table := _as_table(source, options)):
+    siblings = {name: a for name, a in arrays.items() if _folder(name) == _folder(chosen)}
+    if plot and (any(plot.axes) or plot.misfits):
+        axis, along = _declared_axis(arrays, chosen, plot, options)
+    else:
+        axis, along = _find_axis(arrays, chosen, options)
+    if axis is None and not plot and (table := _as_table(source, options)):
         table.notes.insert(0, title)
         return read_columns(table, options)
 
     values = _values(source, along, options)
     leading = ["spectrum"] if values.ndim == 2 else [f"dim_{i}" for i in range(values.ndim - 1)]
-    x = np.arange(values.shape[-1]) if axis is None else arrays[axis][...]
+    count = values.shape[-1]
+    x = np.arange(count, dtype=float) if axis is None else _centres(arrays[axis], count)
+    units = plot.units[along] if plot and axis == plot.axes[along] else ""
     spectra = xr.DataArray(
-        values,
-        dims=(*leading, "x"),
-        coords={"x": ("x", x.astype(float), axis_attrs(leaf(axis or ""), ""))},
+        values, dims=(*leading, "x"), coords={"x": ("x", x, axis_attrs(leaf(axis or ""), units))}
     ).rename(None)
     notes = [title, NO_AXIS if axis is None else f"x from {axis!r}"]
-    for name, other in arrays.items():
-        if name in (chosen, axis) or name.removesuffix(leaf(name)) != chosen.removesuffix(
-            leaf(chosen)
-        ):
+    if axis and arrays[axis].shape[0] > count:
+        notes[-1] += ", at the centres of its bins"
+    if plot and (others := [name for name in plots if name != chosen]):
+        notes.append(f"other signals: {listing(others)}")
+    for name, other in siblings.items():
+        if name in (chosen, axis):
             continue
         coordinate = coordinate_name(leaf(name)) or coordinate_name(leaf(name).removesuffix("s"))
-        if other.shape == source.shape and is_error(leaf(name)):
+        # Beside a NeXus signal lie other counters and motors, whatever their names suggest.
+        is_its_error = name == plot.error if plot else is_error(leaf(name))
+        if other.shape == source.shape and is_its_error:
             spectra.coords["error"] = (spectra.dims, _values(other, along, options))
             notes.append(f"error from {name!r}")
         elif coordinate and values.ndim == 2 and other.shape == values.shape[:1]:
@@ -60,8 +67,38 @@ def from_arrays(
             words = np.char.decode(cells.astype("S"), errors="replace") if is_text else cells
             spectra.coords[coordinate] = ("spectrum", words)
             notes.append(f"{coordinate} from {name!r}")
+    other_axes = [name for i, name in enumerate(plot.axes) if i != along] if plot else []
+    for dim, path in zip(leading, other_axes, strict=False):
+        label = path and (stage_position(leaf(path)) or leaf(path))
+        if path and label not in (*spectra.coords, *spectra.dims, "error"):
+            spectra.coords[label] = (dim, _centres(arrays[path], spectra.sizes[dim]))
     spectra.attrs = {"description": "; ".join(notes)}
     return spectra
+
+
+def _folder(name: str) -> str:
+    return name.rpartition("/")[0]
+
+
+def _centres(axis: Any, count: int) -> np.ndarray:
+    """An axis of one value more than there are points holds the edges of their bins."""
+    x = axis[...].astype(float)
+    return x if x.size == count else (x[:-1] + x[1:]) / 2
+
+
+def _declared_axis(
+    arrays: Mapping[str, Any], chosen: str, plot: Plot, options: Options
+) -> tuple[str | None, int]:
+    if options.x_column is not None:
+        for along, name in enumerate(plot.axes):
+            if name and str(options.x_column).strip("/") in (name, leaf(name)):
+                return name, along
+        return _find_axis(arrays, chosen, options)
+    if options.layout is None:
+        along = plot.spectral_dimension()
+    else:
+        along = 0 if options.layout == "columns" else len(plot.axes) - 1
+    return plot.axes[along], along
 
 
 def _values(source: Any, along: int, options: Options) -> Any:
@@ -77,9 +114,7 @@ def _values(source: Any, along: int, options: Options) -> Any:
     return dask_array.moveaxis(lazy, along, -1)
 
 
-def _find_axis(
-    arrays: Mapping[str, Any], chosen: str, declared: Sequence[str], options: Options
-) -> tuple[str | None, int]:
+def _find_axis(arrays: Mapping[str, Any], chosen: str, options: Options) -> tuple[str | None, int]:
     """The array that is the spectral axis, and the dimension that it measures."""
     shape = arrays[chosen].shape
     default = 0 if options.layout == "columns" else len(shape) - 1
@@ -107,8 +142,7 @@ def _find_axis(
             is_last = arrays[name].shape[0] == shape[default]
             if rank < 2 and not (is_last and is_ordered(arrays[name][...].astype(float))):
                 return False, -1, False
-            is_sibling = name.rpartition("/")[0] == chosen.rpartition("/")[0]
-            return is_sibling, rank, is_last and (name in declared or not declared)
+            return _folder(name) == _folder(chosen), rank, is_last
 
         merits = {name: merit(name) for name in fitting}
         names = [n for n in fitting if merits[n][1] >= 0 and merits[n] == max(merits.values())]

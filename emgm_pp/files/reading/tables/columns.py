@@ -6,11 +6,11 @@ import xarray as xr
 
 from emgm_pp.files.reading.options import NO_COLUMN, Options, option
 from emgm_pp.files.reading.spectra import NO_AXIS, Scans, plural
-from emgm_pp.files.reading.stacking import stack
+from emgm_pp.files.reading.stacking import stack, stack_scans
 from emgm_pp.files.reading.tables.axes import is_convincing_axis, sweeps
 from emgm_pp.files.reading.tables.keys import describe_keys, name_keys
 from emgm_pp.files.reading.tables.labels import coordinate_name, is_error, is_signal, split_unit
-from emgm_pp.files.reading.tables.roles import choose_axis, choose_intensities
+from emgm_pp.files.reading.tables.roles import choose_axis, choose_intensities, doubts_about_errors
 from emgm_pp.files.reading.tables.table import Table
 
 Rows = slice | np.ndarray
@@ -68,6 +68,9 @@ def read_columns(table: Table, options: Options) -> xr.DataArray:
         ", ".join(filter(None, used)),
     ]
     notes += [f"unused: {table.titles(unused)}"] if unused else []
+    notes += doubts_about_errors(table, ys, errors, options)
+    if table.dialect:
+        return stack_scans(parts, notes, options)
     return stack(parts, notes, options.resample)
 
 
@@ -162,4 +165,6 @@ def _read_pairs(table: Table, pairs: list[tuple[int, int]], options: Options) ->
             Scans(x, y, None, {"name": name} if name else {}, *_axis_label(table, x_column))
         )
     notes = [*table.notes, "spectra in pairs of columns, each with its own x"]
+    if table.dialect:
+        return stack_scans(parts, notes, options)
     return stack(parts, notes, options.resample, [f"column {y + 1}" for _, y in pairs])

@@ -18,13 +18,18 @@ _STEPS_COMPARED = 20
 def spectra_from_table(table: Table, options: Options) -> xr.DataArray:
     if not any(table.labels) and options.x_column != NO_COLUMN:
         table = _blank_zero_corner(table)
-    if not any(table.labels) and _starts_with_header(table):
+    has_bare_header = not any(table.labels) and _starts_with_header(table)
+    if has_bare_header:
         table = table.first_row_as_labels()
     layout = options.layout
     if layout is None:
         names_columns = options.y_columns or options.x_column not in (None, NO_COLUMN)
         layout = "rows" if not names_columns and _runs_along_rows(table, options) else "columns"
     if layout != "rows":
+        if has_bare_header:
+            table.notes.append(
+                "the first row is taken as a header, having no x in line with the rest"
+            )
         return read_columns(table, options)
     if options.x_column != NO_COLUMN and _axis_is_first_row(table):
         table = table.first_row_as_labels()
@@ -107,7 +112,8 @@ def _runs_along_rows(table: Table, options: Options) -> bool:
         return True
     if 0 in table.text or not is_ordered(down) or len(down) < 3:
         return True
-    return _across_is_the_axis(across, down)
+    is_labspec = corner == [""] and table.dialect is not None and table.dialect.separator == "\t"
+    return _across_is_the_axis(across, down, is_labspec)
 
 
 def _has_wrapped_axis(table: Table) -> bool:
@@ -127,7 +133,7 @@ def _has_wrapped_axis(table: Table) -> bool:
     return not is_convincing_axis(down)
 
 
-def _across_is_the_axis(across: np.ndarray, down: np.ndarray) -> bool:
+def _across_is_the_axis(across: np.ndarray, down: np.ndarray, is_labspec: bool) -> bool:
     """Both the top row and the first column are in order."""
     if not is_convincing_axis(down) and across.size > down.size:
         return True
@@ -136,6 +142,9 @@ def _across_is_the_axis(across: np.ndarray, down: np.ndarray) -> bool:
     shorter, longer = sorted((across.size, down.size))
     if shorter < 64 and longer >= 4 * shorter:
         return across.size > down.size
+    # LabSpec writes a series so: tabs, an empty corner, and times or depths down the side.
+    if is_labspec and (across.size > down.size or (down[0] == 0 and across.size >= 256)):
+        return True
     raise ValueError(
         "both its top row and its first column could be the axis; set "
         f"{option('layout', 'rows')} if each row is a spectrum, else {option('layout', 'columns')}"

@@ -1,5 +1,7 @@
 """Which column is the axis, which are intensities, and which are their errors."""
 
+import re
+
 import numpy as np
 
 from emgm_pp.files.reading.options import NO_COLUMN, Options, option
@@ -77,6 +79,7 @@ def choose_intensities(
 
     finds_errors = options.error_column is None
     errors = [i for i in candidates[1:] if finds_errors and labels.is_error(table.labels[i])]
+    errors = [i for i in errors if not _is_spectrum_named_like_error(table, i)]
     if not ys:
         is_bare_pair = len(candidates) == 2 and not any(table.labels[i] for i in candidates)
         if is_bare_pair and finds_errors and not _is_second_axis(table, candidates[0]):
@@ -88,6 +91,43 @@ def choose_intensities(
         return ys, errors
     following = [i + 1 for i in ys]
     return ys, following if set(following) <= set(errors) - set(ys) else []
+
+
+def doubts_about_errors(
+    table: Table, ys: list[int], errors: list[int], options: Options
+) -> list[str]:
+    """Notes on the columns whose header left it to their values what they are."""
+    if options.error_column is not None or options.y_columns:
+        return []
+    notes = []
+    if doubtful := [i for i in ys if _may_name_a_spectrum(table, i)]:
+        notes.append(
+            f"{table.titles(doubtful)} taken as a spectrum; else set {option('error_column')}"
+        )
+    if doubtful := [i for i in errors if _may_name_a_spectrum(table, i)]:
+        notes.append(
+            f"{table.titles(doubtful)} is not taken as a spectrum; else set "
+            f"{option('error_column', NO_COLUMN)}"
+        )
+    return notes
+
+
+def _may_name_a_spectrum(table: Table, column: int) -> bool:
+    """After `x`, this package writes the names of files, and `std` may be a standard."""
+    if table.labels[0] != "x" or column < 2:
+        return False
+    before, label = table.labels[column - 1 : column + 1]
+    belongs_to_it = labels.is_signal(before) or re.match(rf"{re.escape(before)}[\W_]", label)
+    return labels.is_error(label) and not belongs_to_it
+
+
+def _is_spectrum_named_like_error(table: Table, column: int) -> bool:
+    if not _may_name_a_spectrum(table, column):
+        return False
+    try:
+        return column in _split_bare_pair(table, column - 1, column)[0]
+    except ValueError:
+        return False  # the values allow both, so the header decides
 
 
 def _spectra_among(table: Table, columns: list[int]) -> list[int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from emgm_pp.files.reading.options import Column, option
 from emgm_pp.files.reading.spectra import listing
+from emgm_pp.files.reading.tables.cells import Dialect
 
 
 @dataclass
@@ -17,6 +18,7 @@ class Table:
     labels: list[str]
     units: list[str]
     notes: list[str] = field(default_factory=list)
+    dialect: Dialect | None = None  # if the table is a whole text file
 
     @property
     def width(self) -> int:

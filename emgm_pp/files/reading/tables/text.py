@@ -1,6 +1,8 @@
 """Find the table among the headers, comments and footers of a text file."""
 
 import re
+from collections.abc import Container
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +19,7 @@ from emgm_pp.files.reading.tables.runs import find_runs, select_table_runs
 from emgm_pp.files.reading.tables.table import Table
 
 
-def read_text_table(text: str, encoding: str, options: Options) -> xr.DataArray:
+def read_text_table(text: str, encoding: str, suffix: str, options: Options) -> xr.DataArray:
     if text.count("\n") > limits.MAX_LINES:
         raise ValueError(f"has more than {limits.MAX_LINES:,} lines; split it")
     lines = text.split("\n")
@@ -35,7 +37,18 @@ def read_text_table(text: str, encoding: str, options: Options) -> xr.DataArray:
     if dialect == Dialect(",", ".") and options.decimal is None:
         _refuse_split_decimals(table, text)
     table.notes.insert(0, f"{encoding} text {dialect}")
+    table.dialect = dialect
+    if suffix == ".xye":
+        options = _third_column_as_error(table, options)
     return spectra_from_table(table, options)
+
+
+def _third_column_as_error(table: Table, options: Options) -> Options:
+    numeric = table.numeric_columns()
+    is_left_open = options.error_column is None and not options.y_columns
+    if len(numeric) != 3 or not is_left_open or options.x_column or options.layout:
+        return options
+    return replace(options, x_column=numeric[0] + 1, error_column=numeric[2] + 1)
 
 
 def find_table(lines: list[str], dialect: Dialect) -> Table:
@@ -62,7 +75,21 @@ def find_table(lines: list[str], dialect: Dialect) -> Table:
         "footer line": sum(bool(line.strip()) for line in lines[stop:]),
     }
     counts = ", ".join(plural(count, kind) for kind, count in skipped.items() if count)
-    return Table(values, text, labels, units, [f"{counts} set aside"] if counts else [])
+    notes = [f"{counts} set aside"] if counts else []
+    if start and _is_row_but_for_x(lines[start - 1], dialect, filled, text):
+        word = dialect.split(lines[start - 1])[0]
+        notes.append(f"line {start} is not taken as data, as it has {word[:40]!r} in place of x")
+    return Table(values, text, labels, units, notes)
+
+
+def _is_row_but_for_x(
+    line: str, dialect: Dialect, filled: np.ndarray, text: Container[int]
+) -> bool:
+    """Such a line may be a header of numbers, or the first row, mistyped."""
+    parsed = [dialect.number(cell) for cell in dialect.data_cells(line)]
+    if 0 in text or dialect.is_comment(line) or not 1 < filled.sum() <= len(parsed) <= filled.size:
+        return False
+    return parsed[0] is None and None not in parsed[1:] and not np.isnan(parsed[1])
 
 
 def _is_regular(lines: list[str], dialect: Dialect) -> bool:

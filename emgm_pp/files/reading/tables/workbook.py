@@ -1,7 +1,7 @@
 """Excel workbooks. A sheet is written out as text, so that it is read as any table is."""
 
-import io
 import warnings
+import zipfile
 from typing import Any
 
 import xarray as xr
@@ -16,12 +16,12 @@ from emgm_pp.files.reading.tables.runs import find_runs
 from emgm_pp.files.reading.tables.text import find_table
 
 
-def read_workbook(content: bytes, options: Options) -> xr.DataArray:
+def read_workbook(archive: zipfile.ZipFile, options: Options) -> xr.DataArray:
     openpyxl = require("openpyxl", "excel", "reading a workbook")
     with warnings.catch_warnings():
         # They concern styles and extensions, which are not read.
         warnings.filterwarnings("ignore", module="openpyxl")
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        book = openpyxl.load_workbook(archive.fp, read_only=True, data_only=True)
         titles = [sheet.title for sheet in book.worksheets]
         sheets = {
             title: _lines(book[title]) for title in titles if options.variable in (None, title)
