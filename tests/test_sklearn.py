@@ -1,6 +1,8 @@
 import importlib
 import pickle
+import re
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
 
 import emgm_pp as emgm
 from emgm_pp.sklearn import BackgroundRemover
@@ -80,6 +83,45 @@ def test_a_parameter_cannot_belong_to_rows(name):
 def test_another_number_of_channels_is_refused(remover):
     with pytest.raises(ValueError, match="299 features"):
         remover.transform(X[:, 1:])
+
+
+@pytest.mark.parametrize(
+    ("options", "spectra"),
+    [({}, X[:, :3]), ({"x": AXIS[1:]}, X), ({"mask": np.zeros(7, bool)}, X), ({}, X * np.nan)],
+)
+def test_errors_do_not_call_the_spectra_y(options, spectra):
+    with pytest.raises(ValueError, match=r"\bX\b|feature|spectr") as caught:
+        BackgroundRemover(**options).fit(spectra)
+    assert not re.search(r"\by\b", str(caught.value))
+
+
+def failures_of_estimator_checks():
+    results = check_estimator(BackgroundRemover(rank=1), on_fail=None, on_skip=None)
+    assert len(results) > 40
+    return {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
+
+
+def test_estimator_checks_fail_only_because_their_rows_are_too_short_for_a_spectrum():
+    for name, error in failures_of_estimator_checks().items():
+        assert "a minimum of 5 is required" in str(error.__cause__ or error), name
+
+
+class Widened:
+    """The real fit, on rows whose points are repeated until they are long enough for it."""
+
+    def __init__(self, X, **options):
+        self.fit = emgm.fit_background(np.repeat(X, 5, axis=1), **options)
+
+    def apply(self, X, **options):
+        fit = self.fit.apply(np.repeat(X, 5, axis=1), **options)
+        return SimpleNamespace(corrected=fit.corrected[:, ::5])
+
+
+@pytest.mark.slow
+def test_all_estimator_checks_pass_on_longer_rows(monkeypatch):
+    monkeypatch.setitem(BackgroundRemover.fit.__globals__, "FEWEST_POINTS", 1)
+    monkeypatch.setitem(BackgroundRemover.fit.__globals__, "fit_background", Widened)
+    assert failures_of_estimator_checks() == {}
 
 
 def test_a_missing_scikit_learn_gets_the_install_command(monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 512, 256
 _FEWEST_ROWS = 32
 # How many times one typical difference must exceed another to count as evidence.
-_CLEARLY = 2.0
+_CLEARLY = 3.0
 
 
 def runs_down_columns(values: Any) -> bool:

@@ -87,7 +87,7 @@ BINARY = (
     Format("a Git LFS pointer", r"version https://git-lfs", advice="run git lfs pull"),
     # These have only a version byte, so the small numbers after it must confirm them.
     Format("Galactic SPC", r".K[\0-\x1f].{4}[\0-\x3f].{19}\0", galactic.read_spc),
-    Format("an old or big-endian Galactic .spc", r".(L[\0-\x1f].\0|M.[\0\xff]\0)"),
+    Format("an old or big-endian Galactic .spc", r".(L[\0-\x1f].\0[\0-\x08]|M.[\0\xff]\0)"),
 )
 
 # Marked by the name of a member, and read from the open archive.

@@ -3,6 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from emgm_pp import read
+
 
 @pytest.fixture
 def made():
@@ -27,3 +29,14 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def read_bytes(tmp_path):
+    """Reads a file of the given content, whose name says nothing of its format."""
+
+    def read_bytes(content, **options):
+        (tmp_path / "sample").write_bytes(content)
+        return read(tmp_path / "sample", **options)
+
+    return read_bytes

@@ -117,6 +117,10 @@ def test_a_long_table_cut_short_is_refused(write, made):
         read(write(tidy(made).values[:-5]))
 
 
+def test_one_scan_of_a_long_table_can_be_chosen(write, made):
+    assert_reads(write(tidy(made).values[:-5]), made.x[:-5], made.y[2, :-5], variable=3)
+
+
 def test_a_long_table_with_two_value_columns_needs_the_option(write, made):
     path = write("sample,shift,before,after", tidy(made).assign(after=made.y.ravel() + 1).values)
     with pytest.raises(ValueError, match="--y-column"):
@@ -149,6 +153,40 @@ def test_a_third_column_that_could_be_either_needs_the_option(write, made):
         read(path)
     assert_array_equal(read(path, error_column=3).error, made.y[1] / 4)
     assert read(path, error_column="none").shape == (2, 40)
+
+
+@pytest.mark.parametrize("name", ["a.xye", "a.XYE"])
+@pytest.mark.parametrize("share", [0.25, 1])
+def test_the_third_column_of_an_xye_is_its_error(write, made, name, share):
+    path = write(np.column_stack([made.x, made.y[0], share * made.y[1]]), name=name)
+    assert_array_equal(assert_reads(path, made.x, made.y[0]).error, share * made.y[1])
+    assert read(path, error_column="none").shape == (2, 40)
+
+
+def test_a_standard_is_told_from_a_standard_deviation_with_a_note(write, made):
+    path = write("x,a,std", np.column_stack([made.x, *made.y[:2]]))
+    assert "'std' taken as a spectrum" in assert_reads(path, made.x, made.y[:2]).description
+    path = write("x,a,std", np.column_stack([made.x, made.y[0], np.sqrt(made.y[0])]))
+    assert "'std' is not taken as a spectrum" in assert_reads(path, made.x, made.y[0]).description
+
+
+@pytest.mark.parametrize(
+    ("above", "note"),
+    [
+        (["abc,901,902,903"], "line 1 is not taken as data, as it has 'abc'"),
+        (["x,a,b,c", "abc,901,902,903"], "line 2 is not taken as data, as it has 'abc'"),
+        (["none,901,902,903"], "first row is taken as a header"),
+    ],
+)
+def test_a_word_in_the_first_x_cell_gets_a_note(write, made, above, note):
+    path = write(*above, np.column_stack([made.x, *made.y]))
+    assert note in assert_reads(path, made.x, made.y).description
+
+
+def test_a_labspec_series_runs_along_its_rows(write, made):
+    times, y = np.arange(30) * 0.5, np.tile(made.y, (10, 1))
+    path = write([["", *made.x]], np.column_stack([times, y]), separator="\t")
+    assert_array_equal(assert_reads(path, made.x, y).time, times)
 
 
 def test_a_second_axis_is_not_a_spectrum(write, made):

@@ -8,25 +8,39 @@ import pytest
 from emgm_pp import read
 
 
+def facts_of(spectra):
+    x, y = spectra.x.values, spectra.values.reshape(-1, spectra.x.size)
+    return {
+        "n_spectra": len(y),
+        "n_points": x.size,
+        "x_first": x[0],
+        "x_last": x[-1],
+        "y_first": y[0, 0],
+        "y_last_of_first_spectrum": y[0, -1],
+        "y_last_of_last_spectrum": y[-1, -1],
+    }
+
+
+def test_files_that_invite_a_misreading_have_the_expected_ends(data_folder):
+    folder = data_folder / "faults"
+    expected = json.loads((folder / "expected.json").read_text())
+    assert expected
+    for name, facts in expected.items():
+        facts.pop("note", None)
+        found = facts_of(read(folder / name, variable=2 if name == "two_ranges.uxd" else None))
+        # Some are given to six decimals, and others to six digits.
+        assert {key: found[key] for key in facts} == pytest.approx(facts, rel=1e-5, abs=1e-6), name
+
+
 def test_every_instrument_export_has_the_expected_ends(data_folder):
     folder = data_folder / "files"
     expected = json.loads((folder / "expected.json").read_text())
     assert expected
     for name, facts in expected.items():
         spectra = read(folder / name)
-        x, y = spectra.x.values, np.atleast_2d(spectra)
-        found = {
-            "n_spectra": len(y),
-            "n_points": x.size,
-            "x_first": x[0],
-            "x_last": x[-1],
-            "y_first": y[0, 0],
-            "y_last_of_first_spectrum": y[0, -1],
-            "y_last_of_last_spectrum": y[-1, -1],
-        }
-        assert found == pytest.approx(facts, rel=1e-9), name
+        assert facts_of(spectra) == pytest.approx(facts, rel=1e-9), name
         assert spectra.dtype == np.float64
-        assert spectra.dims == (("x",) if len(y) == 1 else ("spectrum", "x"))
+        assert spectra.dims == (("x",) if facts["n_spectra"] == 1 else ("spectrum", "x"))
 
 
 @pytest.mark.parametrize(
@@ -73,6 +87,7 @@ def test_reading_imports_nothing_heavy(write, made):
     path = write(zip(made.x, made.y[0], strict=True))
     script = (
         "import sys, emgm_pp; emgm_pp.read(sys.argv[1]); "
-        "print(sorted({'pymc', 'numba', 'matplotlib'} & set(sys.modules)))"
+        "heavy = {'pymc', 'numba', 'matplotlib', 'h5py', 'gemmi', 'scipy.io', 'brukeropus'}; "
+        "print(sorted(heavy & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, path], text=True).strip() == "[]"

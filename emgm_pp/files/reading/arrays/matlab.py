@@ -1,6 +1,6 @@
 """MATLAB .mat of versions 5 to 7.3, with the arrays inside structures and cells.
 
-scipy.io.loadmat is not used: it unpacks without limit, and a damaged file can crash the process.
+scipy.io.loadmat is not used: it unpacks without limit, and a damaged file can make it hang.
 """
 
 import math

@@ -89,7 +89,7 @@ def _is_row_but_for_x(
     parsed = [dialect.number(cell) for cell in dialect.data_cells(line)]
     if 0 in text or dialect.is_comment(line) or not 1 < filled.sum() <= len(parsed) <= filled.size:
         return False
-    return parsed[0] is None and None not in parsed[1:] and not np.isnan(parsed[1])
+    return parsed[0] is None and None not in parsed[1:] and not np.isnan(parsed[1] or 0)
 
 
 def _is_regular(lines: list[str], dialect: Dialect) -> bool:
