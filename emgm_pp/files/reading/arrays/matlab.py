@@ -83,9 +83,8 @@ def _variables(content: bytes, order: str) -> Iterator[memoryview]:
             kind, size = struct.unpack(f"{order}2I", tag)
             total += size
             limits.check_unpacked(total, len(content))
-            stream = zlib.decompressobj()
-            body = memoryview(stream.decompress(body, size + 16))[8 : 8 + size]
-            if not stream.eof:
+            body = memoryview(zlib.decompressobj().decompress(body, size + 16))[8:]
+            if not size <= len(body) < size + 8:
                 raise ValueError("is a MATLAB file, and damaged: a variable has the wrong size")
         if kind == _MATRIX:
             yield body
