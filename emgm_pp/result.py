@@ -211,6 +211,16 @@ class BackgroundFit:
 
         return plots.residuals(self._record, ax)
 
+    def report(self, path: str | PathLike | None = None, *, overwrite: bool = False) -> Any:
+        """Return an interactive page for checking the fit, which shows itself in a notebook.
+
+        Given a `path`, also write it there, as one HTML file that works offline. It needs the
+        extra `report`.
+        """
+        from emgm_pp.views.report import report
+
+        return report(self._record, path, overwrite)
+
     def save(self, path: str | PathLike, *, overwrite: bool = False) -> None:
         """Write the data and the fit to one netCDF file, for `emgm.load` or xarray."""
         from emgm_pp.files.saved.saving import save

@@ -180,6 +180,11 @@ def _add_results(parser: ArgumentParser) -> Callable:
         metavar="PROB",
         help=f"also write a band that holds the background with PROB ({BAND} if left out)",
     )
+    add(
+        "--report",
+        action="store_true",
+        help="also write report.html, an interactive page for checking the fit (extra: report)",
+    )
     return add
 
 

@@ -5,6 +5,7 @@ import re
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,11 @@ from emgm_pp.cli.inputs import read_inputs
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
 from emgm_pp.cli.wording import fit_flags
+from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.sources import find_files
 from emgm_pp.fitting import fit_background
 from emgm_pp.result import BackgroundFit
+from emgm_pp.views.report import Origin
 
 _SETTINGS = (
     *("rank", "length_scale", "substrate", "peaks", "exclude", "direction", "screen"),
@@ -80,12 +83,20 @@ def _run(arguments: Namespace, console: Console, *other_inputs: Path) -> Iterato
                 threads = stack.enter_context(local_threads(console))
             kind = arguments.format or ("zarr" if is_lazy else "csv")
             draws = getattr(arguments, "sample", None)
+            origin = _origin(arguments, *other_inputs) if arguments.report else None
             results = Results(
-                folder, inputs, kind, arguments.band, draws, arguments.exclude, threads
+                folder, inputs, kind, arguments.band, draws, arguments.exclude, threads, origin
             )
             results.prepare(console)
             yield results
         publish(folder, console)
+
+
+def _origin(arguments: Namespace, earlier_fit: Path | None = None) -> Origin:
+    given = vars(arguments)
+    reading = {field.name: given[field.name] for field in fields(Options) if given[field.name]}
+    settings = {name: given.get(name) for name in ("noise", "exclude", "sigma", "lam", "eps")}
+    return Origin(arguments.inputs, reading, settings, str(earlier_fit) if earlier_fit else None)
 
 
 def _sample(

@@ -2,6 +2,7 @@
 
 import hashlib
 from argparse import Namespace
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,15 @@ import xarray as xr
 
 from emgm_pp.cli.commands import publish, summarise
 from emgm_pp.cli.console import Console
-from emgm_pp.cli.folder import FIGURE, FIT, QUANTITIES, SUMMARY, listed_results, output_folder
+from emgm_pp.cli.folder import (
+    FIGURE,
+    FIT,
+    QUANTITIES,
+    REPORT,
+    SUMMARY,
+    listed_results,
+    output_folder,
+)
 from emgm_pp.cli.inputs import Inputs
 from emgm_pp.cli.names import given_names
 from emgm_pp.cli.results import Results
@@ -19,30 +28,37 @@ from emgm_pp.fitting import fit_background
 from emgm_pp.options import BAND
 from emgm_pp.result import BackgroundFit
 from emgm_pp.simulation import simulate
+from emgm_pp.views.report import Origin
 
 _LIBRARY = "library.csv"
 _RECEIPT = ".emgm-demo"  # checksums, by which the next demo knows what it may replace
-_FILES = (_LIBRARY, FIT, FIGURE, *(f"{quantity}.csv" for quantity in QUANTITIES))
+_FILES = (_LIBRARY, FIT, FIGURE, REPORT, *(f"{quantity}.csv" for quantity in QUANTITIES))
 
 
 def demo(arguments: Namespace, console: Console) -> bool:
     may_replace = arguments.overwrite or _is_untouched_demo(Path(arguments.output).expanduser())
+    origin = Origin([_LIBRARY], {}, {}) if find_spec("plotly") else None
+    files = [name for name in _FILES if origin or name != REPORT]
     with output_folder(arguments.output, [], may_replace) as folder:
-        folder.claim([*_FILES, _RECEIPT])
+        folder.claim([*files, _RECEIPT])
         truth = simulate(seed=0)
         write_csv(folder.staging / _LIBRARY, truth["y"], given_names(truth["y"]))
         console.say(f"Simulated a library of X-ray diffraction patterns as {_LIBRARY}")
         spectra = read(folder.staging / _LIBRARY)
         console.say(f"Read {spectra.attrs['description']}")
-        results = Results(folder, Inputs(spectra, None), "csv", BAND)
+        results = Results(folder, Inputs(spectra, None), "csv", BAND, report_of=origin)
         results.prepare(console)
         fitted = fit_background(spectra, progress=not console.quiet)
         summarise(fitted, console)
         console.say(_against_truth(fitted, truth))
         results.write(fitted, None, console)
-        checksums = (_checksum(folder.staging / name) for name in _FILES)
+        checksums = (_checksum(folder.staging / name) for name in files)
         (folder.staging / _RECEIPT).write_text("\n".join(checksums))
         publish(folder, console)
+    if origin:
+        console.say(f"Open {folder.path / REPORT} in a browser to look through the fits")
+    else:
+        console.say(f"With the extra report installed, the demo also writes {REPORT}")
     return fitted.converged
 
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from emgm_pp.files.atomic import replacing
 
-SUMMARY, FIT, FIGURE = "summary.txt", "fit.nc", "overview.png"
+SUMMARY, FIT, FIGURE, REPORT = "summary.txt", "fit.nc", "overview.png", "report.html"
 POSITIONS, FACTORS, POSTERIOR = "positions.csv", "factors.nc", "posterior.nc"
 QUANTITIES = ("corrected", "background", "lower", "upper")
 SUFFIXES = {"csv": ".csv", "xy": "", "zarr": ".zarr", "hdf5": ".h5"}  # xy files get a folder
 
-_RESULTS = {SUMMARY, FIT, FIGURE, POSITIONS, FACTORS, POSTERIOR} | {
+_RESULTS = {SUMMARY, FIT, FIGURE, REPORT, POSITIONS, FACTORS, POSTERIOR} | {
     quantity + suffix for quantity in QUANTITIES for suffix in SUFFIXES.values()
 }
 _LISTING = "Files: "

@@ -19,6 +19,7 @@ from emgm_pp.cli.folder import (
     POSITIONS,
     POSTERIOR,
     QUANTITIES,
+    REPORT,
     SUFFIXES,
     Folder,
 )
@@ -28,6 +29,7 @@ from emgm_pp.files.reading.options import require
 from emgm_pp.options import FitWarning
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.prepared import spread_evenly
+from emgm_pp.views.report import Origin, plotting_script, report
 
 _KEPT_SPECTRA = 64  # in the fit.nc of a run in chunks
 _BYTES_A_VALUE = {"csv": 12, "xy": 20, "zarr": 8, "hdf5": 8}
@@ -44,6 +46,7 @@ class Results:
     draws: int | None = None
     exclude: Any = None
     threads: int = 1
+    report_of: Origin | None = None  # None for no report
 
     def prepare(self, console: Console) -> None:
         """Refuse, before the fit, whatever would stop the writing."""
@@ -56,6 +59,9 @@ class Results:
             )
         if self.kind == "zarr":
             require("zarr", "dask", "--format zarr")
+        if self.report_of:
+            plotting_script()
+            self.folder.claim([REPORT])
         extras = {POSITIONS: self._has_positions, FACTORS: self._is_lazy, POSTERIOR: self.draws}
         self.folder.claim(quantity + SUFFIXES[self.kind] for quantity in self._quantities)
         self.folder.claim(name for name, is_wanted in extras.items() if is_wanted)
@@ -77,6 +83,8 @@ class Results:
             storable(factors).to_netcdf(staging / FACTORS, engine="h5netcdf")
         (self._on_few_spectra(fit) if self._is_lazy else fit).save(staging / FIT)
         _draw(fit, staging / FIGURE)
+        if self.report_of:
+            report(fit._record, staging / REPORT, origin=self.report_of)
 
     @property
     def _quantities(self) -> tuple[str, ...]:

@@ -11,10 +11,10 @@ import h5py
 import numpy as np
 
 from emgm_pp import __version__
+from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.saved import codec, variables
 from emgm_pp.files.saved.labels import read_labels
-from emgm_pp.files.saved.saving import sources_of
 from emgm_pp.files.saved.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
 from emgm_pp.model.record import Record
 from emgm_pp.options import whole_number

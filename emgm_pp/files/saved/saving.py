@@ -3,7 +3,6 @@
 import json
 import os
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import h5netcdf
@@ -11,6 +10,7 @@ import numpy as np
 
 from emgm_pp import __version__
 from emgm_pp.files.atomic import replacing
+from emgm_pp.files.destination import require_file_apart
 from emgm_pp.files.saved.codec import encode_state
 from emgm_pp.files.saved.labels import shown_attrs, write_labels
 from emgm_pp.files.saved.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
@@ -25,11 +25,7 @@ from emgm_pp.uncertainty.bands import peak_probability
 
 def save(record: Record, summary: str, path: str | os.PathLike, overwrite: bool) -> None:
     """Write the data and the fit. The file appears only once it is whole."""
-    target = Path(path).expanduser()
-    if any(_lies_in(target, source) for source in sources_of(record.spectra.layout.attrs)):
-        raise FileExistsError(f"the data were read from {path}; save the fit under another name")
-    if target.is_dir():
-        raise IsADirectoryError(f"{path} is a folder; give the name of a file")
+    require_file_apart(path, record.spectra.layout.attrs, "fit")
     with (
         replacing(path, overwrite) as temporary,
         # From HDF5 1.10 on, the file's own structure has checksums, and takes far less room.
@@ -41,19 +37,6 @@ def save(record: Record, summary: str, path: str | os.PathLike, overwrite: bool)
         dims, layout = write_labels(file, record.spectra.layout)
         _write_results(file, record, dims)
         _write_state(file.create_group(GROUP), record, layout)
-
-
-def sources_of(attrs: dict) -> list:
-    sources = attrs.get("sources")
-    listed = sources if isinstance(sources, list | tuple | np.ndarray) else [sources]
-    return [source for source in listed if isinstance(source, str | os.PathLike)]
-
-
-def _lies_in(target: Path, source: str | os.PathLike) -> bool:
-    """A source can be a folder, as a Zarr store is, and can go by another name through a link."""
-    if not (target.exists() and os.path.exists(source)):
-        return False
-    return any(place.samefile(source) for place in (target, *target.resolve().parents))
 
 
 def _write_results(file: Any, record: Record, dims: list[str]) -> None:

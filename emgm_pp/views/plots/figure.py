@@ -6,7 +6,8 @@ from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 
 from emgm_pp.model.record import Record
-from emgm_pp.views.plots.axes import cell_edges, x_label, y_label
+from emgm_pp.views.labels import x_label, y_label
+from emgm_pp.views.places import cell_edges
 from emgm_pp.views.plots.factors import components
 from emgm_pp.views.plots.single import spectrum
 from emgm_pp.views.summary import describe

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.screen import KEPT, MASKED, REASONS
 from emgm_pp.uncertainty import bands
-from emgm_pp.views.plots.axes import axes_or_new, legend_above_data, literal, x_label, y_label
+from emgm_pp.views.labels import spectrum_title, x_label, y_label
+from emgm_pp.views.plots.axes import axes_or_new, legend_above_data, literal
 
 DATA, BACKGROUND, PEAKS, ASIDE = "0.3", "#d55e00", "#0072b2", "#cc79a7"
 _STRIP = 0.07  # the height of the peak probability, as a share of the axes
-_NAMING_COORDS = ("name", "position_x", "position_y", "position_z", "time")
 
 
 def spectrum(
@@ -26,7 +26,7 @@ def spectrum(
     band = None if prob is None else bands.band(chosen, prob)
     ax = axes_or_new(ax)
     ax.set(xlabel=x_label(record), ylabel=y_label(record), xlim=(x[0], x[-1]))
-    ax.set_title(_title(record, index), loc="left", fontsize="medium")
+    ax.set_title(literal(spectrum_title(record, index)), loc="left", fontsize="medium")
     data = chosen.data()[0, order]
     if not spectra.survey[0][index]:
         ax.plot(x, np.where(np.isfinite(data), data, np.nan), color=ASIDE, linewidth=0.7)
@@ -104,27 +104,3 @@ def _flat_index(record: Record, spectrum: Any) -> int:
             f"spectrum must be one whole number from 0 to {len(usable) - 1}{also}, not {spectrum!r}"
         )
     return int(np.ravel_multi_index(places, sizes, mode="wrap")) if places else 0
-
-
-def _title(record: Record, index: int) -> str:
-    layout = record.spectra.layout
-    places = tuple(map(int, np.unravel_index(index, layout.shape[:-1]))) if layout.dims[1:] else ()
-    picks, parts, position = dict(zip(layout.dims, places, strict=False)), [], []
-    for key in dict.fromkeys((*_NAMING_COORDS, *layout.dims[:-1])):
-        if key not in layout.coords or layout.dims[-1] in layout.coords[key].dims:
-            continue
-        value = layout.coords[key].variable.isel(picks, missing_dims="ignore").values[()]
-        if isinstance(value, np.datetime64):
-            value = np.datetime_as_string(value, "auto")
-        text = f"{value:.5g}" if isinstance(value, float | np.floating) else str(value)
-        text = text if len(text) <= 32 else f"{text[:15]}…{text[-15:]}"
-        if key == "name":
-            parts.append(text)
-        elif key.startswith("position_"):
-            position.append(text)
-        elif (key, text) != ("spectrum", str(index)):
-            parts.append(f"{key} = {text}")
-    if position:
-        parts.insert(0, f"position ({', '.join(position)})")
-    number = f"spectrum {places if len(places) > 1 else index}" if places else ""
-    return literal(": ".join(filter(None, (number, ", ".join(parts[:2])))))

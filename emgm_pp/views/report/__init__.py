@@ -1,0 +1,6 @@
+"""One interactive page of a fit, which needs nothing but a browser."""
+
+from emgm_pp.views.report.commands import Origin
+from emgm_pp.views.report.page import Page, plotting_script, report
+
+__all__ = ["Origin", "Page", "plotting_script", "report"]

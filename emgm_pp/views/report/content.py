@@ -1,0 +1,93 @@
+"""All that a page shows, as JSON."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgm_pp import __version__
+from emgm_pp.files.destination import sources_of
+from emgm_pp.files.reading.spectra import listing
+from emgm_pp.model.record import Record
+from emgm_pp.options import BAND
+from emgm_pp.spectra.screen import REASONS
+from emgm_pp.uncertainty.doubts import spectrum_doubts
+from emgm_pp.views.labels import spectrum_title, x_label, y_label
+from emgm_pp.views.places import places_of
+from emgm_pp.views.report.commands import Origin, asked_settings, commands, spelled_ranges
+from emgm_pp.views.report.curves import packed_curves
+from emgm_pp.views.report.packing import packed
+from emgm_pp.views.report.positions import positions
+from emgm_pp.views.report.selection import by_doubt, held_rows
+from emgm_pp.views.summary import describe
+
+# Beyond these a browser grows slow, however well the values compress.
+MOST_SPECTRA, MOST_POINTS = 5000, 4_000_000
+_LONGEST_NAME = 200
+
+
+def content(record: Record, origin: Origin | None, room: int) -> str:
+    """Return text of at most `room` bytes, unless one spectrum alone needs more."""
+    doubts, reasons, words = spectrum_doubts(record)
+    usable, places = record.spectra.survey[0], places_of(record.spectra.layout)
+    whole = _of_whole_fit(record, origin) | {
+        "doubtWords": words,
+        "flagged": int(np.sum(doubts > 1)),
+    }
+    count = min(MOST_SPECTRA, max(1, MOST_POINTS // len(record.spectra.x)))
+    while True:
+        rows, picked = held_rows(doubts, usable, count)
+        held = {
+            "holding": _holding(usable, len(rows), picked),
+            "indices": rows.tolist(),
+            "titles": [spectrum_title(record, row, _LONGEST_NAME) for row in rows.tolist()],
+            "doubts": packed(doubts[rows], "float64"),
+            "doubtReasons": reasons[rows].tolist(),
+            "ranking": by_doubt(doubts[rows]).tolist(),
+            "positions": positions(places, rows),
+            "curves": packed_curves(record, rows),
+        }
+        # Without a "<", no name can close the element that holds this.
+        text = json.dumps(whole | held, separators=(",", ":"), allow_nan=False)
+        text = text.replace("<", r"\u003c")
+        if len(text) <= room or len(rows) == 1:
+            return text
+        count = max(1, int(0.95 * len(rows) * room / len(text)))
+
+
+def _of_whole_fit(record: Record, origin: Origin | None) -> dict[str, Any]:
+    sources, settings = sources_of(record.spectra.layout.attrs), asked_settings(record, origin)
+    return {
+        "version": __version__,
+        "source": listing([Path(source).name for source in sources], 2),
+        "summary": describe(record),
+        "warnings": record.findings.warnings,
+        "notes": record.findings.notes,
+        "commands": commands(record, origin),
+        "ranges": {name: spelled_ranges(name, settings) for name in ("anchors", "exclude")},
+        "total": len(record.spectra.values),
+        "xLabel": x_label(record),
+        "yLabel": y_label(record),
+        "sigma": record.scalars["sigma"],
+        "sign": float(np.sign(record.unit)),
+        "band": BAND,
+        "asideWords": REASONS,
+    }
+
+
+def _holding(usable: np.ndarray, held: int, picked: int) -> str:
+    """Say which spectra are missing from the page, if any are."""
+    total, filled = len(usable), int(usable.sum())
+    if not filled:
+        return "Every spectrum is empty; this page shows the first."
+    sentences = []
+    if picked:
+        sentences.append(
+            f"To stay small, this page holds {held:,} of the {total:,} spectra: "
+            f"the {picked:,} most doubtful, and an even sample of {held - picked:,}."
+        )
+    if empty := total - filled:
+        verb = "is" if empty == 1 else "are"
+        sentences.append(f"{empty:,} of the {total:,} spectra {verb} empty, and left out.")
+    return " ".join(sentences)

@@ -1,0 +1,45 @@
+// Words and numbers on the page. They go in as text, never as markup.
+
+const byId = (id) => document.getElementById(id);
+
+function write(id, text) {
+  byId(id).textContent = text;
+}
+
+function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+/** Plotly reads tags in a label. */
+function plainLabel(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+function significant(value, digits) {
+  if (Number.isNaN(value)) return "–";
+  const rounded = Number(value.toPrecision(digits));
+  const size = Math.abs(rounded);
+  return size && (size < 1e-4 || size >= 1e9) ? rounded.toExponential() : String(rounded);
+}
+
+/** Returns a value down to the digit in which `resolution` shows. */
+function resolved(value, resolution) {
+  if (!Number.isFinite(value) || !(resolution > 0)) return significant(value, 6);
+  const digits = Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(resolution)) + 1;
+  return digits < 0 ? "0" : significant(value, Math.min(Math.max(digits, 1), 15));
+}
+
+function titleOf(fit, row) {
+  return fit.titles[row] || "spectrum";
+}
+
+function offerCopying(snippet) {
+  const button = snippet.querySelector("button");
+  button.addEventListener("click", () => {
+    // Unlike the Clipboard API, this is allowed in a notebook's frame. If it fails, the text is selected.
+    getSelection().selectAllChildren(snippet.querySelector("code"));
+    if (!document.execCommand("copy")) return;
+    button.textContent = "Copied";
+    setTimeout(() => (button.textContent = "Copy"), 1200);
+  });
+}
