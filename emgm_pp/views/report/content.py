@@ -60,7 +60,7 @@ def _of_whole_fit(record: Record, origin: Origin | None) -> dict[str, Any]:
     sources, settings = sources_of(record.spectra.layout.attrs), asked_settings(record, origin)
     return {
         "version": __version__,
-        "source": listing([Path(source).name for source in sources], 2),
+        "source": listing([Path(source).name for source in sources], 1),
         "summary": describe(record),
         "warnings": record.findings.warnings,
         "notes": record.findings.notes,

@@ -7,7 +7,7 @@ function showAbout(fit) {
   }
   write("headline", fit.summary.split("\n")[0]);
   write("version", `emgm_pp ${fit.version}`);
-  write("summary", fit.summary);
+  byId("summary").append(...fit.summary.split("\n").map((text) => element("div", text)));
   write("again-python", fit.commands.python);
   write("again-shell", fit.commands.shell);
   write("caveat", fit.commands.caveat);

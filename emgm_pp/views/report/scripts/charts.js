@@ -59,6 +59,16 @@ function followDrags(chart, fit, update) {
   chart.on("plotly_doubleclick", () => update({ view: null }));
 }
 
+/** Returns the size in pixels of what the margins leave of a chart. */
+function plotSize(chart, { l, r, t, b }) {
+  return [Math.max(chart.clientWidth - l - r, 2), Math.max(chart.clientHeight - t - b, 2)];
+}
+
+/** The marks of the spectrum in view lie over the plots, since Plotly would redraw all to move them. */
+function placeMark(id, pixels) {
+  for (const [side, length] of Object.entries(pixels)) byId(id).style[side] = `${length}px`;
+}
+
 function viewOf(fit, state) {
   return state.view ? [...state.view] : [fit.x[0], fit.x.at(-1)];
 }

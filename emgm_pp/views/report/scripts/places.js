@@ -34,56 +34,54 @@ function seriesTrace({ across }, areas, order) {
   };
 }
 
+/** Returns the places as numbers, which for dates are milliseconds, and the range of their axis. */
+function directionOf({ values, isDate }, edges) {
+  const numbers = isDate ? values.map((text) => Date.parse(`${text}Z`)) : values;
+  const [low, high] = edges ? [edges[0], edges.at(-1)] : padded(extent([numbers]), 0.04);
+  return {
+    length: high - low,
+    share: (row) => (numbers[row] - low) / (high - low),
+    // Plotly would read a number as a local time.
+    range: [low, high].map((end) => (isDate ? new Date(end).toISOString().slice(0, -1) : end)),
+  };
+}
+
+/** Returns margins that leave a plot of these proportions in the middle. */
+function fittedMargins(chart, least, aspect) {
+  const [width, height] = plotSize(chart, least);
+  const [side, end] = [width - height * aspect, height - width / aspect].map((spare) => Math.max(spare / 2, 0));
+  return { l: least.l + side, r: least.r + side, t: least.t + end, b: least.b + end };
+}
+
 function placesView(fit, update) {
   const chart = byId("places");
   const { positions } = fit;
   const { kind, across, up } = positions ?? {};
   const order = [...fit.indices.keys()];
   if (kind === "series") order.sort((a, b) => (across.values[a] > across.values[b] ? 1 : -1));
-  let areas;
+  let areas, horizontal, vertical, margin;
 
-  function ring(row) {
-    const height = kind === "series" ? areas[row] : up.values[row];
-    return { xanchor: across.values[row], yanchor: height || 0, visible: !Number.isNaN(height) };
-  }
-
-  function rangeOf({ values, isDate }, edges) {
-    if (edges) return [edges[0], edges.at(-1)];
-    if (!isDate) return padded(extent([values]), 0.04);
-    const times = values.map((text) => Date.parse(`${text}Z`));
-    return padded(extent([times]), 0.04).map((time) => new Date(time).toISOString().slice(0, -1));
-  }
-
-  function drawPlaces(state) {
+  function drawPlaces() {
+    horizontal = directionOf(across, positions.columnEdges);
+    vertical = directionOf(up ?? { values: areas }, positions.rowEdges);
+    margin = kind === "series" ? { l: 68, r: 12, t: 10, b: 50 } : { l: 52, r: 64, t: 10, b: 44 };
+    if (positions.toScale) margin = fittedMargins(chart, margin, horizontal.length / vertical.length);
     const trace = { image: imageTrace, scatter: scatterTrace, series: seriesTrace }[kind](positions, areas, order);
-    // Fixed ranges also spare Plotly from drawing all anew when the ring moves.
-    const fixed = { fixedrange: true, constrain: "domain", showgrid: kind !== "image" };
-    const circle = (radius, color, width) => ({
-      ...{ type: "circle", xsizemode: "pixel", ysizemode: "pixel", line: { color, width } },
-      ...{ x0: -radius, x1: radius, y0: -radius, y1: radius, ...ring(state.row) },
-    });
+    const fixed = { fixedrange: true, showgrid: kind !== "image" };
     return draw(chart, [{ ...trace, hoverinfo: "none" }], {
-      margin: { l: 52, r: kind === "series" ? 10 : 64, t: 10, b: 44 },
+      margin: { ...margin, autoexpand: false },
       dragmode: false,
       hovermode: "closest",
-      xaxis: axis(across.label, {
-        ...fixed,
-        range: rangeOf(across, positions.columnEdges),
-        type: across.isDate ? "date" : "linear",
-      }),
-      yaxis: axis(up?.label ?? "net area", {
-        ...fixed,
-        automargin: true,
-        range: rangeOf(up ?? { values: areas }, positions.rowEdges),
-        scaleanchor: positions.toScale ? "x" : false,
-      }),
-      shapes: [circle(7, "white", 4), circle(7, colour("background"), 2)],
+      xaxis: axis(across.label, { ...fixed, range: horizontal.range, type: across.isDate ? "date" : "linear" }),
+      yaxis: axis(up?.label ?? "net area", { ...fixed, range: vertical.range }),
     });
   }
 
   function moveRing(row) {
-    const moves = Object.entries(ring(row)).flatMap(([key, value]) => [0, 1].map((n) => [`shapes[${n}].${key}`, value]));
-    return Plotly.relayout(chart, Object.fromEntries(moves));
+    const [width, height] = plotSize(chart, margin);
+    const [left, top] = [margin.l + width * horizontal.share(row), margin.t + height * (1 - vertical.share(row))];
+    byId("ring").hidden = Number.isNaN(top);
+    placeMark("ring", { left, top });
   }
 
   return {
@@ -100,8 +98,9 @@ function placesView(fit, update) {
       write("area-range", `from ${state.range[0]} to ${state.range[1]}`);
       write("area", Number.isNaN(areas[state.row]) ? "too few points in the range" : significant(areas[state.row], 4));
       if (!positions) return;
-      if (changed("range", "size")) return drawPlaces(state);
-      if (changed("row")) return moveRing(state.row);
+      const drawn = changed("range", "size") && drawPlaces();
+      if (changed("range", "size", "row")) moveRing(state.row);
+      return drawn;
     },
   };
 }

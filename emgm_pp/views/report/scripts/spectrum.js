@@ -68,7 +68,7 @@ function drawSpectrum(chart, fit, state, spectrum) {
     line(x, upper("data"), "data", { width: 1, color: colour("data") }),
     ...asideTraces(x, spectrum, above, top),
     ...ribbon(x, upper("lower"), upper("upper"), "band"),
-    line(x, upper("background"), "background", { width: 1.6, color: colour("background") }, pointable),
+    line(x, upper("background"), "background", { width: 1.6, color: colour("background"), simplify: false }, pointable),
     ...ribbon(x, noiseTimes(-2), noiseTimes(2), "noise", inLower),
     line(x, spectrum.corrected.map(below.to), "corrected", { width: 1, color: colour("corrected") }, inLower),
     line(x, new Float64Array(x.length), "zero", { width: 1, color: colour("background") }, { ...inLower, ...pointable }),

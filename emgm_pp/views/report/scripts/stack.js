@@ -46,8 +46,8 @@ function stackView(fit, update) {
   let image, limit;
 
   function imageOf(view) {
-    const columns = Math.max(Math.round(chart.clientWidth) - STACK_MARGINS.l - STACK_MARGINS.r, 2);
-    const strips = Math.min(fit.count, chart.clientHeight - STACK_MARGINS.t - STACK_MARGINS.b);
+    const [columns, height] = plotSize(chart, STACK_MARGINS);
+    const strips = Math.min(fit.count, height);
     const channels = columnChannels(fit.x, view, columns);
     const z = Array.from({ length: strips }, (_, strip) =>
       stripMeans(fit, rowsInStrip(fit, strips, strip), channels).map(scale.to),
@@ -64,12 +64,15 @@ function stackView(fit, update) {
     };
   }
 
-  const cursor = (row) => ({ "shapes[0].y0": row - 0.5, "shapes[0].y1": row + 0.5 });
+  function moveCursor(row) {
+    const [width, height] = plotSize(chart, STACK_MARGINS);
+    const top = STACK_MARGINS.t + height * (1 - (row + 1) / fit.count);
+    placeMark("cursor", { left: STACK_MARGINS.l, width, top, height: Math.max(height / fit.count, 1) });
+  }
 
   function drawStack(state) {
     const ticks = [...new Set([0, 1, 2, 3, 4].map((n) => Math.round((n * (fit.count - 1)) / 4)))];
-    const outline = { type: "rect", line: { width: 1, color: colour("ink") } };
-    const [x0, x1] = state.range;
+    const outline = { fillcolor: "rgba(0,0,0,0)", layer: "above", line: { width: 1, dash: "dot", color: colour("ink") } };
     return draw(chart, [image], {
       ...dragging(state),
       margin: { ...STACK_MARGINS, autoexpand: false },
@@ -82,10 +85,7 @@ function stackView(fit, update) {
         tickvals: ticks,
         ticktext: ticks.map((row) => String(fit.indices[row])),
       }),
-      shapes: [
-        { ...outline, xref: "paper", x0: 0, x1: 1, y0: state.row - 0.5, y1: state.row + 0.5 },
-        { ...outline, yref: "paper", y0: 0, y1: 1, x0, x1, line: { width: 1, dash: "dot", color: colour("muted") } },
-      ],
+      shapes: [{ ...shade(fit, state.range, "range"), ...outline }],
     });
   }
 
@@ -98,9 +98,9 @@ function stackView(fit, update) {
       });
     },
     show(state, changed) {
+      if (changed("row", "size")) moveCursor(state.row);
       if (changed("view", "size")) image = imageOf(viewOf(fit, state));
       if (changed("view", "size", "drag", "range")) return drawStack(state);
-      if (changed("row")) return Plotly.relayout(chart, cursor(state.row));
     },
   };
 }

@@ -1,0 +1,280 @@
+"""What a report holds and how it is written. test_report_browser.py has what it shows."""
+
+import html
+import json
+import os
+import re
+import shlex
+import sys
+from dataclasses import replace
+from inspect import signature
+from pathlib import Path
+from types import SimpleNamespace
+
+import dask.array as da
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+
+import emgm_pp as emgm
+from emgm_pp.cli import main
+from emgm_pp.uncertainty.doubts import spectrum_doubts
+from emgm_pp.views import plots
+from emgm_pp.views.report import commands, content, page
+from emgm_pp.views.report.selection import held_rows
+
+pytestmark = pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")
+
+
+def content_of(path):
+    text = Path(path).read_text(encoding="utf-8")
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', text)[1])
+
+
+@pytest.fixture(scope="module")
+def spectra():
+    return emgm.simulate(12, 128, fwhm=1.0, height=(20, 40), seed=3).y
+
+
+@pytest.fixture(scope="module")
+def fit(spectra):
+    return emgm.fit_background(spectra)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, spectra):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(plots, "overview", lambda fit: Figure((1, 1)))  # it takes seconds
+    np.savetxt("in.csv", np.c_[spectra.x, spectra.values.T], delimiter=",")
+
+
+@pytest.fixture
+def without_plotly(monkeypatch):
+    for name in ("plotly", "plotly.offline"):
+        monkeypatch.setitem(sys.modules, name, None)
+
+
+def test_the_page_has_the_summary_the_version_and_the_librarys_licence(fit):
+    fit.report("a.html")
+    held = content_of("a.html")
+    assert (held["summary"], held["version"]) == (repr(fit), emgm.__version__)
+    assert (held["indices"], held["holding"]) == (list(range(12)), "")
+    assert re.search(r"Plotly, Inc.*\n.*\n.*MIT license", Path("a.html").read_text("utf-8"))
+
+
+def test_without_a_path_nothing_is_written_and_a_notebook_gets_the_same_page(fit):
+    shown = fit.report()
+    assert os.listdir() == ["in.csv"]
+    assert len(repr(shown)) < 100
+    fit.report("a.html")
+    framed = re.fullmatch(r'<iframe [^<>]*srcdoc="([^"]*)"></iframe>', shown._repr_html_())[1]
+    assert html.unescape(framed) == Path("a.html").read_text("utf-8")
+
+
+def test_a_file_is_replaced_only_on_request(fit):
+    Path("a.html").write_text("mine")
+    with pytest.raises(FileExistsError, match="overwrite"):
+        fit.report("a.html")
+    with pytest.raises(TypeError):
+        fit.report("a.html", True)
+    assert Path("a.html").read_text() == "mine"
+    fit.report("a.html", overwrite=True)
+    assert content_of("a.html")["total"] == 12
+
+
+def test_an_input_or_a_folder_is_never_replaced():
+    fit, before = emgm.fit_background(emgm.read("in.csv")), Path("in.csv").read_bytes()
+    Path("link.html").symlink_to("in.csv")
+    for path in ("in.csv", "link.html"):
+        with pytest.raises(FileExistsError, match="the data were read from"):
+            fit.report(path, overwrite=True)
+    with pytest.raises(IsADirectoryError):
+        fit.report(".", overwrite=True)
+    with pytest.raises(FileNotFoundError, match="no folder"):
+        fit.report("missing/a.html")
+    assert Path("in.csv").read_bytes() == before
+
+
+def test_an_interrupted_write_leaves_the_old_file(fit, monkeypatch):
+    def interrupted(path, text):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    Path("a.html").write_text("mine")
+    monkeypatch.setattr(Path, "write_bytes", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        fit.report("a.html", overwrite=True)
+    assert sorted(os.listdir()) == ["a.html", "in.csv"]
+    assert Path("a.html").read_text() == "mine"
+
+
+def test_a_missing_extra_is_named_before_any_fit(fit, without_plotly, capsys):
+    with pytest.raises(ImportError, match=r"needs plotly.*\[report\]"):
+        fit.report("a.html")
+    assert main(["fit", "in.csv", "-o", "out", "--report"]) == 1
+    printed = capsys.readouterr()
+    assert "[report]" in printed.err
+    assert "converged" not in printed.out
+    assert os.listdir() == ["in.csv"]
+
+
+def test_the_demo_writes_a_report_if_it_can(request):
+    assert main(["demo"]) == 0
+    assert content_of("emgm-demo/report.html")["commands"]["shell"].startswith("emgm fit library")
+    request.getfixturevalue("without_plotly")
+    assert main(["demo"]) == 0
+    assert not Path("emgm-demo/report.html").exists()
+
+
+def test_a_run_keeps_a_foreign_report_and_clears_its_own():
+    Path("out").mkdir()
+    Path("out/report.html").write_text("mine")
+    line = ["fit", "in.csv", "-o", "out"]
+    assert main([*line, "--report"]) == 1
+    assert Path("out/report.html").read_text() == "mine"
+    assert main([*line, "--report", "--overwrite"]) == 0
+    assert content_of("out/report.html")["total"] == 12
+    assert main([*line, "--overwrite"]) == 0
+    assert not Path("out/report.html").exists()
+
+
+def test_the_most_doubtful_are_held_beside_an_even_sample_of_a_million():
+    doubts = np.random.default_rng(0).random(1_000_000)
+    doubts[::7] = np.nan
+    rows, picked = held_rows(doubts, ~np.isnan(doubts), 4000)
+    worst = np.argsort(np.nan_to_num(doubts))[-picked:]
+    assert len(np.unique(rows)) == 4000
+    assert picked >= 500
+    assert np.isin(worst, rows).all()
+    assert not np.isnan(doubts[rows]).any()
+    assert np.ptp(np.histogram(np.setdiff1d(rows, worst), 20, (0, len(doubts)))[0]) <= 3
+
+
+def test_of_many_lazy_spectra_only_the_held_ones_are_loaded(fit, spectra, monkeypatch):
+    values, loaded = np.tile(spectra.values, (50, 1)), set()
+    values[431] += 60 * np.sin(spectra.x.values / 3)
+
+    def load(block, block_id):
+        loaded.add(block_id[0])
+        return block
+
+    lazy = da.from_array(values, (10, -1)).map_blocks(load, meta=values[:0])
+    many = fit.apply(lazy)
+    loaded.clear()
+    monkeypatch.setattr(content, "MOST_SPECTRA", 8)
+    many.report("a.html")
+    held = content_of("a.html")
+    assert loaded == {index // 10 for index in held["indices"]}
+    assert held["indices"][held["ranking"][0]] == 431 == spectrum_doubts(many._record)[0].argmax()
+    assert "holds 8 of the 600 spectra: the 2 most doubtful, and an even sample" in held["holding"]
+
+
+def test_a_page_that_would_be_too_large_holds_fewer_spectra(fit, monkeypatch):
+    fit.report("all.html")
+    monkeypatch.setattr(page, "MOST_BYTES", os.path.getsize("all.html") - 1500)
+    fit.report("some.html")
+    assert os.path.getsize("some.html") <= page.MOST_BYTES
+    assert "of the 12 spectra" in content_of("some.html")["holding"]
+
+
+def test_empty_spectra_are_left_out_and_counted(fit, spectra):
+    fit.apply(spectra * (np.arange(12) % 3 > 0)[:, None]).report("a.html")
+    held = content_of("a.html")
+    assert held["indices"] == [1, 2, 4, 5, 7, 8, 10, 11]
+    assert "4 of the 12 spectra are empty" in held["holding"]
+
+
+@pytest.mark.slow
+def test_a_measured_map_is_held_whole_in_under_15_mb(data_folder):
+    (file,) = (data_folder / "sets" / "chondro").glob("*.xz")
+    emgm.fit_background(emgm.read(file)).report("a.html")
+    assert len(content_of("a.html")["indices"]) == 875
+    assert os.path.getsize("a.html") < 15e6
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "",
+        "--rank 2 --length-scale 17.5 --exclude=-5:12 --exclude 75: --no-screen --layout columns",
+        "--peaks independent --noise constant --sigma 1.25 --eps 0.2 --max-sweeps 200",
+        "--noise 1.5 --y-column 2 --y-column 4",
+    ],
+)
+def test_both_commands_make_the_fit_again(flags):
+    name = '-it\'s $(a) `b`; "c" *.csv'
+    os.rename("in.csv", name)
+    assert main(["fit", "-o", "out", "--report", *flags.split(), "--", name]) == 0
+    assert_commands_give(emgm.load("out/fit.nc"), "out/report.html")
+
+
+def test_the_commands_of_an_applied_fit_apply_it_again(spectra):
+    np.savetxt("new.csv", np.c_[spectra.x, 1.1 * spectra.values[:3].T], delimiter=",")
+    assert main(shlex.split("fit in.csv -o 'first fit' --rank 2 --noise constant")) == 0
+    assert main(shlex.split("apply 'first fit' new.csv -o out --exclude 20:25 --report")) == 0
+    assert_commands_give(emgm.load("out/fit.nc"), "out/report.html")
+
+
+def test_the_commands_of_a_fit_made_in_python_name_no_folder(tmp_path):
+    fit = emgm.fit_background(emgm.read("in.csv"), length_scale=12.25, tolerance=1e-7)
+    fit.report("a.html")
+    assert tmp_path.name not in Path("a.html").read_text("utf-8")
+    assert "rank" not in content_of("a.html")["commands"]["python"]
+    assert_commands_give(fit, "a.html")
+
+
+def assert_commands_give(fit, report):
+    offered, names = content_of(report)["commands"], {}
+    exec(offered["python"], names)
+    assert main(shlex.split(offered["shell"])[1:]) == 0
+    for again in (names["fit"], emgm.load("refit/fit.nc")):
+        assert repr(again) == repr(fit)
+        assert_allclose(again.background, fit.background, rtol=1e-9)
+
+
+def test_arrays_that_were_given_are_asked_for_again(fit, spectra):
+    masked = emgm.fit_background(spectra.values, spectra.x, noise=1.0, mask=spectra.x < 12)
+    offered = commands.commands(masked._record, None)
+    assert re.search(r"fit_background\(y, x, noise=\.\.\..*mask=\.\.\.\)", offered["python"])
+    assert "Only Python takes a mask" in offered["caveat"]
+    applied = commands.commands(fit.apply(spectra)._record, None)
+    assert applied["python"].endswith("emgm.load('fit.nc').apply(y)")
+
+
+@pytest.mark.parametrize(
+    ("setting", "python", "shell"),
+    [
+        (
+            {"anchors": [(-5.0, 2.5), (70.0, np.inf)]},
+            "anchors=[(-5, 2.5), (70, float('inf'))]",
+            "--anchors=-5:2.5 --anchors 70:",
+        ),
+        ({"exclude": np.array([[1.0, 2.0]])}, "exclude=[(1, 2)]", "--exclude 1:2"),
+        ({"peak_width": np.float64(0.5)}, "peak_width=0.5", "--peak-width 0.5"),
+        ({"steps": [-1e-7, 30.5]}, "steps=[-1e-07, 30.5]", "--steps=-1e-07 --steps 30.5"),
+        ({"steps": []}, "steps=[]", "--steps none"),
+        ({"blank": 2}, "blank=...", "--blank FILE"),
+        ({"direction": "down"}, "direction='down'", "--direction down"),
+        ({"blank": 0, "anchors": [], "peak_width": None, "steps": "auto"}, "", ""),
+    ],
+)
+def test_each_kind_of_setting_is_spelled_for_python_and_the_shell(fit, setting, python, shell):
+    settings = {"rank": 3, "noise": "auto"} | setting
+    options = SimpleNamespace(rank=None)
+    record = SimpleNamespace(settings=settings, options=options, spectra=fit._record.spectra)
+    offered = commands.commands(record, commands.Origin(["a.csv"], {}, {}))
+    assert offered["python"].endswith(f"fit_background({', '.join(filter(None, ['y', python]))})")
+    assert offered["shell"].split() == f"emgm fit a.csv {shell} --report -o refit".split()
+
+
+def test_the_settings_that_are_left_out_are_the_defaults():
+    parameters = signature(emgm.fit_background).parameters
+    assert {name: parameters[name].default for name in commands.DEFAULTS} == commands.DEFAULTS
+
+
+def test_warnings_and_notes_are_passed_on(fit):
+    findings = fit._record.findings._replace(warnings=("<b>one",), notes=("two",))
+    emgm.BackgroundFit(replace(fit._record, findings=findings)).report("a.html")
+    held = content_of("a.html")
+    assert_array_equal(held["warnings"] + held["notes"], ["<b>one", "two"])
