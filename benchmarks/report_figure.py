@@ -42,9 +42,6 @@ def main() -> None:
         page = browser.new_page(viewport={"width": 1400, "height": 840})
         page.goto(file.as_uri())
         page.wait_for_selector("main[aria-busy=false]")
-        page.fill("#index", str(len(fit.activations) * 2 // 3))
-        page.keyboard.press("Enter")
-        page.wait_for_selector("main[aria-busy=false]")
         card = page.locator("#viewer").bounding_box()
         page.screenshot(
             path=Path(__file__).parents[1] / "docs" / "figures" / "report.png",

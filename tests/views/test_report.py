@@ -222,6 +222,9 @@ def test_the_commands_of_a_fit_made_in_python_name_no_folder(tmp_path):
     assert tmp_path.name not in Path("a.html").read_text("utf-8")
     assert "rank" not in content_of("a.html")["commands"]["python"]
     assert_commands_give(fit, "a.html")
+    fit.save("fit.nc")
+    emgm.load("fit.nc", chunks=4).report("b.html")
+    assert content_of("b.html")["commands"] == content_of("a.html")["commands"]
 
 
 def assert_commands_give(fit, report):

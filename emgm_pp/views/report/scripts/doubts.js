@@ -42,7 +42,8 @@ function doubtsView(fit, update) {
     button.setAttribute("aria-current", "true");
     // scrollIntoView would move the page too.
     const least = button.offsetTop + button.offsetHeight - list.clientHeight;
-    list.scrollTop = Math.min(Math.max(list.scrollTop, least), button.offsetTop);
+    const most = button.offsetTop - (list.querySelector(".divider")?.offsetHeight ?? 0);
+    list.scrollTop = Math.min(Math.max(list.scrollTop, least), most);
   }
 
   return {
