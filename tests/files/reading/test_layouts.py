@@ -189,6 +189,25 @@ def test_a_labspec_series_runs_along_its_rows(write, made):
     assert_array_equal(assert_reads(path, made.x, y).time, times)
 
 
+def test_labspec_settings_declare_a_series_of_any_length(write, made):
+    depths, y = np.arange(90) * 0.5 - 7, np.tile(made.y, (30, 1))
+    above = "#Acq. time (s)=\t1", "#AxisType[1]=Spectr", [["", *made.x]]
+    assert_reads(write(*above, np.column_stack([depths, y]), separator="\t"), made.x, y)
+
+
+def test_a_doubled_tab_does_not_name_an_empty_column(write, made):
+    table = [(x, y, "") for x, y in zip(made.x, made.y[0], strict=True)]
+    assert_reads(write("#Wave\t\t#Intensity", table, separator="\t"), made.x, made.y[0])
+
+
+@pytest.mark.parametrize("form", ["({})", "{}-"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_rows_with_a_ledger_minus_are_not_set_aside(write, made, form, order):
+    x = [form.format(-value) if value < 0 else value for value in made.x - 110]
+    with pytest.raises(ValueError, match=r"0\.5.' in place of a number"):
+        read(write(list(zip(x, made.y[0], strict=True))[::order], separator="\t"))
+
+
 def test_a_second_axis_is_not_a_spectrum(write, made):
     table = np.column_stack([made.x, 100 / made.x, made.y[0]])
     assert_reads(write("2theta,d,sample", table), made.x, made.y[0])

@@ -58,7 +58,10 @@ def _align(line: str, dialect: Dialect, filled: np.ndarray) -> list[str] | None:
         cells.pop()
     words = [cell for cell in cells if cell]
     if len(cells) == width and (len(words) >= max(2, filled.sum() / 2) or cells[-1]):
-        return cells
+        # A doubled separator can push a name over the empty column at the end of each row.
+        is_pushed = cells[0] and cells[-1] and not filled[-1] and len(words) == filled.sum()
+        if not is_pushed:
+            return cells
 
     # Headers are often spaced otherwise than the numbers below them.
     with_units = re.findall(r"(?:2[ -](?=[Tt]h))?[^\s,;]+(?:\s+[(\[][^)\]]*[)\]])?", line)

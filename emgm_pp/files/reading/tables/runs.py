@@ -15,6 +15,7 @@ Shape = tuple[int, tuple[int, ...]]
 # A line of more cells than this is data, even on its own.
 _WIDE = 16
 _ONLY_NUMBERS = re.compile(r"\s*[+-]?\d[\d.eE+-]*[\s,;][\d\s.,;eE+-]*\d\s*")
+_LEDGER_NEGATIVE = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-")
 
 
 @dataclass
@@ -189,8 +190,18 @@ def _refuse_damaged_lines(runs: list[Run], lines: list[str], dialect: Dialect) -
             has_numbers and not is_labelled and not is_setting
         ):
             suspects.append(below)
+    suspects += [
+        i for i in (above, below) if 0 <= i < len(lines) and _has_ledger_x(lines[i], width, dialect)
+    ]
     if suspects:
         raise ValueError(_describe_damage(min(suspects), runs[0], lines, dialect))
+
+
+def _has_ledger_x(line: str, width: int, dialect: Dialect) -> bool:
+    """Whether a row starts with `(3.5)` or `3.5-`, as a spreadsheet may write -3.5."""
+    first, *rest = dialect.data_cells(line)
+    is_row = 0 < len(rest) == width - 1 and None not in map(dialect.number, rest)
+    return is_row and bool(_LEDGER_NEGATIVE.fullmatch(first))
 
 
 def _continues(line: str, edge: np.ndarray, dialect: Dialect) -> bool:

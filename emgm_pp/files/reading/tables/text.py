@@ -18,6 +18,9 @@ from emgm_pp.files.reading.tables.layout import spectra_from_table
 from emgm_pp.files.reading.tables.runs import find_runs, select_table_runs
 from emgm_pp.files.reading.tables.table import Table
 
+# LabSpec's settings, then the axis behind an empty corner.
+_LABSPEC_SERIES = re.compile(r"(?>(#.*\n)*?#(Acq\. time|AxisType).*\n)(#.*\n)*+\t+[-\d]")
+
 
 def read_text_table(text: str, encoding: str, suffix: str, options: Options) -> xr.DataArray:
     if text.count("\n") > limits.MAX_LINES:
@@ -40,6 +43,9 @@ def read_text_table(text: str, encoding: str, suffix: str, options: Options) -> 
     table.dialect = dialect
     if suffix == ".xye":
         options = _third_column_as_error(table, options)
+    is_left_open = options.layout is None and options.x_column is None and not options.y_columns
+    if is_left_open and _LABSPEC_SERIES.match(text):
+        options = replace(options, layout="rows")
     return spectra_from_table(table, options)
 
 
