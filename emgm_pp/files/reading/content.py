@@ -91,6 +91,9 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
         # Digits are the same in every code page, so a wrong guess can only garble labels.
         text, chosen = content.decode("cp1252", errors="replace"), "cp1252 (assumed)"
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    # DOS ends a file with this character, and editors add a line end after it.
+    if (trimmed := text.rstrip()).endswith("\x1a"):
+        text = trimmed.rstrip("\x1a")
     return re.sub(r"\r+\n?", "\n", text), chosen or "utf-8"
 
 

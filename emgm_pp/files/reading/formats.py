@@ -1,5 +1,6 @@
 """Recognise a file's format from its content, and hand it to its reader."""
 
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from emgm_pp.files.reading.sources import extension
 from emgm_pp.files.reading.tables.text import read_text_table
 
 _MARK_SEARCHED = 2**18
+_NOT_A_NUMBER = re.compile(r"could not convert string[^']*('[^']{0,40}')")
 
 
 def read_file(path: Path, options: Options) -> xr.DataArray:
@@ -60,7 +62,11 @@ def _read_as(known: Format, source: Any, options: Options) -> xr.DataArray:
         raise ValueError(f"is {known.name}, which cannot be read; {known.advice}")
     try:
         return known.read(source, options)
-    except (ImportError, PermissionError, ValueError):
+    except (ImportError, PermissionError):
+        raise
+    except ValueError as error:
+        if word := _NOT_A_NUMBER.match(str(error)):
+            raise ValueError(f"is {known.name} with {word[1]} in place of a number") from error
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {_one_line(error)}"
@@ -87,12 +93,15 @@ def _read_content(content: bytes, suffix: str, options: Options) -> xr.DataArray
 
 
 def _read_text(text: str, encoding: str, suffix: str, options: Options) -> xr.DataArray:
-    known = marked_within(signatures.TEXT, text[:_MARK_SEARCHED])
+    # In a table, but in no other format, a no-break space may group digits.
+    plain = text.replace("\xa0", " ")
+    formats = (*signatures.TEXT, *signatures.BY_EXTENSION.get(suffix, ()))
+    known = marked_within(formats, plain[:_MARK_SEARCHED])
     # Whoever says where the axis is may take the numbers of a refused format as a table.
     if known and (known.read or options.x_column is None):
-        return _read_as(known, text, options)
+        return _read_as(known, plain, options)
     refuse_binary(text)
     for reader in signatures.UNMARKED:
-        if (spectrum := reader(text)) is not None:
+        if (spectrum := reader(text, options)) is not None:
             return spectrum
     return read_text_table(text, encoding, suffix, options)

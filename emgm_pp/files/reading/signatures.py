@@ -110,7 +110,7 @@ TEXT = (
     Format("Bruker UXD", r"^[ \t]*_(2THETA)?(COUNTS|CPS)(TIME)?\b", stepped.read_uxd),
     Format("Rigaku ASC", r"^[ \t]*\*COUNT[ \t]*=", stepped.read_rigaku_asc),
     Format("Philips UDF", r"^[ \t]*DataAngleRange[ \t]*,", stepped.read_udf),
-    Format("GSAS", gsas.BANK.pattern, gsas.read_gsas),
+    Format("GSAS", gsas.MARK, gsas.read_gsas),
     Format("FullProf D1A", fullprof.D1A_MARK, fullprof.read_d1a),
     Format("an ILL D1B or D20 pattern", r"\A(.*\n){4} *\d+ *\n([ \d]\d [ \d.]{7}){10}$"),
     Format("a Sietronics .cpi", r"\ASIETRONICS XRD SCAN"),
@@ -121,6 +121,9 @@ TEXT = (
     Format("an ENVI header", r"\AENVI *$"),
     Format("XML or HTML of an unknown kind", r"\A\s*<(\?xml|!DOCTYPE|html)"),
 )
+
+# These marks are too weak to count without the extension.
+BY_EXTENSION = {".asp": (Format("Agilent ASP", agilent.NAMED_MARK, agilent.read_named_asp),)}
 
 # These have no mark: their first numbers must agree with the rest. Each gives None if they do not.
 UNMARKED = (agilent.read_asp, fullprof.read_start_step_stop)

@@ -91,6 +91,38 @@ def test_emsa_with_its_own_x_and_a_point_too_many(read_bytes):
     assert "promises 59" in assert_sample(spectrum, X**2).description
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("0.5", "5.0 E-1"),
+        (": 10\n", ": 10eV\n"),
+        ("EMSA/MAS ", ""),
+        (" ", "\xa0"),
+    ],
+    ids=["spaced exponent", "unit", "unnamed format", "no-break spaces"],
+)
+def test_emsa_as_writers_bend_it(read_bytes, old, new):
+    assert_sample(read_bytes(samples.emsa().decode().replace(old, new).encode()))
+
+
+def test_a_word_among_the_numbers_is_quoted(read_bytes):
+    with pytest.raises(ValueError, match="is CIF with 'abc' in place of a number"):
+        read_bytes(samples.cif("meas_2theta_scan meas_counts_total", X, ["abc", *Y[1:]]))
+
+
+def test_jcamp_with_an_x_for_each_point(read_bytes):
+    uneven = np.round(10 + 29.5 * np.linspace(0, 1, 60) ** 1.2, 3)
+    assert_sample(read_bytes(samples.jcamp(rows(uneven, Y))), uneven)
+    assert_sample(read_bytes(samples.jcamp(rows(X.astype(int), Y))))
+
+
+def test_a_file_called_asp_is_never_a_bare_column(write):
+    assert_sample(read(write("60", "10", "39.5", "1.0", "1024", "4", rows(Y), name="a.ASP")))
+    with pytest.raises(ValueError, match="60 points where it promises 50"):
+        read(write("50", "10", "39.5", "1", "2", "4", rows(Y), name="a.asp"))
+    assert_sample(read(write(rows(X, Y), name="table.asp")))
+
+
 def test_a_column_of_counts_is_not_taken_for_asp(read_bytes):
     assert_sample(read_bytes(lines(rows(Y // 9))), np.arange(60), Y // 9)
 
@@ -118,6 +150,26 @@ def test_gsas_records(read_bytes, content, expected):
     assert_sample(read_bytes(content), **expected)
 
 
+def test_gsas_without_line_ends(read_bytes):
+    assert_sample(read_bytes(b"".join(line.ljust(80) for line in samples.gsas().splitlines())))
+
+
+@pytest.mark.parametrize(
+    ("header", "x"),
+    [
+        ("10 1 69", 10 + np.arange(60)),
+        ("10 1 64", 10 + np.arange(60)),
+        ("1.0E+01 5.0E-01 3.95E+01", X),
+        ("  10.000   0.500  39.500quartz", X),
+        ("10.0 0.5 24.5", X[:30]),
+    ],
+)
+@pytest.mark.parametrize("width", [1, 10])
+def test_start_step_stop_in_free_format(read_bytes, header, x, width):
+    y = Y[: x.size]
+    assert_sample(read_bytes(lines(header, records(y, width=width))), x, y)
+
+
 def test_start_step_stop_keeps_its_axis_over_surplus_points(read_bytes):
     assert "range has 55" in assert_sample(read_bytes(lines("10 0.5 37", rows(Y)))).description
     assert_sample(read_bytes(lines("10 0.5 37", records([*Y[:55], *[0] * 5]))), X[:55], Y[:55])
@@ -143,6 +195,10 @@ def test_utf_16_is_not_taken_for_a_binary_format(read_bytes, title):
 
 def test_a_table_is_not_taken_for_start_step_stop(read_bytes):
     assert_sample(read_bytes(lines("10.0 0.5 39.5", rows(X, Y))))
+    assert_sample(read_bytes(lines("1 1 120", rows(X, Y))))
+    y = np.r_[710, Y[1:]]  # so that `10,5 710` would promise 141 of the 147 numbers below it
+    table = rows([f"{x:g}".replace(".", ",") for x in X + 0.5], y, separator="\t")
+    assert_sample(read_bytes(lines(table)), X + 0.5, y)
     y = np.array([[0.5] * 60, [39.5] * 60, Y])
     assert_sample(read_bytes(lines(rows(X, *y))), y=y)
 
@@ -168,6 +224,12 @@ def test_cif_ignores_faults_away_from_the_pattern(read_bytes):
     assert_sample(read_bytes(prose + content))
 
 
+def test_cif_after_long_prose_and_before_a_dos_end(read_bytes):
+    prose = lines("data_paper", "_publ_section_comment", ";", *["some words"] * 30_000, ";")
+    pattern = samples.cif("meas_counts_total", Y, above=samples.cif_range(10, 39.5, 0.5))
+    assert_sample(read_bytes(prose + pattern + b"\x1a\r\n"))
+
+
 @pytest.mark.parametrize(
     ("above", "x"),
     [
@@ -188,6 +250,13 @@ def test_counts_are_scaled_to_one_counting_time(read_bytes, write_file):
     assert (
         "scaled to 2 s" in assert_sample(read_bytes(write_file(Y * times / 2, times))).description
     )
+
+
+def test_an_xrdml_attenuator_factor_of_zero_stands_for_none(read_bytes):
+    factors = f"<beamAttenuationFactors>{rows(3 * (X < 30))}</beamAttenuationFactors></dataPoints>"
+    content = samples.xrdml().decode().replace("intensities", "counts")
+    spectrum = read_bytes(content.replace("</dataPoints>", factors).encode())
+    assert_sample(spectrum, y=np.where(X < 30, 3 * Y, Y))
 
 
 def test_rates_are_not_scaled(read_bytes):
@@ -302,10 +371,18 @@ def test_nexus_without_a_spectral_axis_is_refused(read_bytes, declared, cause):
         read_bytes(samples.nexus(arrays, **declared))
 
 
+def test_nexus_data_comes_before_a_monitor(read_bytes):
+    file = io.BytesIO(EVERY_FORMAT["nexus"])
+    with h5py.File(file, "r+") as root:
+        root["entry/a_monitor/counts"] = MATRIX
+        root["entry/a_monitor"].attrs.update(NX_class="NXmonitor", signal="counts")
+    assert_sample(read_bytes(file.getvalue()))
+
+
 def test_nexus_default_chooses_among_signals(read_bytes):
     file = io.BytesIO(EVERY_FORMAT["nexus"])
     with h5py.File(file, "r+") as root:
         root["entry/a_monitor/counts"] = MATRIX
-        root["entry/a_monitor"].attrs["signal"] = "counts"
+        root["entry/a_monitor"].attrs.update(NX_class="NXdata", signal="counts")
         root["entry"].attrs["default"] = "data"
     assert "a_monitor/counts" in assert_sample(read_bytes(file.getvalue())).description

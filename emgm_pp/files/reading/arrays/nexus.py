@@ -26,6 +26,7 @@ class Plot:
     misfits: tuple[str, ...]  # declared as axes, but missing or of another shape
     error: str | None
     is_default: bool
+    is_data_group: bool  # as against a monitor or a detector, which may mark a signal too
 
     def spectral_dimension(self) -> int:
         """The last whose axis is named like a spectral one, else the last that no stage moves."""
@@ -91,6 +92,7 @@ def find_plot(group: Any, members: dict[str, Any]) -> tuple[str, Plot] | None:
         tuple(axis for axis in listed if axis not in (*axes, ".", "")),
         folder + error if error else None,
         _is_default(group),
+        is_plot,
     )
 
 

@@ -23,7 +23,9 @@ def from_arrays(
 ) -> xr.DataArray:
     """`plots` is what the file itself declares about its signals."""
     plots = plots or {}
-    signals = [name for name, plot in plots.items() if plot.is_default] or list(plots)
+    ranks = {name: (plot.is_default, plot.is_data_group) for name, plot in plots.items()}
+    best = max(ranks.values(), default=None)
+    signals = [name for name in plots if ranks[name] == best]
     chosen = choose_array(arrays, options.variable, signals)
     source, plot = arrays[chosen], plots.get(chosen)
     title = f"{kind} array {chosen!r}" if chosen else f"{kind} array"
