@@ -19,7 +19,7 @@ LARGE = 2**26
 """Above this many values (512 MiB as float64), an array file is read in chunks."""
 
 _CHUNK_POINTS = 2**22
-_ARRAY_SIGNATURES = (b"\x93NUMPY", b"\x89HDF\r\n")
+_ARRAY_SIGNATURES = (b"\x93NUMPY", b"\x89HDF\r\n", b"MATLAB 7.3")
 
 
 class Inputs(NamedTuple):
@@ -57,4 +57,4 @@ def _can_stay_on_disk(files: list[Path]) -> bool:
     if files[0].is_dir():
         return True  # the only folder that counts as one file is a Zarr store
     with files[0].open("rb") as file:
-        return file.read(8).startswith(_ARRAY_SIGNATURES)
+        return file.read(16).startswith(_ARRAY_SIGNATURES)
