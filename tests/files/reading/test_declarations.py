@@ -379,6 +379,15 @@ def test_nexus_data_comes_before_a_monitor(read_bytes):
     assert_sample(read_bytes(file.getvalue()))
 
 
+def test_a_missing_hdf5_filter_is_named(tmp_path):
+    for_testing = 400  # HDF5 keeps 256 to 511 free of real filters
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        packing = {"chunks": (60,), "compression": for_testing, "allow_unknown_filter": True}
+        file.create_dataset("y", (60,), float, **packing).id.write_direct_chunk((0,), bytes(9))
+    with pytest.raises(ValueError, match=r"filter 400.*hdf5plugin"):
+        read(tmp_path / "a.h5")
+
+
 def test_nexus_default_chooses_among_signals(read_bytes):
     file = io.BytesIO(EVERY_FORMAT["nexus"])
     with h5py.File(file, "r+") as root:

@@ -28,6 +28,25 @@ class OnDisk:
         import h5py
 
         with h5py.File(self.path, "r") as file:
-            if self.is_transposed:
-                return file[self.dataset][key[::-1] if isinstance(key, tuple) else key].T
-            return file[self.dataset][key]
+            dataset = file[self.dataset]
+            try:
+                if self.is_transposed:
+                    return dataset[key[::-1] if isinstance(key, tuple) else key].T
+                return dataset[key]
+            except OSError:
+                _refuse_missing_filter(dataset)
+                raise
+
+
+def _refuse_missing_filter(dataset: Any) -> None:
+    """Beamlines compress with plugins, of which HDF5 says only that it cannot find their folder."""
+    import h5py
+
+    settings = dataset.id.get_create_plist()
+    for index in range(settings.get_nfilters()):
+        code = settings.get_filter(index)[0]
+        if not h5py.h5z.filter_avail(code):
+            raise ValueError(
+                f"is HDF5 compressed with filter {code}, which is not installed; install "
+                "hdf5plugin and import it before reading, or set HDF5_PLUGIN_PATH"
+            )
