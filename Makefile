@@ -13,7 +13,7 @@ test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow $(ONLY)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,7 +28,7 @@ paper: $(VENV)/.dev
 	$(BIN)/python models/real_data.py
 
 benchmarks: $(VENV)/.dev
-	for name in accuracy bands recovery speed density sampling out_of_core; do \
+	for name in accuracy recovery speed density sampling out_of_core; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 

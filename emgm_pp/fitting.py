@@ -1,15 +1,18 @@
 """The entry points: a fit, and the same as a PyMC model or as a part of one."""
 
+from dataclasses import replace
 from typing import Any
 
 from emgm_pp.maths.priors import mixture_priors
+from emgm_pp.model.blank import prepared_blank
 from emgm_pp.model.estimate import estimate_background
-from emgm_pp.model.record import Record
+from emgm_pp.model.record import Findings, Record
 from emgm_pp.options import checked_options, require_choice
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.prepared import prepare
 from emgm_pp.spectra.progress import progress_bar
+from emgm_pp.spectra.validation import check_against_axis
 from emgm_pp.uncertainty.doubts import examine
 
 
@@ -20,11 +23,15 @@ def fit_background(
     rank: int | str = "auto",
     length_scale: float | str = "auto",
     substrate: int = 0,
+    peak_width: float | None = None,
+    anchors: Any = None,
+    blank: Any = None,
+    steps: Any = "auto",
     peaks: str = "local",
     noise: Any = "auto",
     mask: Any = None,
     exclude: Any = None,
-    direction: str = "up",
+    direction: str = "auto",
     screen: bool = True,
     sigma: Any = None,
     lam: Any = None,
@@ -48,6 +55,16 @@ def fit_background(
     substrate : int
         The number of further components that may have sharp peaks. Never automatic, since the
         data cannot say whether a peak in every spectrum is the substrate's or the sample's.
+    peak_width : float, optional
+        The full width at half height of the broadest peak, in the units of `x`. Anything that
+        narrow is a peak. Right to within a factor of 1.5 is enough.
+    anchors : list of (low, high), optional
+        Ranges of `x` that hold background alone. The rest is still used.
+    blank : array of shape (channels,) or (k, channels), optional
+        Measured backgrounds, such as an empty cell. Each spectrum gets its own non-negative scale
+        of each. A DataArray on another axis is interpolated.
+    steps : "auto" or list of float
+        Where the background jumps, as at a change of detector or a beam stop; ``[]`` for nowhere.
     peaks : "local" or "independent"
         Whether the chance and size of a peak follow the neighbouring channels, or are the same
         everywhere. With ``noise="constant"``, "independent" is the paper's estimator.
@@ -58,10 +75,10 @@ def fit_background(
         True leaves a point out of the fit; broadcasts against `y`. NaN and inf are left out too.
     exclude : list of (low, high), optional
         Ranges of `x` to leave out.
-    direction : "up" or "down"
-        Which way the peaks point; "down" is for transmission dips.
+    direction : "auto", "up" or "down"
+        Which way the peaks point. "auto" takes "down", for dips, only on clear evidence.
     screen : bool
-        Whether to set aside zero padding, saturated plateaus, dead pixels and cosmic rays.
+        Whether to set aside padding, dummy values, saturation, dead pixels and cosmic rays.
     sigma, lam, eps : float or frozen scipy.stats distribution, optional
         A number holds the parameter; a distribution is its prior (halfnorm, gamma or lognorm,
         and beta for `eps`). All but a held `sigma` need ``peaks="independent"``.
@@ -76,8 +93,13 @@ def fit_background(
     -------
     BackgroundFit
     """
-    options = checked_options(rank, length_scale, substrate, peaks, noise, tolerance, max_sweeps)
-    require_choice("direction", direction, ("up", "down"))
+    known = {"exclude": exclude, "anchors": anchors, "peak_width": peak_width, "steps": steps}
+    options = checked_options(
+        rank, length_scale, substrate, peaks, noise, tolerance, max_sweeps, **known
+    )
+    require_choice("direction", direction, ("auto", "up", "down"))
+    if peaks != "local" and (options.needs_local_peaks or blank is not None):
+        raise ValueError("anchors, blank and a list of steps can be set only with peaks='local'")
     if peaks == "local" and not (lam is None and eps is None and not hasattr(sigma, "dist")):
         raise ValueError("lam, eps and a prior on sigma can be set only with peaks='independent'")
     if options.noise == "known" and sigma is not None:
@@ -85,14 +107,26 @@ def fit_background(
     mixture_priors(sigma, lam, eps, 1.0)  # to refuse a bad one before any long work
 
     with progress_bar(progress) as report, serial_blas:
-        sign = 1.0 if direction == "up" else -1.0
-        spectra = prepare(y, x, mask=mask, exclude=exclude, noise=noise, sign=sign, screen=screen)
+        sign = {"up": 1.0, "down": -1.0}.get(direction)
+        spectra = prepare(
+            y, x, mask=mask, exclude=options.exclude or None, noise=noise, sign=sign, screen=screen
+        )
+        check_against_axis(options, spectra.sorted_x)
+        measured = prepared_blank(blank, spectra)
+        options = replace(options, blank=len(measured.values))
         unit = abs(spectra.cleaner.unit)
         priors = mixture_priors(unit if options.noise == "known" else sigma, lam, eps, unit)
-        state = estimate_background(spectra, options, priors, report)
-        findings = examine(spectra, state, options)
+        state = estimate_background(spectra, options, priors, measured, report)
+        record = Record(spectra, state, options, Findings((), ()))
+        findings = examine(record)
+    if direction == "auto" and spectra.cleaner.unit < 0:
+        findings = findings.noting(
+            "the features point down; if they are not dips, set direction='up'"
+        )
+    if measured.is_interpolated:
+        findings = findings.noting("the blank is on another axis, and was interpolated")
     findings.warn()
-    return BackgroundFit(Record(spectra, state, options, findings))
+    return BackgroundFit(replace(record, findings=findings))
 
 
 def background_model(y: Any, x: Any = None, **options: Any) -> Any:
@@ -150,5 +184,6 @@ def low_rank_background(
         mask=mask,
         peaks="independent",
         noise="constant",
+        direction="up",
     )._record
     return add_factors(record, linearised(record)[2], prefix)[0]

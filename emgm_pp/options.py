@@ -7,6 +7,9 @@ from typing import Any
 
 DRAWS = 1500  # for each chain
 BAND = 0.9
+MOST_STEPS = 16
+
+Ranges = tuple[tuple[float, float], ...]
 
 
 class FitWarning(UserWarning):
@@ -15,7 +18,7 @@ class FitWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Options:
-    """None stands for "auto" in `rank` and `length_scale`."""
+    """None stands for "auto" in `rank`, `length_scale` and `steps`."""
 
     rank: int | None
     length_scale: float | None
@@ -24,6 +27,15 @@ class Options:
     noise: str  # "auto", "constant" or "known"
     tolerance: float
     max_sweeps: int
+    exclude: Ranges = ()
+    anchors: Ranges = ()
+    peak_width: float | None = None
+    steps: tuple[float, ...] | None = None
+    blank: int = 0  # how many were given
+
+    @property
+    def needs_local_peaks(self) -> bool:
+        return bool(self.anchors or self.steps or self.blank)
 
     @property
     def stopping(self) -> dict[str, Any]:
@@ -57,6 +69,48 @@ def require_choice(name: str, value: Any, choices: tuple[str, ...], more: str = 
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}{more}, not {value!r}")
 
 
+def _numbers(values: Any) -> list[float]:
+    if isinstance(values, str | bytes):
+        raise TypeError
+    numbers = [float(value) for value in values]
+    if any(map(math.isnan, numbers)):
+        raise ValueError
+    return numbers
+
+
+def checked_ranges(name: str, given: Any) -> Ranges:
+    """Return a list of (low, high), or one such pair, as sorted pairs."""
+    try:
+        items = [] if given is None else list(given)
+        is_one_pair = bool(items) and not hasattr(items[0], "__len__")
+        pairs = [sorted(_numbers(item)) for item in ([items] if is_one_pair else items)]
+        return tuple((low, high) for low, high in pairs)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be a list of (low, high) ranges of x, not {given!r}"
+        ) from None
+
+
+def _checked_steps(given: Any) -> tuple[float, ...] | None:
+    if _is_auto(given):
+        return None
+    try:
+        places = sorted(
+            set(
+                _numbers(
+                    [given] if isinstance(given, Real) and not isinstance(given, bool) else given
+                )
+            )
+        )
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"steps must be 'auto' or a list of positions, [] for none, not {given!r}"
+        ) from None
+    if len(places) > MOST_STEPS:
+        raise ValueError(f"steps has {len(places)} positions, but the most is {MOST_STEPS}")
+    return tuple(places)
+
+
 def checked_options(
     rank: Any,
     length_scale: Any,
@@ -65,6 +119,11 @@ def checked_options(
     noise: Any,
     tolerance: Any,
     max_sweeps: Any,
+    *,
+    exclude: Any = None,
+    anchors: Any = None,
+    peak_width: Any = None,
+    steps: Any = "auto",
 ) -> Options:
     require_choice("peaks", peaks, ("local", "independent"))
     auto = " or 'auto'"
@@ -76,6 +135,10 @@ def checked_options(
         noise if isinstance(noise, str) else "known",
         positive_number("tolerance", tolerance),
         whole_number("max_sweeps", max_sweeps, 1),
+        checked_ranges("exclude", exclude),
+        checked_ranges("anchors", anchors),
+        None if peak_width is None else positive_number("peak_width", peak_width),
+        _checked_steps(steps),
     )
 
 

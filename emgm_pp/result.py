@@ -1,5 +1,6 @@
 """The result of a fit, in the user's units, order and container."""
 
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -9,7 +10,7 @@ import xarray as xr
 
 from emgm_pp.model.record import Record
 from emgm_pp.model.state import extend
-from emgm_pp.options import BAND, DRAWS
+from emgm_pp.options import BAND, DRAWS, checked_ranges
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.prepared import prepare_like
 from emgm_pp.spectra.progress import progress_bar
@@ -57,12 +58,13 @@ class BackgroundFit:
 
     @cached_property
     def components(self) -> Any:
-        """Shape (rank + substrate, channels): the smooth components, then the substrate."""
+        """Shape (components, channels): the smooth ones, then any substrates, then any blanks."""
         return self._record.wrap_components(self._record.components())
 
     @cached_property
     def activations(self) -> Any:
-        """Shape (..., rank + substrate), such that `activations @ components` is the background."""
+        """Shape (..., components). `activations @ components` is the background, or for data with
+        no negative value, as much of it as lies above zero."""
         return self._record.wrap_rows(self._record.activations(), "activations")
 
     @property
@@ -176,12 +178,14 @@ class BackgroundFit:
         `noise` is needed only if this fit was given known standard deviations.
         """
         known = self._record
+        options = replace(known.options, exclude=checked_ranges("exclude", exclude))
         with progress_bar(progress) as report, serial_blas:
             spectra = prepare_like(known.spectra, y, x, mask, exclude, noise)
-            state = extend(known.state, spectra, known.options, report)
-            findings = examine(spectra, state, known.options, learned=known.state.usual)
+            state = extend(known.state, spectra, options, report)
+            record = Record(spectra, state, options, known.findings)
+            findings = examine(record)
         findings.warn()
-        return BackgroundFit(Record(spectra, state, known.options, findings))
+        return BackgroundFit(replace(record, findings=findings))
 
     def plot(self, spectrum: Any = None, *, prob: float | None = BAND, ax: Any = None) -> Any:
         """Draw a spectrum with its background, band and peak probability; return the axes.

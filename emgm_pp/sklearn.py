@@ -42,17 +42,25 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         rank: int | str = "auto",
         length_scale: float | str = "auto",
         substrate: int = 0,
+        peak_width: float | None = None,
+        anchors: Any = None,
+        blank: Any = None,
+        steps: Any = "auto",
         peaks: str = "local",
         noise: str = "auto",
         mask: Any = None,
         exclude: Any = None,
-        direction: str = "up",
+        direction: str = "auto",
         screen: bool = True,
     ) -> None:
         self.x = x
         self.rank = rank
         self.length_scale = length_scale
         self.substrate = substrate
+        self.peak_width = peak_width
+        self.anchors = anchors
+        self.blank = blank
+        self.steps = steps
         self.peaks = peaks
         self.noise = noise
         self.mask = mask

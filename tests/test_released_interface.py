@@ -10,7 +10,7 @@ from tests import interface
 
 RELEASED = json.loads((Path(__file__).parent / "data" / "interface_0.1.json").read_text())
 # Where the released default gave a wrong result, a later one may replace it.
-CORRECTED_DEFAULTS = {}
+CORRECTED_DEFAULTS = {"direction": "'auto'"}
 
 
 @pytest.fixture(scope="module")

@@ -34,6 +34,10 @@ def add_factors(record: Record, curvature: np.ndarray, prefix: str = "") -> tupl
         priors.activation_precision * (priors.activation_mean - estimate.activations),
     )
     columns = estimate.activations + change
+    if blanks := priors.blanks:
+        columns = pt.set_subtensor(
+            columns[:, blanks.start : count], pt.abs(columns[:, blanks.start : count])
+        )
     activations = pm.Deterministic(
         f"{prefix}activations",
         columns[:, :count].reshape((*layout.shape[:-1], count)),
@@ -68,7 +72,10 @@ def _component_change(record: Record, prefix: str) -> Any:
         return pt.zeros((len(estimate.coefficients), len(model.basis)))
     priors, rank = model.priors, estimate.rank
     system = ComponentSystem(model.basis, sums.curvature, priors.sharp_precision)
-    basis, sharp = restore(model.basis.T).copy(), restore(estimate.sharp).copy()
+    basis, sharp = (
+        restore(model.basis.T).copy(),
+        restore(priors.sharp_offset(estimate.sharp)).copy(),
+    )
     precision, pull = priors.coefficient_precision.copy(), priors.pull(estimate.coefficients)
     if len(sharp):
         # The gauge ties a substrate's two parts. As a prior of the sharp part given the smooth

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from emgm_pp.bayes.distribution import EMGMixture
 from emgm_pp.bayes.factors import add_factors
 from emgm_pp.bayes.whitening import whitened_scalar
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.steps import mixture_system
-from emgm_pp.maths.priors import MIXTURE_NAMES, ScalarPrior
+from emgm_pp.maths.priors import MIXTURE_NAMES
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import Block, serial_blas
 from emgm_pp.uncertainty.errors import SpectrumErrors
@@ -49,48 +50,46 @@ def build_model(record: Record) -> pm.Model:
             return cleaner.restore(np.broadcast_to(array, valid.shape)).copy()
 
         mu = np.sign(cleaner.unit) * background.reshape(valid.shape)  # dips are turned over
+        sigma, lam, eps = _scalars(record)
+        if np.any(points.noise_variance != 1):
+            sigma = sigma * observed(arranged(np.sqrt(points.noise_variance)))
         if record.state.mixture.is_local:
-            mu += tail_share * arranged(unit * points.tail) + arranged(unit * points.offset)  # type: ignore[operator]
-            variance = _measured_sigma(record) ** 2 * points.noise_variance + points.flank_variance
-            sigma, lam, eps = (
-                observed(arranged(array))
-                for array in (unit * np.sqrt(variance), points.lam / unit, points.eps)  # type: ignore[operator]
-            )
-        else:
-            sigma, lam, eps = _paper_mixture(record)
-            if np.any(points.noise_variance != 1):
-                sigma = sigma * observed(arranged(np.sqrt(points.noise_variance)))
+            _, flank, lam, eps = (observed(arranged(a)) for a in points.parameters(np.ones(3)))
+            mu += unit * (tail_share * arranged(points.tail) + arranged(points.offset))
+            sigma, lam = pt.sqrt(sigma**2 + unit**2 * flank), lam / unit
 
         values = observed(arranged(unit * block.y))
         if kept is not None:
             model.add_coord("point", kept)
-        parameters = {"mu": observed(mu), "sigma": sigma, "lam": lam, "eps": eps}
-        EMGMixture(
+        name, parameters = (
             "observed" if "y" in layout.dims else "y",
-            **parameters,
-            observed=values,
-            dims=layout.dims if kept is None else "point",
+            (observed(mu), sigma, lam, eps),
         )
-        if points.power != 1:
-            # PyTensor merges this with the likelihood above, so it costs nothing.
-            logp = pm.logp(EMGMixture.dist(**parameters), values)
-            pm.Potential("dependent_points", (points.power - 1) * logp.sum())
+        data = {"observed": values, "dims": layout.dims if kept is None else "point"}
+        if np.all(points.powers() == 1):
+            EMGMixture(name, *parameters, **data)
+        else:
+            _weighted_mixture(name, parameters, observed(arranged(points.powers())), data)
     return model
 
 
-def _measured_sigma(record: Record) -> float:
-    """Add the noise of a local model, which is measured and not fitted; return it in its units.
+def _weighted_mixture(name: str, parameters: tuple, power: np.ndarray, data: dict) -> Any:
+    """Add data that are drawn from the mixture, and whose log density counts `power` times.
 
-    The flank variance errs high on purpose, so the likelihood would put sigma too low.
+    Neighbouring points share the errors of their noise and their peaks, so each counts for less.
     """
-    mixture, unit = record.state.mixture, abs(record.spectra.cleaner.unit)
-    error, value = mixture.sigma_error, mixture.sigma * unit
-    prior = ScalarPrior("lognorm", error, value * np.exp(error**2))  # with its mode at the value
-    whitened_scalar("sigma", prior if error else ScalarPrior("held", value), value, error)
-    return mixture.sigma
+    return pm.CustomDist(
+        name,
+        *(pt.as_tensor(parameter).astype(float) for parameter in (*parameters, power)),
+        dist=lambda *inputs: EMGMixture.dist(*inputs[:4], size=inputs[-1]),
+        logp=lambda value, *inputs: inputs[4] * pm.logp(EMGMixture.dist(*inputs[:4]), value),
+        class_name="WeightedEMGMixture",
+        **data,
+    )
 
 
-def _paper_mixture(record: Record) -> list[Any]:
+def _scalars(record: Record) -> list[Any]:
+    """Add sigma; and lam and eps, unless the peaks are local and those belong to each point."""
     priors, (estimate, sums, *_) = record.state.model.priors, record.state.solution
     free, _, curvature = mixture_system(priors, estimate.mixture, sums.likelihood)
     spreads = np.ones(3)
@@ -98,6 +97,8 @@ def _paper_mixture(record: Record) -> list[Any]:
     unit = abs(record.spectra.cleaner.unit)
     return [
         whitened_scalar(name, prior.rescaled(factor), optimum * factor, spread)
+        if name == "sigma" or not record.state.mixture.is_local
+        else None
         for name, prior, optimum, spread, factor in zip(
             MIXTURE_NAMES,
             priors.mixture,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from emgm_pp import __version__
-from emgm_pp.cli.values import filled, positive, probability, whole, x_range
+from emgm_pp.cli.values import filled, positions, positive, probability, whole, x_range
 from emgm_pp.options import BAND, DRAWS
 
 _STATUSES = (
@@ -72,7 +72,9 @@ def _with_ranges_attached(argv: Sequence[str]) -> list[str]:
     """Join `--exclude -50:120`, whose value argparse would take for a flag."""
     joined: list[str] = []
     for word in argv:
-        if joined[-1:] == ["--exclude"] and re.match(r"-[^-].*:", word):
+        if joined[-1:] in (["--exclude"], ["--anchors"], ["--steps"]) and re.match(
+            r"-[\d.i]", word
+        ):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
@@ -84,6 +86,10 @@ def _check_combination(parser: ArgumentParser, given: Namespace) -> None:
         parser.error("--seed needs --sample; the fit itself is not random")
     if (given.lam or given.eps) and given.peaks != "independent":
         parser.error("--lam and --eps need --peaks independent")
+    if given.steps and {"auto", "none"} & set(given.steps):
+        if len(given.steps) > 1:
+            parser.error("--steps takes auto, none or positions, but not a mix of those")
+        given.steps = "auto" if given.steps == ["auto"] else []
     if given.sigma and given.noise not in (None, "auto", "constant"):
         parser.error("give either --sigma or known standard deviations as --noise, not both")
 
@@ -120,6 +126,33 @@ def _add_exclude(add: Callable) -> None:
 
 
 def _add_model(add: Callable) -> None:
+    add(
+        "--peak-width",
+        type=positive(),
+        metavar="X",
+        help="the width at half height of the broadest peak, in the units of x",
+    )
+    add(
+        "--anchors",
+        type=x_range,
+        action="append",
+        metavar="LOW:HIGH",
+        help="a range of x that holds background alone; may be repeated",
+    )
+    add(
+        "--blank",
+        type=filled,
+        action="append",
+        metavar="FILE",
+        help="measured backgrounds, each scaled for each spectrum; may be repeated",
+    )
+    add(
+        "--steps",
+        type=positions,
+        action="extend",
+        metavar="auto|none|X",
+        help="where the background jumps; may be repeated, or a list with commas (default: auto)",
+    )
     add("--rank", type=whole(1, "auto"), metavar="N", help="smooth components (default: auto)")
     add(
         "--length-scale",
@@ -146,12 +179,16 @@ def _add_model(add: Callable) -> None:
         "error column, or has this standard deviation",
     )
     _add_exclude(add)
-    add("--direction", choices=("up", "down"), help="which way the peaks point (default: up)")
+    add(
+        "--direction",
+        choices=("auto", "up", "down"),
+        help="which way the peaks point (default: auto, which takes down only on clear evidence)",
+    )
     add(
         "--no-screen",
         dest="screen",
         action="store_false",
-        help="keep zero padding, saturated plateaus, dead pixels and cosmic rays in the fit",
+        help="keep padding, dummy values, saturation, dead pixels and cosmic rays in the fit",
     )
     add("--sigma", type=positive(), metavar="S", help="hold the noise's standard deviation")
     add("--lam", type=positive(), metavar="L", help="hold the rate of independent peaks' heights")

@@ -12,7 +12,7 @@ from typing import Any
 import emgm_pp as emgm
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.folder import FIT, Folder, output_folder
-from emgm_pp.cli.inputs import read_inputs
+from emgm_pp.cli.inputs import read_blank, read_inputs
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
 from emgm_pp.cli.wording import fit_flags
@@ -24,14 +24,17 @@ from emgm_pp.views.report import Origin
 
 _SETTINGS = (
     *("rank", "length_scale", "substrate", "peaks", "exclude", "direction", "screen"),
-    *("sigma", "lam", "eps", "max_sweeps", "tolerance"),
+    *("sigma", "lam", "eps", "max_sweeps", "tolerance", "peak_width", "anchors", "steps"),
 )
 
 
 def fit(arguments: Namespace, console: Console) -> bool:
-    with _run(arguments, console) as results:
+    with _run(
+        arguments, console, *find_files(arguments.blank)[0] if arguments.blank else ()
+    ) as results:
         spectra, noise = results.inputs
         settings = {name: getattr(arguments, name) for name in _SETTINGS} | {"noise": noise}
+        settings["blank"] = read_blank(arguments, console)
         given = {name: value for name, value in settings.items() if value is not None}
         with _errors_naming_flags():
             fitted = fit_background(spectra, **given, progress=not console.quiet)
@@ -83,7 +86,8 @@ def _run(arguments: Namespace, console: Console, *other_inputs: Path) -> Iterato
                 threads = stack.enter_context(local_threads(console))
             kind = arguments.format or ("zarr" if is_lazy else "csv")
             draws = getattr(arguments, "sample", None)
-            origin = _origin(arguments, *other_inputs) if arguments.report else None
+            earlier = other_inputs[0] if arguments.command == "apply" else None
+            origin = _origin(arguments, earlier) if arguments.report else None
             results = Results(
                 folder, inputs, kind, arguments.band, draws, arguments.exclude, threads, origin
             )
@@ -92,10 +96,12 @@ def _run(arguments: Namespace, console: Console, *other_inputs: Path) -> Iterato
         publish(folder, console)
 
 
-def _origin(arguments: Namespace, earlier_fit: Path | None = None) -> Origin:
+def _origin(arguments: Namespace, earlier_fit: Path | None) -> Origin:
     given = vars(arguments)
     reading = {field.name: given[field.name] for field in fields(Options) if given[field.name]}
-    settings = {name: given.get(name) for name in ("noise", "exclude", "sigma", "lam", "eps")}
+    settings = {
+        name: given.get(name) for name in ("noise", "exclude", "blank", "sigma", "lam", "eps")
+    }
     return Origin(arguments.inputs, reading, settings, str(earlier_fit) if earlier_fit else None)
 
 

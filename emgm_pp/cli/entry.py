@@ -38,6 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Namespace, console: Console) -> bool:
     # Imported only now, so that the help needs no numerical library.
+    from emgm_pp.maths.jit import FirstRunNotice
+
+    FirstRunNotice.is_wanted = not arguments.quiet
     from emgm_pp.cli import commands, demo
 
     command = {"fit": commands.fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]

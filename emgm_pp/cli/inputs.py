@@ -58,3 +58,13 @@ def _can_stay_on_disk(files: list[Path]) -> bool:
         return True  # the only folder that counts as one file is a Zarr store
     with files[0].open("rb") as file:
         return file.read(16).startswith(_ARRAY_SIGNATURES)
+
+
+def read_blank(arguments: Namespace, console: Console) -> xr.DataArray | None:
+    """Read the blanks. Their columns are inferred, since they need not be laid out as the data."""
+    if not arguments.blank:
+        return None
+    source = arguments.blank[0] if len(arguments.blank) == 1 else arguments.blank
+    blank = read(source, decimal=arguments.decimal, encoding=arguments.encoding, resample=True)
+    console.say(f"Blank: {one_line(blank.attrs['description'])}")
+    return blank

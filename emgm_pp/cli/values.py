@@ -37,4 +37,9 @@ def _ends(text: str) -> tuple[float, float]:
 
 probability = _value("a probability between 0 and 1, such as 0.9", float, lambda p: 0 < p < 1)
 x_range = _value("LOW:HIGH, such as -50:120", _ends, lambda ends: not any(map(math.isnan, ends)))
+positions = _value(
+    "auto, none or positions, such as 1850 or 620,1850",
+    lambda text: [text] if text in ("auto", "none") else [float(part) for part in text.split(",")],
+    lambda places: all(isinstance(place, str) or math.isfinite(place) for place in places),
+)
 filled = _value("a name", str, lambda text: bool(text.strip()))

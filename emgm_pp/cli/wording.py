@@ -3,10 +3,15 @@
 import re
 
 _BOTH_SPELLINGS = re.compile(r"\b[a-z_]+(?:=\S+)? \((--[a-z-]+(?: [^\s)]+)?)\)")
-_KEYWORDS = "rank|length_scale|substrate|peaks|noise|direction|max_sweeps|tolerance|sigma|lam|eps"
+_KEYWORDS = (
+    "rank|length_scale|peak_width|steps|substrate|peaks|noise|direction|max_sweeps|tolerance"
+    "|sigma|lam|eps"
+)
 _SETTING = re.compile(rf"\b({_KEYWORDS})=['\"]?([\w+-]+(?:\.[\w+-]+)?)['\"]?")
-_BARE = re.compile(r"\b(length_scale|max_sweeps|(?<=lower )rank|(?<=higher )rank)\b")
+_BARE = re.compile(r"\b(length_scale|peak_width|max_sweeps|(?<=lower )rank|(?<=higher )rank)\b")
 _PHRASES = {
+    "rank or steps": "rank or --steps",
+    "or give anchors": "or give --anchors",
     "lower the rank": "lower --rank",
     "noise must be given likewise": "--noise must be given likewise",
     "onto fit.x": "onto the fit's axis",

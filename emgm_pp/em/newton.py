@@ -81,7 +81,7 @@ def _rows(array: np.ndarray, start: int, stop: int) -> np.ndarray:
     return array if len(array) == 1 else array[start:stop]
 
 
-@compiled(types.void(*[INPUT] * 9, *[_VECTOR] * 3, *[OUTPUT] * 4))
+@compiled(types.void(*[INPUT] * 10, *[_VECTOR] * 3, *[OUTPUT] * 4))
 def fill_steps(
     y: np.ndarray,
     activations: np.ndarray,
@@ -92,6 +92,7 @@ def fill_steps(
     flank_variance: np.ndarray,
     lam: np.ndarray,
     eps: np.ndarray,
+    power: np.ndarray,
     scalars: np.ndarray,
     mean: np.ndarray,
     precision: np.ndarray,
@@ -102,8 +103,8 @@ def fill_steps(
 ) -> None:
     """Fill the terms, with the prior in the log likelihood, and each row's step and its size.
 
-    `scalars` are sigma, the likelihood's power and whether the mixture is being fitted; or, if
-    `lam` is empty, a quantile and its corner. `tail` and `offset` may be empty too.
+    `scalars` hold sigma; or, if `lam` is empty, a quantile and its corner. `tail` and `offset`
+    may be empty too.
     """
     (spectra, channels), size, count = y.shape, activations.shape[1], len(components)
     group = max(1, _GROUP_POINTS // channels)
@@ -128,19 +129,8 @@ def fill_steps(
         if lam.size:
             variances = _rows(noise_variance, start, stop), _rows(flank_variance, start, stop)
             rates, chances = _rows(lam, start, stop), _rows(eps, start, stop)
-            sigma, power, is_fitted = scalars[0], scalars[1], scalars[2] > 0
-            fill_terms(
-                residual,
-                *variances,
-                rates,
-                chances,
-                sigma,
-                power,
-                False,
-                is_fitted,
-                *terms,
-                nothing,
-            )
+            mixture = *variances, rates, chances, _rows(power, start, stop)
+            fill_terms(residual, *mixture, scalars[0], False, *terms, nothing)
         else:
             fill_quantile_terms(residual, scalars[0], scalars[1], *terms)
         for row in range(start, stop):

@@ -98,6 +98,7 @@ def sweep_of(model: Model, estimate: Estimate) -> Sweep:
         estimate.mixture,
         model.priors.activation_mean,
         model.priors.activation_precision,
+        model.priors.blanks,
     )
 
 
@@ -137,12 +138,14 @@ def optimise(
     tolerance: float,
     max_sweeps: int,
     stillness: float = 0.0,
+    foresees: bool = False,
     on_sweep: Callable[[], object] = lambda: None,
 ) -> Solution:
     """Maximise the log posterior.
 
     It stops at a gain under `tolerance` a point that follows one under 100 times that, or at a
-    mean squared movement of the background under `stillness`.
+    mean squared movement of the background under `stillness`. If it `foresees`, that is the
+    movement of the step that it is about to take, which saves a sweep.
     """
     held = np.array([prior.family == "held" for prior in model.priors.mixture])
     values = np.array([prior.first for prior in model.priors.mixture])
@@ -150,6 +153,8 @@ def optimise(
 
     def sweep(trial: Estimate) -> _Visit:
         trial = replace(trial, mixture=np.where(held, values, trial.mixture))
+        if blanks := model.priors.blanks:  # extrapolation knows of no bounds
+            trial.activations[:, blanks] = np.maximum(trial.activations[:, blanks], 0)
         activations, totals = source.reduce(sweep_of(model, trial), trial.activations, model.pilot)
         on_sweep()
         sums = Sums(*totals)
@@ -161,6 +166,8 @@ def optimise(
     negligible = max(tolerance * best.sums.likelihood[1], 1e-13 * abs(best.objective))
     while not converged and len(history) < max_sweeps:
         stepped = shared_step(model, best.improved, best.sums)
+        if converged := foresees and _movement(best.estimate, stepped, model.basis) < stillness:
+            break
         for trial, share in _trials(anderson, best, stepped):
             visit = sweep(trial)
             least = -negligible if share > _SMALL_STEP else negligible

@@ -31,18 +31,22 @@ def _set_scales(size: int, inputs: tuple[np.ndarray, ...], sigma: float, work: n
 
 
 @compiled(fastmath={"contract"})
-def _posterior(size: int, residual: np.ndarray, eps: np.ndarray, work: np.ndarray) -> None:
-    """Fill `work` with each point's posterior. Short loops let successive points overlap.
+def _posterior(
+    size: int, residual: np.ndarray, eps: np.ndarray, power: np.ndarray, work: np.ndarray
+) -> int:
+    """Fill `work` with each point's posterior, and return how many points are valid.
 
-    Divisions cost most here, so they are shared wherever two are needed.
+    Short loops let successive points overlap. Divisions cost most, so they are shared.
     """
     zs, alphas, precisions = work[0], work[1], work[2]
     probabilities, means, variances, exponents = work[4], work[5], work[6], work[7]
-    ratios, normals, factors, valid = work[8], work[9], work[10], work[11]
+    ratios, normals, factors, powers = work[8], work[9], work[10], work[11]
 
+    count = 0
     for i in range(size):
         is_valid = residual[i] == residual[i]
-        valid[i] = 1.0 if is_valid else 0.0
+        count += is_valid
+        powers[i] = power[i] if is_valid else 0.0
         zs[i] = residual[i] * precisions[i] if is_valid else 0.0
         ratios[i], means[i] = mills_terms(min(abs(alphas[i] - zs[i]), 1e10))
 
@@ -64,80 +68,70 @@ def _posterior(size: int, residual: np.ndarray, eps: np.ndarray, work: np.ndarra
         lesser = min(peak, plain) * tail * inverse
         probabilities[i], means[i] = lesser if peak < plain else 1.0 - lesser, mean
         variances[i] = max(1.0 - mean * hazard, 0.0)
-        exponents[i], factors[i] = exponent, total * precisions[i] if valid[i] else 1.0
+        exponents[i], factors[i] = exponent, total * precisions[i]
+    return count
 
 
 @compiled(fastmath={"contract", "reassoc"})
 def _location_terms(
-    size: int, work: np.ndarray, score: np.ndarray, weight: np.ndarray, power: float, exact: bool
-) -> tuple[float, float]:
-    zs, alphas, precisions, ratios, valid = work[0], work[1], work[2], work[8], work[11]
+    size: int, work: np.ndarray, score: np.ndarray, weight: np.ndarray, exact: bool
+) -> float:
+    zs, alphas, precisions, ratios, powers = work[0], work[1], work[2], work[8], work[11]
     probabilities, means, variances, exponents = work[4], work[5], work[6], work[7]
-    log_density = count = 0.0
+    factors, log_density = work[10], 0.0
     for i in range(size):
         z, gamma, mean, precision = zs[i], probabilities[i], means[i], precisions[i]
         curvature = 1.0 - gamma * variances[i] - gamma * (1.0 - gamma) * mean * mean
         # The true curvature is negative where a point changes sides and zero far up a peak. The
         # floor, about alpha / z, is that of a parabola through the exponential's straight line.
         floor = gamma * min(alphas[i], 1.0) * min(ratios[i], 0.25)
-        score[i] = power * valid[i] * (z - gamma * mean) * precision
-        weight[i] = (
-            power * valid[i] * (curvature if exact else max(curvature, floor)) * precision**2
-        )
-        log_density += valid[i] * exponents[i]
-        count += valid[i]
-
-    factors, quarter = work[10], _CHUNK // 4
-    factors[size:] = 1.0
-    for i in range(quarter):  # one logarithm serves four points
-        first, second = factors[i], factors[i + quarter]
-        log_density += log(first * second * factors[i + 2 * quarter] * factors[i + 3 * quarter])
-    return log_density, count
+        score[i] = powers[i] * (z - gamma * mean) * precision
+        weight[i] = powers[i] * (curvature if exact else max(curvature, floor)) * precision**2
+    for i in range(size):
+        log_density += powers[i] * (exponents[i] + log(factors[i]))
+    return log_density
 
 
 @compiled(fastmath={"contract", "reassoc"})
-def _add_mixture_terms(
-    size: int, work: np.ndarray, eps: np.ndarray, power: float, sums: np.ndarray
-) -> None:
-    zs, alphas, noise_shares, valid = work[0], work[1], work[3], work[11]
+def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.ndarray) -> None:
+    zs, alphas, noise_shares, powers = work[0], work[1], work[3], work[11]
     probabilities, means, variances = work[4], work[5], work[6]
     d_s = d_l = d_e = d_ss = d_sl = d_se = d_ll = d_le = d_ee = 0.0
     for i in range(size):
         z, alpha, mean, variance = zs[i], alphas[i], means[i], variances[i]
-        gamma, share = valid[i] * probabilities[i], noise_shares[i]
-        doubt = gamma * (1.0 - gamma)
+        gamma, share = powers[i] * probabilities[i], noise_shares[i]
+        doubt = gamma * (1.0 - probabilities[i])
         # Derivatives of the log odds of a peak, in log scale and log lam.
         odds_s, odds_l = 1.0 - mean * (z + alpha), 1.0 - alpha * mean
-        first = valid[i] * (z * z - 1.0) + gamma * odds_s
+        first = powers[i] * (z * z - 1.0) + gamma * odds_s
         second = (
             gamma * (variance * (z + alpha) ** 2 - mean * (alpha - z))
             + doubt * odds_s * odds_s
-            - 2.0 * z * z
+            - 2.0 * powers[i] * z * z
         )
         d_s += share * first
         d_l += gamma * odds_l
-        d_e += gamma - valid[i] * eps[i]
+        d_e += gamma - powers[i] * eps[i]
         d_ss += share * (share * second + 2.0 * (1.0 - share) * first)
         d_sl += share * (gamma * alpha * (variance * (z + alpha) - mean) + doubt * odds_s * odds_l)
         d_se += share * doubt * odds_s
         d_ll += gamma * alpha * (alpha * variance - mean) + doubt * odds_l * odds_l
         d_le += doubt * odds_l
-        d_ee += doubt - valid[i] * eps[i] * (1.0 - eps[i])
+        d_ee += doubt - powers[i] * eps[i] * (1.0 - eps[i])
     for index, value in enumerate((d_s, d_l, d_e, d_ss, d_sl, d_se, d_ll, d_le, d_ee)):
-        sums[2 + index] += power * value
+        sums[2 + index] += value
 
 
-@compiled(types.void(*[INPUT] * 5, *[types.float64] * 2, *[types.boolean] * 2, *[OUTPUT] * 4))
+@compiled(types.void(*[INPUT] * 6, types.float64, types.boolean, *[OUTPUT] * 4))
 def fill_terms(
     residual: np.ndarray,
     noise_variance: np.ndarray,
     flank_variance: np.ndarray,
     lam: np.ndarray,
     eps: np.ndarray,
+    power: np.ndarray,
     sigma: float,
-    power: float,
     exact: bool,
-    fits_mixture: bool,
     sums: np.ndarray,
     score: np.ndarray,
     weight: np.ndarray,
@@ -145,8 +139,9 @@ def fill_terms(
 ) -> None:
     """Evaluate a block of residuals, in which NaN marks a point to leave out.
 
-    A point's Gaussian has variance sigma² noise_variance + flank_variance. An input with one row
-    serves every spectrum. `sums` starts at zero; `probability` is filled unless it is empty.
+    A point's Gaussian has variance sigma² noise_variance + flank_variance, and its density is
+    raised to `power`. An input with one row serves every spectrum. `sums` starts at zero;
+    `probability` is filled unless it is empty.
     """
     work = np.empty((12, _CHUNK))
     channels = residual.shape[1]
@@ -163,17 +158,15 @@ def fill_terms(
             )
             if scales_vary or row == 0:
                 _set_scales(size, inputs, sigma, work)
-            _posterior(size, inputs[0], inputs[4], work)
-            log_density, count = _location_terms(
-                size, work, score[row, start:], weight[row, start:], power, exact
+            powers = power[row % len(power), start:]
+            sums[row, 1] += _posterior(size, inputs[0], inputs[4], powers, work)
+            sums[row, 0] += _location_terms(
+                size, work, score[row, start:], weight[row, start:], exact
             )
-            sums[row, 0] += power * log_density
-            sums[row, 1] += count
-            if fits_mixture:
-                _add_mixture_terms(size, work, inputs[4], power, sums[row])
+            _add_mixture_terms(size, work, inputs[4], sums[row])
             if probability.size:
                 for i in range(size):
-                    probability[row, start + i] = work[4, i] if work[11, i] else np.nan
+                    probability[row, start + i] = work[4, i] + 0.0 * inputs[0][i]
 
 
 @compiled(fastmath={"contract", "reassoc"})

@@ -53,9 +53,9 @@ class MixturePoints:
     lam: np.ndarray | None = None  # None: the one value that is being fitted
     eps: np.ndarray | None = None
     tail: np.ndarray | None = None
-    strength: np.ndarray | None = None  # (spectra,): how much peak each spectrum holds
-    offset: np.ndarray | None = None  # what faint peaks are expected to add
+    offset: np.ndarray | None = None  # what the peaks are expected to add besides
     power: float = 1.0  # of the likelihood; below 1 where the noise is correlated
+    trust: np.ndarray | None = None  # a further power at each point, for errors that peaks share
     trusted_step: float = 0.25
 
     def terms(self, residual: np.ndarray, mixture: np.ndarray, exact: bool = False) -> Terms:
@@ -85,8 +85,13 @@ class MixturePoints:
 
     def arguments(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
         tail, offset = (_NONE if array is None else array for array in (self.tail, self.offset))
-        scalars = np.array([mixture[0], self.power, self.lam is None])
-        return tail, offset, *self.parameters(mixture), scalars
+        return tail, offset, *self.parameters(mixture), self.powers(), mixture[:1]
+
+    def powers(self) -> np.ndarray:
+        """Return what each point's density is raised to, as a two-dimensional array."""
+        if self.trust is None:
+            return np.full((1, self.noise_variance.shape[1]), self.power)
+        return self.trust if self.power == 1 else self.power * self.trust
 
     def parameters(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the noise variance, flank variance, lam and eps as two-dimensional arrays."""
@@ -104,10 +109,8 @@ class MixturePoints:
         terms = empty_terms(residual)
         if self.offset is not None:
             residual = residual - self.offset
-        arrays, fits_mixture = self.parameters(mixture), self.lam is None
-        fill_terms(
-            residual, *arrays, mixture[0], self.power, exact, fits_mixture, *terms, probability
-        )
+        arrays = *self.parameters(mixture), self.powers()
+        fill_terms(residual, *arrays, mixture[0], exact, *terms, probability)
         return terms
 
 
@@ -127,7 +130,7 @@ class QuantileLoss:
         return self
 
     def arguments(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
-        return *[_NONE] * 6, np.array([self.quantile, self.corner])
+        return *[_NONE] * 7, np.array([self.quantile, self.corner])
 
     def subset(self, rows: np.ndarray) -> "QuantileLoss":
         return self

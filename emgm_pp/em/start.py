@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.optimise import Solution, optimise
@@ -30,14 +29,12 @@ def filled(y: np.ndarray) -> np.ndarray:
     return y
 
 
-def lower_envelope(sample: Source, basis: np.ndarray, damping: Any = None) -> np.ndarray:
-    """Return each spectrum's coefficients after repeatedly clipping what stands above its fit.
+def lower_envelope(sample: Source, basis: np.ndarray) -> np.ndarray:
+    """Return each spectrum's coefficients after repeatedly clipping what stands above its fit."""
+    from scipy.ndimage import minimum_filter1d  # slow to import, and the default needs none of it
 
-    `damping` is a matrix that shrinks the coefficients of each fit.
-    """
     size = bin_size(len(basis))
     sums, cells = binned(basis.T, size).T, binned(np.ones(len(basis)), size)
-    projection = sums if damping is None else sums @ damping
     means = np.ascontiguousarray(sums.T / cells)
 
     def fit(block: Block) -> tuple[np.ndarray, tuple[()]]:
@@ -45,7 +42,7 @@ def lower_envelope(sample: Source, basis: np.ndarray, damping: Any = None) -> np
         # Tall peaks make the first fits ring, and what is clipped in a trough never comes back.
         floor = minimum_filter1d(clipped, max(3, len(cells) // 3), axis=1, mode="nearest")
         for _ in range(30):
-            coefficients = clipped @ projection
+            coefficients = clipped @ sums
             _clip(clipped, coefficients @ means, floor)
         return coefficients, ()
 
@@ -132,7 +129,8 @@ def quantile_activations(block: Block, components: np.ndarray, precision: np.nda
     # A few channels are plenty for a start, as long as a substrate's peaks are among them.
     stride = max(1, block.y.shape[1] // max(128, 40 * len(components)))
     tallest = np.argsort(-np.abs(components), axis=1)[:, :8]
-    channels = np.union1d(np.arange(0, block.y.shape[1], stride), tallest)
+    some = np.arange(0, (block.y.shape[1] + 1) // 2, stride)
+    channels = np.union1d(np.append(some, block.y.shape[1] - 1 - some), tallest)
     y, components = block.y.take(channels, axis=1), components.take(channels, axis=1)
     activations = np.zeros((len(y), len(components)))
     loss = QuantileLoss(0.15, 1.0)  # low, so as to start under dense peaks

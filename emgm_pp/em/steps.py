@@ -7,41 +7,32 @@ import numpy as np
 
 from emgm_pp.em.objective import Estimate, Model, constrain, unconstrain
 from emgm_pp.em.sweep import Sums, diagonal_of, unpack_pairs
-from emgm_pp.maths.basis import bin_size, binned
 from emgm_pp.maths.priors import Priors, damped
 
 
 class ComponentSystem:
     """The curvature in all components, with the sharp parts eliminated channel by channel.
 
-    The last rows of the sums have sharp parts, and the first rows have coefficients. With
-    `coarse`, the smooth basis binned by `bin_size`, the curvature is a close and cheap match.
+    The last rows of the sums have sharp parts, and the first rows have coefficients.
     """
 
-    def __init__(
-        self,
-        basis: np.ndarray,
-        pairs: np.ndarray,
-        sharp_precision: np.ndarray,
-        coarse: np.ndarray | None = None,
-    ) -> None:
+    def __init__(self, basis: np.ndarray, pairs: np.ndarray, sharp_precision: np.ndarray) -> None:
         self.places = unpack_pairs(np.arange(len(pairs)))  # each pair of components' row
         count = len(self.places)
         rank = count - len(sharp_precision)
         coupling = pairs.T[:, self.places[rank:]]  # (channels, sharp parts, components)
         prior = sharp_precision.T[..., None] * np.eye(len(sharp_precision))
         self.basis = basis
-        self.sharp_covariance = np.linalg.inv(damped(coupling[..., rank:] + prior))
+        own = damped(coupling[..., rank:] + prior)
+        self.sharp_covariance = 1 / own if count - rank == 1 else np.linalg.inv(own)
         # How far the sharp parts give way when the smooth parts move.
-        self.shear = self.sharp_covariance @ coupling
-        self.grid, size = (basis, 1) if coarse is None else (coarse, bin_size(len(basis)))
-        self.reduced = np.empty((len(pairs), len(self.grid)))
-        for row, (first, second) in enumerate(combinations_with_replacement(range(count), 2)):
-            given_way = np.einsum("ns,ns->n", coupling[..., first], self.shear[..., second])
-            self.reduced[row] = binned(pairs[row] - given_way, size)
+        self.shear = np.einsum("nst,ntk->nsk", self.sharp_covariance, coupling)
+        first, second = np.triu_indices(count)
+        given_way = np.einsum("nsp,nsp->pn", coupling[..., first], self.shear[..., second])
+        self.reduced = pairs - given_way
 
     def block(self, first: int, second: int) -> np.ndarray:
-        return (self.grid.T * self.reduced[self.places[first, second]]) @ self.grid
+        return (self.basis.T * self.reduced[self.places[first, second]]) @ self.basis
 
     def matrix(self, prior_precision: np.ndarray) -> np.ndarray:
         """Return the posterior precision of all coefficients, as one square matrix."""
@@ -78,7 +69,7 @@ def own_curvature(basis: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 def shared_log_prior(priors: Priors, estimate: Estimate) -> float:
     offset = estimate.coefficients - priors.coefficient_mean
-    quadratic = np.sum(priors.sharp_precision * estimate.sharp**2)
+    quadratic = np.sum(priors.sharp_precision * priors.sharp_offset(estimate.sharp) ** 2)
     quadratic -= np.sum(offset * priors.pull(estimate.coefficients))
     return float(_mixture_prior_terms(priors, estimate.mixture)[0].sum() - quadratic / 2)
 
@@ -103,7 +94,8 @@ def shared_step(model: Model, estimate: Estimate, sums: Sums) -> Estimate:
     step, sharp_step = system.solve(
         system.matrix(priors.coefficient_precision),
         sums.gradient,
-        sums.gradient[estimate.rank :] - priors.sharp_precision * estimate.sharp,
+        sums.gradient[estimate.rank :]
+        - priors.sharp_precision * priors.sharp_offset(estimate.sharp),
         priors.pull(estimate.coefficients),
     )
     return replace(

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgm_pp.em.bounds import non_negative
 from emgm_pp.em.newton import fill_steps
 from emgm_pp.em.residuals import Points, Residuals, Terms, empty_terms
 from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.priors import damped
 from emgm_pp.spectra.blocks import Block
 
 _HALVINGS = 12
@@ -97,12 +99,13 @@ class Sweep:
         residuals: Residuals,
         components: np.ndarray,
         mixture: np.ndarray,
-        activation_mean: np.ndarray,
-        activation_precision: np.ndarray,
+        mean: np.ndarray,
+        precision: np.ndarray,
+        blanks: range = range(0),
     ) -> None:
         self.residuals, self.components, self.mixture = residuals, components, mixture
-        self.mean, self.precision = activation_mean, activation_precision
-        self.pairs = pair_products(components)
+        self.mean, self.precision = mean, precision  # of the activations
+        self.blanks, self.pairs = blanks, pair_products(components)
 
     def __call__(
         self, block: Block, activations: np.ndarray, pilot: np.ndarray
@@ -130,6 +133,14 @@ class Sweep:
             steps,
         )
         step, before = steps[:, :-1], terms.sums[:, 0].copy()
+
+        if (rows := np.flatnonzero(((activations + step)[:, self.blanks] < 0).any(axis=1))).size:
+            theirs = Terms(*(array[rows] for array in terms))
+            tail = None if points.tail is None else points.tail[rows]
+            curvature = normal_equations(theirs, self.components, self.pairs, tail)[1]
+            curvature = damped(curvature + np.diag(self.precision))
+            bounded = non_negative((activations + step)[rows], curvature, self.blanks)
+            step[rows], steps[rows, -1] = bounded - activations[rows], np.inf
 
         doubtful = np.flatnonzero(~(steps[:, -1] < points.trusted_step**2))
         for halving in range(_HALVINGS + 2):

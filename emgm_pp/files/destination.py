@@ -5,11 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from emgm_pp.spectra.validation import Layout
 
-def require_file_apart(path: str | os.PathLike, attrs: dict, what: str) -> None:
-    """Refuse a path that is a folder, or one of the sources in the data's `attrs`."""
+
+def require_file_apart(path: str | os.PathLike, layout: Layout, what: str) -> None:
+    """Refuse a path that is a folder, or a file that the data come from."""
     target = Path(path).expanduser()
-    if any(_lies_in(target, source) for source in sources_of(attrs)):
+    sources = [*sources_of(layout.attrs), *filter(None, [layout.opened_from])]
+    if any(_lies_in(target, source) for source in sources):
         raise FileExistsError(f"the data were read from {path}; save the {what} under another name")
     if target.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give the name of a file")

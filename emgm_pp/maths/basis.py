@@ -12,6 +12,12 @@ _BUMPS_PER_SCALE = 2.5  # the sum over bumps then matches the kernel to 1e-13
 _MARGIN = 4.0  # length scales beyond the data, where a bump has fallen to 1e-7
 
 
+def bump_centres(span: float) -> np.ndarray:
+    """Return where the features lie on an axis from 0 to `span`, in length scales."""
+    half_count = int(np.ceil((span / 2 + _MARGIN) * _BUMPS_PER_SCALE))
+    return span / 2 + np.arange(-half_count, half_count + 1) / _BUMPS_PER_SCALE
+
+
 def rbf_features(x: np.ndarray, length_scale: float) -> np.ndarray:
     """Return F of shape (channels, bumps) with F @ F.T = exp(-(x - x')**2 / 2 length_scale**2).
 
@@ -26,15 +32,21 @@ def rbf_features(x: np.ndarray, length_scale: float) -> np.ndarray:
             f"length_scale={length_scale:g} is too short for an axis that spans {np.ptp(x):g}: "
             f"it is in the units of x, and must be at least {shortest:.3g}"
         )
-    half_count = int(np.ceil((span / 2 + _MARGIN) * _BUMPS_PER_SCALE))
-    centres = span / 2 + np.arange(-half_count, half_count + 1) / _BUMPS_PER_SCALE
     height = (2 / np.pi) ** 0.25 / np.sqrt(_BUMPS_PER_SCALE)
-    features = position[:, None] - centres
+    features = position[:, None] - bump_centres(span)
     np.square(features, out=features)
     np.minimum(features, 100.0, out=features)
     np.exp(np.negative(features, out=features), out=features)
     features *= height
     return features
+
+
+def longer_kernel(bumps: int, ratio: float) -> np.ndarray:
+    """Return G such that F @ G @ F.T is the kernel of `ratio` times the length scale of F."""
+    apart = np.subtract.outer(np.arange(bumps), np.arange(bumps)) / _BUMPS_PER_SCALE
+    added = ratio * ratio - 1  # the variance of a convolution is the sum of the variances
+    height = ratio / np.sqrt(2 * np.pi * added) / _BUMPS_PER_SCALE
+    return height * np.exp(-np.minimum(apart**2 / (2 * added), 100))
 
 
 def principal_axes(features: np.ndarray, precision: float) -> tuple[np.ndarray, np.ndarray]:

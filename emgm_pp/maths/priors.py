@@ -1,6 +1,6 @@
 """The one statement of the priors, read by both the EM and the PyMC model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,10 +100,23 @@ class Priors:
 
     coefficient_mean: np.ndarray  # (components, basis size)
     coefficient_precision: np.ndarray  # (components, basis size, basis size)
-    sharp_precision: np.ndarray  # (substrate, channels); the mean is zero
+    sharp_precision: np.ndarray  # (substrates and blanks, channels)
     activation_mean: np.ndarray  # (components,), and one more entry for long tails
     activation_precision: np.ndarray  # independent, of the same shape
     mixture: tuple[ScalarPrior, ...]
+    # The means of the last sharp parts, whose activations are not negative. The rest have none.
+    blank: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+
+    @property
+    def blanks(self) -> range:
+        """The places of the blanks among the components."""
+        return range(len(self.coefficient_mean) - len(self.blank), len(self.coefficient_mean))
+
+    def sharp_offset(self, sharp: np.ndarray) -> np.ndarray:
+        """Return the sharp parts less their means."""
+        if not len(self.blank):
+            return sharp
+        return sharp - np.pad(self.blank, ((len(sharp) - len(self.blank), 0), (0, 0)))
 
     def pull(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the gradient of the coefficients' log prior."""

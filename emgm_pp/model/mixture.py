@@ -1,90 +1,174 @@
 """The EMG mixture of a whole data set: the paper's, or one that follows the neighbours."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from emgm_pp.em.residuals import MixturePoints
-from emgm_pp.model.neighbours import fill_neighbourhood, hold_up
-from emgm_pp.model.noise import NoiseLaw, rescale_spectra
+from emgm_pp.maths.bins import Bins
+from emgm_pp.maths.filters import gate
+from emgm_pp.maths.jit import compiled
+from emgm_pp.model.anchors import anchored_points
+from emgm_pp.model.neighbours import Neighbourhood, neighbourhood
+from emgm_pp.model.noise import Noise
+from emgm_pp.model.peaks import SMOOTHED_NOISE, Widths
 from emgm_pp.spectra.blocks import Block
+
+_LONE_EPS, _LONE_HEIGHT = 1e-3, 10.0  # a spike with no support from its neighbours
+_PEAK_EPS = 0.99
+_PEAK_ERROR = (
+    0.2  # of its height: the exponential's mean, and what is added to the Gaussian's width
+)
+
+
+_none = partial(np.empty, 0)
+_no_rows = partial(np.empty, (0, 0))
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """What has been learned of the peaks. Widths and arrays are over channels."""
+
+    widths: Widths
+    clearing: float  # nothing as wide as this is a peak
+    far_share: float = 1.0  # of a Lorentzian's far tail
+    faint: np.ndarray = field(default_factory=_none)  # what is left in all spectra alike
+    most_strength: float = 1e100  # no spectrum scales that by more
+    substrate_misfit: float = 0.0  # relative error of the substrate's peaks in one spectrum
+    anchored: np.ndarray = field(default_factory=_none)  # True where known to hold none
+
+    def look(
+        self, residual: np.ndarray, variance: np.ndarray, shares: np.ndarray, bins: Bins
+    ) -> Neighbourhood:
+        """Look over a residual in these bins, given each spectrum's Lorentzian share."""
+        size = bins.edges[-1] / bins.count
+        found = neighbourhood(
+            residual,
+            variance,
+            shares,
+            self.far_share,
+            self.widths.broad / size,
+            self.clearing / size,
+        )
+        if self.anchored.size:
+            inside = bins.mean(self.anchored.astype(float)) >= 0.5
+            trusted = anchored_points(inside, found.smoothed, variance)
+            for array in (found.doubt, found.excess, found.tail, found.far):
+                array[trusted] = 0
+        return found
+
+    def strength(self, found: Neighbourhood, sigma: float) -> np.ndarray:
+        """Return how much peak each spectrum holds, by which it scales the faint ones."""
+        return np.minimum(np.abs(found.excess.mean(axis=1)) / 2 + 0.02 * sigma, self.most_strength)
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """What a preliminary fit, the pilot, has settled of the residuals. Widths are in channels.
+    """What a preliminary fit, the pilot, has settled of the residuals.
 
     With the defaults nothing depends on a pilot, and the mixture is the paper's.
     """
 
-    components: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # the pilot's
-    sharp: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # their substrate peaks
-    law: NoiseLaw = field(default_factory=NoiseLaw)
-    sigma: float = 1.0
-    sigma_error: float = 0.0  # relative standard error of that measurement
-    correlation: float = 1.0  # how many channels count as one
-    substrate_misfit: float = 0.0  # relative error of the substrate's peaks in one spectrum
-    width: float = 0.0  # of a typical peak at half height; zero for independent points
-    broadest: float = 0.0  # the widest stretch of excess that is still taken for a peak
-    leak: np.ndarray = field(default_factory=lambda: np.empty(0))  # faint shared peaks
-    most_strength: float = 1e100
-    feedback: float = 0.0  # the share of an error in the pilot that the fit inherits
-    sharedness: float = 0.0  # 1 if all spectra have their peaks in the same channels
+    components: np.ndarray = field(default_factory=_no_rows)  # the pilot's
+    sharp: np.ndarray = field(default_factory=_no_rows)  # their substrate peaks
+    noise: Noise = field(default_factory=Noise)
+    peaks: Peaks | None = None  # None for independent points
+    blanks: int = 0  # components that follow the substrate
+    tempering: float = 1.0  # a power of the whole posterior, which widens it without moving it
 
     @property
     def power(self) -> float:
         """The likelihood is raised to this, since its points are not independent evidence."""
-        return (1 - self.feedback) ** 2 / self.correlation
+        return self.tempering / self.noise.correlation
 
     @property
     def is_local(self) -> bool:
-        return self.width > 0
+        return self.peaks is not None
+
+    def noise_variance(self, block: Block, pilot: np.ndarray) -> np.ndarray:
+        """Return it in units of sigma squared, with a row for each spectrum or one for all."""
+        if not self.components.size:
+            return np.ones((1, block.y.shape[1])) if block.noise is None else block.noise**2
+        level = pilot[:, : len(self.components)] @ self.components
+        return (self.noise.deviation(block, level) / self.noise.sigma) ** 2
 
     def points(self, block: Block, pilot: np.ndarray) -> MixturePoints:
-        if not self.components.size:
-            ones = np.ones((1, block.y.shape[1]))
-            return MixturePoints(ones if block.noise is None else block.noise**2)
-        residual, noise = self.residual_and_noise(block, pilot)
-        variance = noise * noise
-        variance *= self.sigma**-2
-        if not self.is_local:
-            return MixturePoints(variance, power=self.power)
-        if self.substrate_misfit:
-            count = len(self.components)
-            substrate = pilot[:, count - len(self.sharp) : count] @ self.sharp
-            misfit = (self.substrate_misfit * substrate) ** 2
-            noise = np.sqrt(noise**2 + misfit)
-        flank, lam, eps, tail = np.empty((4, *residual.shape))
-        fill_neighbourhood(
-            residual,
-            noise,
-            pilot[:, -1].copy(),
-            self.width,
-            self.broadest,
-            self.correlation,
-            flank,
-            lam,
-            eps,
-            tail,
-        )
-        if self.substrate_misfit:
-            flank += misfit
-        # Bounded, so that no spectrum scales the faint peaks far beyond where they were measured.
-        strength = np.minimum(np.mean(eps / lam, axis=1) + 0.02 * self.sigma, self.most_strength)
-        offset = np.outer(strength, self.leak)
-        hold_up(block.y, residual, noise, self.width, flank, lam, tail, offset)
-        return MixturePoints(variance, flank, lam, eps, tail, strength, offset, self.power)
-
-    def residual_and_noise(self, block: Block, pilot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the data less the pilot's background, and the noise's standard deviation."""
+        if self.peaks is None:
+            return MixturePoints(self.noise_variance(block, pilot), power=self.power)
         level = pilot[:, : len(self.components)] @ self.components
-        residual = block.y - level
-        if block.noise is not None:
-            return residual, self.sigma * block.noise
-        if self.law.follows_level:
-            noise = self.sigma * np.sqrt(self.law.variance(level))
-        else:
-            noise = np.full_like(level, self.sigma * np.sqrt(self.law.constant))
-        if self.law.roughness:
-            rescale_spectra(residual, self.law.roughness, noise)
-        return residual, noise
+        variance = self.noise.deviation(block, level)
+        variance *= variance
+        bins = self.peaks.widths.bins(level.shape[1])
+        residual, counts = bins.mean_and_count(np.subtract(block.y, level, out=level))
+        of_bins = bins.mean(variance) * (self.noise.correlation / counts)
+        misfit = self.substrate_misfit(pilot, bins)
+        found = self.peaks.look(residual, of_bins + misfit, pilot[:, -1], bins)
+        strength = self.peaks.strength(found, self.noise.sigma)
+        faint = bins.mean(self.peaks.faint)
+        fields, shares = np.empty((6, *residual.shape)), np.ascontiguousarray(pilot[:, -1])
+        _fill_points(
+            found.doubt + misfit,
+            *found[1:3],
+            found.smoothed,
+            of_bins,
+            bins.mean(variance),
+            shares,
+            fields,
+        )
+        fields[4] += strength[:, None] * faint
+        variance *= self.noise.sigma**-2
+        flank, lam, eps, tail, offset, trust = bins.spread(fields)
+        return MixturePoints(variance, flank, lam, eps, tail, offset, self.power, trust)
+
+    def substrate_misfit(self, pilot: np.ndarray, bins: Bins) -> np.ndarray | float:
+        """Return the variance that the substrate's changes of shape add to each bin."""
+        if self.peaks is None or not self.peaks.substrate_misfit:
+            return 0.0
+        first = len(self.components) - self.blanks - len(self.sharp)
+        substrate = pilot[:, first : first + len(self.sharp)] @ bins.mean(self.sharp)
+        return (self.peaks.substrate_misfit * substrate) ** 2
+
+
+@compiled(fastmath={"contract", "arcp"})
+def _fill_points(
+    doubts: np.ndarray,
+    excesses: np.ndarray,
+    tails: np.ndarray,
+    smootheds: np.ndarray,
+    of_bins: np.ndarray,
+    of_channels: np.ndarray,
+    shares: np.ndarray,
+    fields: np.ndarray,
+) -> None:
+    """Fill the flank variance, lam, eps, tail, offset and trust of each bin's channels.
+
+    A point keeps the weight and the mean that its bin was given. Only a little of the doubt
+    widens its Gaussian, which would reach under the background; the rest lowers its trust.
+    """
+    size = doubts.shape[1]
+    relative, present, peak = np.empty(size), np.empty(size), np.empty(size)
+    for row in range(len(doubts)):
+        doubt, excess, tail, smoothed = doubts[row], excesses[row], tails[row], smootheds[row]
+        variance, own, share = of_bins[row], of_channels[row], shares[row]
+        flank, lam, eps = fields[0, row], fields[1, row], fields[2, row]
+        regressor, offset, trust = fields[3, row], fields[4, row], fields[5, row]
+        # Short loops, since the compiler gives up on vectorising one with many arrays.
+        for j in range(size):
+            precision = 1.0 / variance[j]
+            relative[j] = doubt[j] * precision
+            stands = gate(smoothed[j] * np.sqrt(precision) / SMOOTHED_NOISE, 2.5, 4.5)
+            present[j] = stands * relative[j] / (1.0 + relative[j])
+        for j in range(size):
+            error = _PEAK_ERROR * max(excess[j] + share * tail[j], 0.0)
+            flank[j] = min(error * error, relative[j] * own[j] / 2)
+        for j in range(size):
+            peak[j] = _PEAK_EPS * present[j] * np.sqrt(flank[j] + 1e-2 * own[j])
+        for j in range(size):
+            eps[j] = _LONE_EPS + (_PEAK_EPS - _LONE_EPS) * present[j]
+            lone = _LONE_EPS * (1.0 - present[j]) * _LONE_HEIGHT * np.sqrt(own[j])
+            lam[j] = eps[j] / (peak[j] + lone)
+        for j in range(size):
+            regressor[j], offset[j] = tail[j], excess[j] - peak[j]
+        for j in range(size):
+            trust[j] = (own[j] + flank[j] * (1.0 + present[j])) / (own[j] * (1.0 + relative[j]))

@@ -1,148 +1,205 @@
-"""Sets the mixture at each point from the residuals of the channels around it."""
+"""What the neighbourhood of each bin says of it: the peak it holds, and the doubt of that."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.filters import box_sum, bridge_gaps, gate, smooth, variance_of_mean
+from emgm_pp.maths.filters import blur, bridge_gaps, gate, interpolate, opening
 from emgm_pp.maths.jit import compiled
-from emgm_pp.model.peaks import find_peaks, spread_peaks
+from emgm_pp.model.peaks import (
+    AREA,
+    COLUMNS,
+    HALF_WIDTH,
+    HEIGHT,
+    IS_CUT,
+    POSITION,
+    SMOOTHED_NOISE,
+    add_core,
+    find_peaks,
+    smooth,
+)
+from emgm_pp.model.tails import add_tails
 
-_LONE_EPS, _LONE_HEIGHT = 1e-3, 10.0  # a spike with no support from its neighbours
-_PEAK_EPS = 0.99
-_TAIL_MARGIN = 1.5  # a tail's error is shared by many channels, so each must count for less
-_CORE_HEIGHT = 60.0  # in units of the noise
-# The exponential's mean is this share of a peak's height. The rest pulls a background that has
-# sunk under the data gently back up.
-_EXPLAINED = 0.5
+_STRIDE = 8  # bins between the nodes that carry the far tails and the floor
+_MISFIT_MARGIN = 1.0  # how far under the background the smoothed noise seldom goes
+_MISFIT_BINS = 50.0  # so many bins share one error of the model
+_TAIL_DOUBT = 0.55  # of a tail's height
+_UNSEEN, _UNSEEN_SHARE = 0.08, 0.07  # unseen peaks: this × (share + that) × a Lorentzian
+_TALLEST_UNSEEN = 6.0  # in units of the noise
+_FLOOR_MARGIN = 1.2 * SMOOTHED_NOISE  # the lowest of many bins lies so far under their mean
+_FLOOR_DOUBT = 0.5  # of the floor's height
+_CHANCE, _EXCESS_DOUBT = 0.9, 0.15  # an excess of z adds a variance of this × (z - that)³
+_REACH = 4.0  # the widest excess that is sought, in widths of the broad peaks
+_REMOVED = 0.6  # of a doubted excess; the rest pulls a sunken background back up
+_CUT_WIDTH = 3.0  # the widest peak that an end may cut, in widths of the broad peaks
+_WIDE = 0.06  # of the axis: the tails of a wider peak cannot be told from background
 
-
-@compiled(fastmath={"contract", "arcp"})
-def _discount_excess(
-    excess: np.ndarray,
-    valid: np.ndarray,
-    noise: np.ndarray,
-    half: int,
-    correlation: float,
-    flank: np.ndarray,
-    work: np.ndarray,
-    running: np.ndarray,
-) -> None:
-    """Add to `flank` wherever 2 half + 1 channels together stand significantly high."""
-    weights, sums = work[0], work[1]
-    for i in range(len(excess)):
-        weights[i] = valid[i] / (noise[i] * noise[i] + flank[i])
-        sums[i] = weights[i] * excess[i]
-    box_sum(weights, half, running, weights)
-    box_sum(sums, half, running, sums)
-    length = 2 * half + 1
-    inflation = length * variance_of_mean(1 / length, correlation)
-    for i in range(len(excess)):
-        z_squared = max(sums[i], 0.0) ** 2 / (inflation * max(weights[i], 1e-12))
-        sums[i] = gate(z_squared, 3.5, 11.5) * z_squared
-    box_sum(sums, half, running, sums)
-    for i in range(len(excess)):
-        flank[i] += max(sums[i], 0.0) / length * noise[i] * noise[i]
+vectorised = compiled(fastmath={"contract", "arcp", "reassoc"})
 
 
-@compiled(fastmath={"contract", "arcp"})
-def fill_neighbourhood(
+class Neighbourhood(NamedTuple):
+    """Arrays of (spectra, bins), in the units of the residual."""
+
+    doubt: np.ndarray  # the variance that peaks and misfit add, as if each bin erred by itself
+    excess: np.ndarray  # what the peaks' cores are expected to add
+    tail: np.ndarray  # what their tails add for a Lorentzian share of 1
+    far: np.ndarray  # the far part of that, were it whole
+    smoothed: np.ndarray  # the residual
+
+
+def neighbourhood(
     residual: np.ndarray,
-    noise: np.ndarray,
-    tail_share: np.ndarray,
-    width: float,
-    broadest: float,
-    correlation: float,
-    flanks: np.ndarray,
-    lams: np.ndarray,
-    epss: np.ndarray,
-    tails: np.ndarray,
-) -> None:
-    """Fill in each point's flank variance, lam, eps and tail regressor.
+    variance: np.ndarray,
+    shares: np.ndarray,
+    far_share: float,
+    broad: float,
+    clearing: float,
+) -> Neighbourhood:
+    """Look over residuals. `broad` is a width in bins; nothing as wide as `clearing` is a peak."""
+    fields = np.empty((len(Neighbourhood._fields), *residual.shape))
+    arrays = (np.ascontiguousarray(array) for array in (residual, variance, shares))
+    _fill(*arrays, float(far_share), float(broad), float(clearing), fields)
+    return Neighbourhood(*fields)
 
-    `residual` is the data less a preliminary background, and `noise` its standard deviation.
-    Peaks are about `width` channels wide at half height, and excess is sought up to `broadest`.
+
+@vectorised
+def _misfit(smoothed: np.ndarray, variance: np.ndarray, noise: np.ndarray) -> float:
+    """Fill in the noise, and return the variance that the model's own error adds, relative to it.
+
+    Peaks only add, so data under the background measure that error. It is smooth: many bins
+    share it, and it counts that many times.
     """
-    size = residual.shape[1]
-    work, running, peaks = np.empty((6, size)), np.empty(3 * size + 1), np.empty((size, 6))
-    excess, smoothed, core, valid = work[2], work[3], work[4], work[5]
-    for row in range(len(residual)):
-        sd, flank, tail, lam, eps = noise[row], flanks[row], tails[row], lams[row], epss[row]
-        bridge_gaps(residual[row], excess)
-        reduction, blur = smooth(excess, width, correlation, running, smoothed)
-        count = find_peaks(smoothed, sd, reduction, blur, peaks)
-        spread_peaks(peaks[:count], core, tail)
-
-        share = max(tail_share[row], 0.0)
-        for i in range(size):
-            valid[i] = 1.0 if residual[row, i] == residual[row, i] else 0.0
-            flank[i] = core[i] ** 2 + (_TAIL_MARGIN * share * tail[i]) ** 2
-            excess[i] -= share * tail[i]
-            # Inside a core the regressor would measure the peak's height, not its tail.
-            tail[i] /= 1.0 + (core[i] / (_CORE_HEIGHT * sd[i])) ** 2
-
-        length = width
-        while length <= broadest:
-            _discount_excess(excess, valid, sd, int(length / 2), correlation, flank, work, running)
-            length *= 2
-
-        for i in range(size):
-            z = smoothed[i] / (reduction * sd[i])
-            # Peaks only add: data clearly under the background count in full, near a peak or not.
-            flank[i] /= 1.0 + 10.0 * gate(-z, 3.0, 5.0) * flank[i] / (sd[i] * sd[i])
-            present = gate(z, 2.5, 4.5) * flank[i] / (flank[i] + sd[i] * sd[i])
-            eps[i] = _LONE_EPS + (_PEAK_EPS - _LONE_EPS) * present
-            height = _EXPLAINED * max(smoothed[i] - share * tail[i], 0.1 * sd[i])
-            lone = _LONE_EPS * (1 - present) * _LONE_HEIGHT * sd[i]
-            lam[i] = eps[i] / (_PEAK_EPS * present * height + lone)
+    total = 0.0
+    for i in range(len(noise)):
+        noise[i] = np.sqrt(variance[i])
+        total += min(smoothed[i] / noise[i] + _MISFIT_MARGIN, 0.0) ** 2
+    return _MISFIT_BINS * total / len(noise)
 
 
-_STRETCHES, _REACH = 24, 5  # the floor is the lowest point within a fifth of the axis either way
-_SLACK = 3.0  # in units of the noise
-
-
-@compiled()
-def _touches_throughout(residual: np.ndarray, length: int) -> bool:
-    for start in range(0, len(residual), length):
-        under = 0
-        for value in residual[start : start + length]:
-            under += value < 0
-        if not under:
-            return False
-    return True
-
-
-@compiled()
-def hold_up(
-    y: np.ndarray,
-    residual: np.ndarray,
+@vectorised
+def _doubt_tails(
+    share: float,
+    far_share: float,
     noise: np.ndarray,
-    width: float,
-    flank: np.ndarray,
-    lam: np.ndarray,
+    far: np.ndarray,
     tail: np.ndarray,
-    offset: np.ndarray,
+    known: np.ndarray,
 ) -> None:
-    """Where the pilot lies under all the data for a long way round, pull towards their floor.
+    """Add the far part to `tail`, and fill `known` with the variance of the noise and the tails."""
+    error, crowding = _TAIL_DOUBT * share, _UNSEEN * (share + _UNSEEN_SHARE)
+    for i in range(len(noise)):
+        # Unseen peaks are most where the seen ones are, and never much taller than the noise.
+        unseen, limit = crowding * (tail[i] + far[i]), _TALLEST_UNSEEN * noise[i]
+        whole = tail[i] + far_share * far[i]
+        known[i] = noise[i] ** 2 + (error * whole + unseen * limit / (unseen + limit)) ** 2
+        tail[i] = whole
 
-    All of such a point above the floor counts as a known peak, and the rest as background.
+
+@vectorised
+def _local_floor(
+    excess: np.ndarray,
+    noise: np.ndarray,
+    clearing: float,
+    first: float,
+    nodes: np.ndarray,
+    floor: np.ndarray,
+) -> None:
+    """Fill in the floor of the excess. What lies under it is a misfit, and never a peak."""
+    size, lowest, opened = len(excess), nodes[0], nodes[1]
+    for i in range(size):
+        floor[i] = max(excess[i] + _FLOOR_MARGIN * noise[i], 0.0)
+    for node in range(len(lowest)):
+        at = first + node * _STRIDE
+        start = min(max(int(np.ceil(at - _STRIDE / 2)), 0), size - 1)
+        near, least = floor[start : max(min(int(at + _STRIDE / 2) + 1, size), 1)], np.inf
+        for i in range(len(near)):
+            least = near[i] if near[i] < least else least
+        lowest[node] = least
+    opening(lowest, int(clearing / (2 * _STRIDE)) + 1, True, opened)
+    interpolate(opened, first, _STRIDE, floor)
+
+
+@vectorised
+def _doubt_scale(sums: np.ndarray, weights: np.ndarray, count: float, doubt: np.ndarray) -> None:
+    """Add doubt where a weighted mean of `count` bins stands high, and pass on only the rest.
+
+    A doubt needs few digits, and single precision halves the time of the roots and divisions.
     """
-    channels = y.shape[1]
-    length = -(-channels // _STRETCHES)
-    lowest, pedestals = np.empty(_STRETCHES), np.zeros(_STRETCHES)
-    for row in range(len(y)):
-        if _touches_throughout(residual[row], length):
-            continue
-        lowest[:] = np.inf
-        for stretch in range(_STRETCHES):
-            for i in range(stretch * length, min((stretch + 1) * length, channels)):
-                if y[row, i] < lowest[stretch]:
-                    lowest[stretch], pedestals[stretch] = y[row, i], tail[row, i]
-        for stretch in range(_STRETCHES):
-            first = max(0, stretch - _REACH)
-            at = first + np.argmin(lowest[first : stretch + _REACH + 1])
-            floor = lowest[at] - pedestals[at]  # were the tails wholly Lorentzian
-            for i in range(stretch * length, min((stretch + 1) * length, channels)):
-                depth = floor - _SLACK * noise[row, i] - (y[row, i] - residual[row, i])
-                if depth > 0:
-                    offset[row, i], tail[row, i] = y[row, i] - floor, 0.0
-                    flank[row, i] = width * (_SLACK * noise[row, i]) ** 2
-                    lam[row, i] = 1 / noise[row, i]
+    chance, factor = np.float32(_CHANCE), np.float32(_EXCESS_DOUBT)
+    for i in range(len(sums)):
+        inverse = np.float32(1.0) / np.float32(weights[i] + 1e-30)
+        over = max(
+            np.float32(sums[i]) * np.sqrt(np.float32(count) * inverse) - chance, np.float32(0.0)
+        )
+        added = factor * over * over * over
+        doubt[i] += np.float64(added) * np.float64(inverse)
+        kept = np.float32(1.0) / (np.float32(1.0) + added)
+        sums[i] *= kept
+        weights[i] *= kept
+
+
+@vectorised
+def _fill(
+    residual: np.ndarray,
+    variances: np.ndarray,
+    shares: np.ndarray,
+    far_share: float,
+    broad: float,
+    clearing: float,
+    fields: np.ndarray,
+) -> None:
+    size = residual.shape[1]
+    count = 2 * (size // (2 * _STRIDE) + 1) + 1
+    first = (size - 1 - (count - 1) * _STRIDE) / 2
+    work, nodes, peaks = np.empty((6, size)), np.empty((3, count)), np.empty((size, COLUMNS))
+    sums, weights, spare, noise, known, floor = work[0], work[1], work[2], work[3], work[4], work[5]
+    for row in range(len(residual)):
+        doubt, excess, tail = fields[0, row], fields[1, row], fields[2, row]
+        far, smoothed = fields[3, row], fields[4, row]
+        values, variance, share = residual[row], variances[row], max(shares[row], 0.0)
+        bridge_gaps(values, sums)
+        smooth(sums, spare, smoothed)
+        misfit = _misfit(smoothed, variance, noise)
+
+        for i in range(size):
+            doubt[i] = tail[i] = 0.0
+        for node in range(count):
+            nodes[2, node] = 0.0
+        for number in range(find_peaks(smoothed, noise, peaks)):
+            peak = peaks[number]
+            # A rise to the end is a cut peak only if it is as narrow as the others.
+            widest, width = (
+                _CUT_WIDTH * broad if peak[IS_CUT] else clearing / 2,
+                2 * peak[HALF_WIDTH],
+            )
+            belief = 1.0 - gate(width, widest / 1.5, widest * 1.5)
+            peak[HEIGHT] *= belief
+            peak[AREA] *= belief * (1.0 - gate(width / size, _WIDE, 2 * _WIDE))
+            add_core(peak, doubt)
+            add_tails(peak, noise[int(peak[POSITION])], tail, nodes[2], first, _STRIDE)
+        interpolate(nodes[2], first, _STRIDE, far)
+        _doubt_tails(share, far_share, noise, far, tail, known)
+
+        for i in range(size):
+            excess[i] = smoothed[i] - share * tail[i]
+        _local_floor(excess, noise, clearing, first, nodes, floor)
+        for i in range(size):
+            known[i] += (_FLOOR_DOUBT * floor[i]) ** 2
+            doubt[i] *= doubt[i]
+        for i in range(size):
+            weights[i] = (values[i] == values[i]) / (known[i] + doubt[i])
+        for i in range(size):
+            sums[i] = weights[i] * (sums[i] - share * tail[i] - floor[i])
+        lag = 1
+        while lag <= 2 or 2 * lag <= min(_REACH * broad, size / 2):
+            blur(sums, lag, 0.25, spare)
+            blur(weights, lag, 0.25, sums)
+            sums, weights, spare = spare, sums, weights
+            lag *= 2
+            if lag > 2:  # a triangular mean that is `lag` wide at half height
+                _doubt_scale(sums, weights, 3.0 * lag**3 / (2 * lag * lag + 1), doubt)
+
+        for i in range(size):
+            excess[i] = (excess[i] - floor[i]) * _REMOVED * doubt[i] / (doubt[i] + known[i])
+        for i in range(size):
+            doubt[i] += max(known[i] - variance[i], 0.0) + misfit * variance[i]

@@ -5,17 +5,24 @@ antisymmetric, so choosing windows by their mean does not bias it, and it ignore
 at the bottom of a valley between peaks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from emgm_pp.maths.bins import bins_of
 from emgm_pp.maths.filters import gate
 from emgm_pp.maths.jit import compiled
+from emgm_pp.model.floor import smoothed
+from emgm_pp.model.peaks import peak_widths
+from emgm_pp.spectra.blocks import Block
 
-_THIRD_DIFFERENCE = np.array([1, -3, 3, -1]) / np.sqrt(20)
 _LEVEL_BINS = 12
 _STILL_GROWING = 1.25  # ratio of long-run variances between octaves
+_STRETCHES, _UNEVEN = 5, 1.4  # the variance in one may exceed what the law says by this factor
 _MOST_WINDOWS = 20_000
+_LEAST_SIGMA = 0.2  # of the first estimate, the unit
 
 
 @dataclass(frozen=True)
@@ -41,51 +48,163 @@ class NoiseLaw:
         return self.constant + height * (self.linear + self.quadratic * np.minimum(height, 2))
 
 
-def _windows(array: np.ndarray, scale: int) -> np.ndarray:
-    """Return the means of four adjacent boxes of `scale` channels: (windows, 4)."""
-    boxes = array[:, : array.shape[1] // scale * scale].reshape(len(array), -1, scale).mean(axis=2)
-    windows = np.lib.stride_tricks.sliding_window_view(boxes, 4, axis=1)
-    stride = -(-windows[..., 0].size // _MOST_WINDOWS)
-    return windows[:, ::stride].reshape(-1, 4)
+class NoiseChoice(NamedTuple):
+    may_vary: bool  # with the level, and from spectrum to spectrum
+    sigma: float | None  # if it is known
 
 
-def _quiet_differences(windows: np.ndarray) -> np.ndarray:
-    windows = windows[~np.isnan(windows).any(axis=1)]
-    if not len(windows):
-        return np.empty(0)
-    means = windows.mean(axis=1)
+@dataclass(frozen=True)
+class Noise:
+    law: NoiseLaw = NoiseLaw()
+    sigma: float = 1.0
+    correlation: float = 1.0  # how many channels count as one
+
+    def deviation(self, block: Block, level: np.ndarray) -> np.ndarray:
+        """Return the standard deviation at each point, for this level of the background."""
+        if block.noise is not None:
+            return self.sigma * block.noise
+        if self.law.follows_level:
+            noise = self.sigma * np.sqrt(self.law.variance(level))
+        else:
+            noise = np.full_like(level, self.sigma * np.sqrt(self.law.constant))
+        if self.law.roughness:
+            rescale_spectra(block.y - level, self.law.roughness, noise)
+        return noise
+
+
+def measure_noise(block: Block, level: np.ndarray, choice: NoiseChoice) -> Noise:
+    """Measure the noise about a rough `level`."""
+    residual = block.y - level
+    law, shape = NoiseLaw(), np.ones_like(level) if block.noise is None else block.noise
+    if choice.may_vary:
+        law, shape = _varying_noise(residual, level)
+    residual /= shape
+    # A floor follows the noise wherever the background is steep, so differences leave it out.
+    rough = (block.y - smoothed(level.copy(), level.shape[1] / 64)) / shape
+    size, correlation = size_and_correlation(residual, rough, 2.0)
+    if correlation > 1:
+        width = peak_widths(residual / size, correlation).typical
+        size, correlation = size_and_correlation(residual, rough, width)
+    if counting := sparse_count_noise(block.y):  # there, the lowest windows hold only zeros
+        size, correlation = max(size, counting), 1.0
+        law = (
+            NoiseLaw()
+            if size < 2 * counting
+            else replace(law, constant=max(law.constant, (counting / size) ** 2))
+        )
+        size = counting if not law.follows_level else size
+    sigma = choice.sigma or max(size, _LEAST_SIGMA)
+    if size < _LEAST_SIGMA * min(sigma, 1):  # what was measured is not the noise, but far below it
+        correlation = 1.0
+    return Noise(replace(law, roughness=law.roughness / sigma), sigma, correlation)
+
+
+def _varying_noise(residual: np.ndarray, level: np.ndarray) -> tuple[NoiseLaw, np.ndarray]:
+    """Return the law, and the noise that it and each spectrum's own factor give for unit sigma."""
+    factors = np.ones((len(residual), 1))
+    for _ in range(2):  # an odd spectrum would bend the law, so it is scaled and the law refitted
+        law = fit_noise_law(residual / factors, level)
+        by_level = np.sqrt(law.variance(level))
+        shape = by_level.copy()
+        if len(residual) > 1:
+            own = [roughness(*rows)[0] for rows in zip(residual, shape, strict=True)]
+            law = replace(law, roughness=float(np.median(own)))
+        if law.roughness:
+            rescale_spectra(residual, law.roughness, shape)
+        factors = shape[:, :1] / by_level[:, :1]
+        if np.abs(np.log(factors)).max() < 0.1:
+            break
+    return law, shape
+
+
+def finest_variance(row: np.ndarray) -> float:
+    """Return the variance that the noise would have, were its channels independent."""
+    return _clipped_variance(np.diff(row, 3)) / 20
+
+
+def sparse_count_noise(y: np.ndarray) -> float:
+    """Return the Poisson noise that many equal lowest values imply; zero if there are few."""
+    above = (y - np.fmin.reduce(y, axis=1, keepdims=True))[~np.isnan(y)]
+    zeros = np.mean(above == 0)
+    if not 0.1 < zeros < 1 or y.shape[1] < 50:
+        return 0.0
+    return float(above[above > 0].min() * np.sqrt(-np.log(zeros)))
+
+
+def _windows(array: np.ndarray, scale: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and the third difference of four adjacent boxes of `scale` channels."""
+    places = array.shape[1] - 4 * scale + 1
+    starts = np.arange(
+        0, (places + 1) // 2, max(scale // 2, len(array) * places // _MOST_WINDOWS, 1)
+    )
+    starts = np.append(
+        starts, places - 1 - starts[2 * starts < places - 1][::-1]
+    )  # alike from both ends
+    gaps = np.isnan(array)
+    sums = np.pad(np.cumsum(np.where(gaps, 0, array), axis=1), ((0, 0), (1, 0)))
+    a, b, c, d, e = (sums[:, starts + step * scale] / scale for step in range(5))
+    means, differences = (e - a) / 4, (4 * (b + d) - 6 * c - a - e) / np.sqrt(20)
+    if gaps.any():
+        missing = np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0)))
+        means[missing[:, starts + 4 * scale] > missing[:, starts]] = np.nan
+    return means, differences
+
+
+def _quiet_differences(means: np.ndarray, differences: np.ndarray) -> np.ndarray:
+    known = means[~np.isnan(means)]
+    if not len(known):
+        return known
+    low = np.partition(known, 2 * len(known) // 5)[2 * len(known) // 5]
     # In counts a low mean does go with a low variance, so keep whatever noise could explain.
-    differences = windows @ _THIRD_DIFFERENCE
-    low = np.quantile(means, 0.4)
     spread = np.sqrt(_clipped_variance(differences[means <= low]))
     return differences[means <= low + 1.5 * spread]
 
 
-def _holds_peaks(windows: np.ndarray) -> bool:
+def _quietest_variance(means: np.ndarray, differences: np.ndarray, scale: int) -> float:
+    """Return the most that the noise can be, going by the quietest stretch of the axis.
+
+    Crowded peaks pass for correlated noise, but they are not alike everywhere.
+    """
+    most, edges = np.inf, bins_of(means.shape[1], means.shape[1] / _STRETCHES).edges
+    for start, stop in pairwise(edges):
+        quiet = _quiet_differences(means[:, start:stop], differences[:, start:stop])
+        if (count := len(quiet) / min(scale, 2)) >= 20:
+            most = min(most, _clipped_variance(quiet) * _UNEVEN * np.exp(3 * np.sqrt(5 / count)))
+    return most
+
+
+def _holds_peaks(means: np.ndarray, differences: np.ndarray) -> bool:
     """Say whether windows that lie higher are also rougher, which noise alone never makes them."""
-    windows = windows[~np.isnan(windows).any(axis=1)]
-    differences = (windows @ _THIRD_DIFFERENCE)[np.argsort(windows.mean(axis=1))]
-    lowest, _, middle, _ = np.array_split(differences, 4)
-    return _clipped_variance(middle) > (1.3 + np.sqrt(10 / len(lowest))) * _clipped_variance(lowest)
+    ordered = differences.ravel()[np.argsort(means, axis=None)[: np.sum(~np.isnan(means))]]
+    lowest, _, middle, _ = np.array_split(ordered, 4)
+    return _clipped_variance(middle) > (1.3 + np.sqrt(20 / len(lowest))) * _clipped_variance(lowest)
 
 
+@compiled(fastmath={"reassoc"})
 def _clipped_variance(values: np.ndarray) -> float:
-    squares = values**2
-    variance = squares.mean()
-    for _ in range(6):
-        variance = np.minimum(squares, 10 * variance).mean()
-    return max(float(variance), 1e-300)
+    limit = np.inf
+    for _ in range(7):
+        total = 0.0
+        for i in range(len(values)):
+            square = values[i] * values[i]
+            total += square if square < limit else limit
+        limit = 10 * total / len(values)
+    return max(limit / 10, 1e-300)
 
 
 def fit_noise_law(residual: np.ndarray, level: np.ndarray) -> NoiseLaw:
     """Return the simplest law that the variances at different levels allow."""
-    windows, levels = _windows(residual, 1), _windows(level, 1).mean(axis=1)
-    known = np.flatnonzero(~np.isnan(windows).any(axis=1))
+    means, third, levels = (a.ravel() for a in (*_windows(residual, 1), _windows(level, 1)[0]))
+    known = np.flatnonzero(~np.isnan(means))
     count = min(_LEVEL_BINS, len(known) // 100)
     if count < 3:
         return NoiseLaw()
-    bins = np.array_split(known[np.argsort(levels[known])], count)
-    differences = [_quiet_differences(windows[rows]) for rows in bins]
+    ends = np.sort(levels[known])[np.arange(1, count) * len(known) // count]
+    numbers = np.searchsorted(ends, levels[known])
+    bins = [rows for number in range(count) if len(rows := known[numbers == number]) >= 20]
+    if len(bins) < 3:
+        return NoiseLaw()
+    differences = [_quiet_differences(means[rows], third[rows]) for rows in bins]
     variances = np.array([_clipped_variance(values) for values in differences])
     variances = np.maximum(variances, 1e-6 * variances.max())
     centres = np.array([levels[rows].mean() for rows in bins])
@@ -114,21 +233,25 @@ def fit_noise_law(residual: np.ndarray, level: np.ndarray) -> NoiseLaw:
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
-def size_and_correlation(residual: np.ndarray, peak_width: float) -> tuple[float, float, float]:
-    """Return the noise's size, the relative error of that, and how many channels count as one.
+def size_and_correlation(
+    residual: np.ndarray, rough: np.ndarray, peak_width: float
+) -> tuple[float, float]:
+    """Return the noise's size, and how many channels count as one.
 
     The variance of box means times the box's length is followed octave by octave. It is flat for
     independent noise, and levels off for correlated noise. Dense peaks make it grow too, so boxes
     wider than a peak count only while it clearly levels off, or if they show no sign of peaks.
     """
     long_run: list[float] = []
-    scale, error, growth, levelling = 1, 0.5, np.inf, True
+    scale, growth, levelling = 1, np.inf, True
     while 4 * scale <= residual.shape[1]:
-        windows = _windows(residual, scale)
-        differences = _quiet_differences(windows)
-        if len(differences) < (20 if long_run else 1):
+        windows = _windows(residual, scale)[0], _windows(rough, scale)[1]
+        differences = _quiet_differences(*windows)
+        count = len(differences) / min(scale, 2)  # wide boxes overlap by half
+        if count < (20 if long_run else 1):
             break
-        variance, chance = scale * _clipped_variance(differences), np.sqrt(5 / len(differences))
+        variance, chance = scale * _clipped_variance(differences), np.sqrt(5 / count)
+        variance = min(variance, scale * _quietest_variance(*windows, scale))
         if long_run:
             before, growth = growth, variance / long_run[-1]
             levelling &= growth < 1.1 * before
@@ -136,16 +259,16 @@ def size_and_correlation(residual: np.ndarray, peak_width: float) -> tuple[float
                 break
             too_wide = scale > peak_width and not (levelling and growth < 0.6 * before)
             resumed = growth > 2 * before and before < 2  # it had all but levelled off
-            if (too_wide or resumed) and (40 * scale > residual.shape[1] or _holds_peaks(windows)):
+            if (too_wide or resumed) and (40 * scale > residual.shape[1] or _holds_peaks(*windows)):
                 if growth > 4 and not resumed:  # go as far as the width, not by whole octaves
                     octaves = max(np.log2(2 * peak_width / scale), 0)
                     long_run.append(long_run[-1] * growth**octaves)
                     levelling = False
                 break
         long_run.append(variance)
-        scale, error = 2 * scale, chance / 2
+        scale *= 2
     if not long_run:
-        return 1.0, error, 1.0
+        return 1.0, 1.0
     if len(long_run) > 1 and levelling:  # the octaves still to come
         long_run.append(long_run[-1] * min(long_run[-1] / long_run[-2], 3.0) ** 0.3)
     # Each octave holds half the frequencies that the one before left.
@@ -153,7 +276,7 @@ def size_and_correlation(residual: np.ndarray, peak_width: float) -> tuple[float
     # A third difference weighs the upper end of its octave, so each is blended with the next.
     blended = np.array(long_run) ** 0.65 * np.array([*long_run[1:], long_run[-1]]) ** 0.35
     variance = shares @ blended + shares[-1] * long_run[-1]
-    return float(np.sqrt(variance)), float(error), float(max(long_run[-1] / variance, 1.0))
+    return float(np.sqrt(variance)), float(max(long_run[-1] / variance, 1.0))
 
 
 @compiled()

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgm_pp.model.grid import Grid
+
+MOST_COMPONENTS = 12
 # Noise alone reaches (sqrt(spectra) + sqrt(basis size))², the Marchenko-Pastur edge. Faint peaks
 # reach a little further, and a component made of them does harm.
-_MARGIN = 3.5
+_MARGIN = 1.3
+_LONE = 7.0  # so many margins more for a component that is wholly one spectrum's
 
 
 class Evidence(NamedTuple):
@@ -15,6 +19,12 @@ class Evidence(NamedTuple):
     spectrum_weight: np.ndarray  # (spectra,)
     metric: np.ndarray  # (basis size, basis size), from the channel weights
     scores: np.ndarray  # (spectra, basis size)
+
+    @classmethod
+    def of(cls, weight: np.ndarray, score: np.ndarray, grid: Grid) -> "Evidence":
+        totals = weight.sum(axis=1) + 1e-100
+        typical = (1 / totals) @ weight / len(weight)
+        return cls(totals, grid.gram(typical[None])[0], grid.project(score))
 
 
 def revise(
@@ -30,8 +40,10 @@ def revise(
 
     orthonormal, triangle = np.linalg.qr(weighted)
     rotation, strengths, _ = np.linalg.svd(triangle @ whitened)
-    rank = max(least, int(np.sum(strengths > threshold)))
-    left = orthonormal @ rotation[:, :rank]
+    left = orthonormal @ rotation
+    is_kept = strengths > threshold * _suspicion(left[:, : len(strengths)])
+    is_kept[:least] = True
+    left, rank = left[:, np.flatnonzero(is_kept)], int(is_kept.sum())
     kept, kept_coefficients = left / root, left.T @ weighted @ coefficients
 
     if rank == len(coefficients) < most:
@@ -40,7 +52,7 @@ def revise(
         span = np.linalg.qr(whitened.T)[0]
         unexplained -= unexplained @ span @ span.T
         left, strengths, right = np.linalg.svd(unexplained, full_matrices=False)
-        if strengths[0] > threshold:
+        if strengths[0] > threshold * _suspicion(left[:, :1])[0]:
             # A cautious start, least of all where few channels have weight.
             shape = right[0] * np.sqrt(sizes) / (sizes + 0.05 * sizes[-1])
             kept = np.column_stack([kept, left[:, :1] / root])
@@ -49,3 +61,9 @@ def revise(
     # The sign that makes the first component look like the background.
     scale = np.sqrt(np.mean(kept**2, axis=0)) * np.where(kept.sum(axis=0) < 0, -1, 1)
     return kept / scale, kept_coefficients * scale[:, None]
+
+
+def _suspicion(directions: np.ndarray) -> np.ndarray:
+    """Return more than 1 for components that rest on one spectrum: its own peaks can make those."""
+    leverage = np.max(directions**2, axis=0)
+    return np.sqrt(1 + _LONE * np.maximum(leverage - 8 / len(directions), 0))

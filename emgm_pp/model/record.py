@@ -24,6 +24,9 @@ class Findings(NamedTuple):
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
+    def noting(self, note: str) -> "Findings":
+        return self._replace(notes=(*self.notes, note))
+
     def warn(self) -> None:
         for message in self.warnings:
             warnings.warn(message, FitWarning, stacklevel=3)
@@ -60,6 +63,10 @@ class Record:
         return vars(self.options) | {
             "rank": self.estimate.rank,
             "length_scale": self.state.length_scale,
+            "exclude": list(self.options.exclude),
+            "anchors": list(self.options.anchors),
+            "blank": self.options.blank or None,
+            "steps": list(self.state.steps),
             "direction": "up" if self.unit > 0 else "down",
             "screen": self.spectra.cleaner.find_faults,
         }
@@ -108,8 +115,24 @@ class Record:
 
             chunks = self.spectra.source.chunks  # type: ignore[attr-defined]
             lazy = da.from_array(activations, (chunks[0], -1))
-            return lazy.map_blocks(np.matmul, components, chunks=chunks, dtype=float)
-        return activations @ components
+            return self.not_below_lowest(
+                lazy.map_blocks(np.matmul, components, chunks=chunks, dtype=float)
+            )
+        return self.not_below_lowest(activations @ components)
+
+    def not_below_lowest(self, array: Any) -> Any:
+        """Raise a (spectra, channels) array to `lowest`; in place, unless it is lazy."""
+        if is_lazy(array):
+            import dask.array as da
+
+            return da.maximum(array, da.from_array(self.lowest(), (array.chunks[0], 1)))
+        return np.maximum(array, self.lowest(), out=array)
+
+    def lowest(self) -> np.ndarray:
+        """Return a column of the least that each background may be: zero, for counts."""
+        flags = self.state.non_negative
+        flags = np.zeros(len(self.spectra.values), dtype=bool) if flags is None else flags
+        return np.where(flags[self.rows, None], 0.0, -np.inf)
 
     def corrected(self) -> Any:
         if self.stored:
@@ -144,7 +167,13 @@ class Record:
         places = np.unravel_index(self.chosen, layout.shape[:-1] or (1,))
         picks = {d: xr.Variable(along, at) for d, at in zip(layout.dims[:-1], places, strict=False)}
         coords = layout.coords.to_dataset().isel(picks, missing_dims="ignore").coords
-        return xr.DataArray(array, coords, (*first, *along, layout.dims[-1]), name=name)
+        return xr.DataArray(
+            array,
+            coords,
+            (*first, *along, layout.dims[-1]),
+            name=name,
+            attrs=layout.attrs_for(name),
+        )
 
     def wrap_rows(self, array: np.ndarray, name: str) -> Any:
         """Likewise for one value, or one for each component, per spectrum."""

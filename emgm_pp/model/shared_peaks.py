@@ -1,101 +1,76 @@
 """Prior variances of what all spectra share, channel by channel: substrate and faint peaks."""
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from emgm_pp.em.start import filled
 from emgm_pp.em.sweep import diagonal_of
-from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.neighbours import fill_neighbourhood
-from emgm_pp.model.noise import size_and_correlation
-from emgm_pp.spectra.blocks import Block, Source
+from emgm_pp.maths.bins import bins_of
+from emgm_pp.model.blank import Blank
+from emgm_pp.model.grid import Grid
+from emgm_pp.model.shared_step import SharedSums
+from emgm_pp.model.weighing import Weighed
 
 _NOTHING = 1e-10
-_LEAK_MARGIN = 12.0  # the prior takes channels as independent, but a peak's go together
-_SPARE_SPECTRA = 3  # with fewer, the components could pass for the faint peaks
-
-
-class PilotSums(NamedTuple):
-    """Sums over spectra. A last row, after the components', belongs to the faint shared peaks."""
-
-    gradient: np.ndarray
-    curvature: np.ndarray
-    tail_cross: np.ndarray  # curvature between each row and the Lorentzian share
-    tail_terms: np.ndarray  # gradient and curvature in that share
-    strength_terms: np.ndarray  # the number of spectra, and their summed squared peak strength
-    channel_weight: np.ndarray  # each spectrum's weights scaled to sum to one
-
-
-def shared_wings(sample: Source, envelope: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Return the channels at either end over which most spectra climb right up to the edge.
-
-    A Rayleigh wing or air scatter is background, though it stands above any smooth envelope.
-    """
-    wings, reach = np.zeros(len(basis), dtype=bool), max(2, len(basis) // 14)
-    ends = np.r_[: reach + 1, -reach - 1 : 0]
-
-    def excess(block: Block, coefficients: np.ndarray) -> tuple[np.ndarray, tuple[()]]:
-        return filled(block.y)[:, ends] - coefficients @ basis[ends].T, ()
-
-    middle = np.median(sample.reduce(excess, envelope)[0], axis=0)
-    typical = uniform_filter1d(middle, 3, mode="nearest")
-    for heights, flags in (
-        (typical[:reach], wings[:reach]),
-        (typical[: -reach - 1 : -1], wings[: -reach - 1 : -1]),
-    ):
-        if heights[0] > max(6, 0.8 * heights.max(), 2 * heights[reach // 3] + 3):
-            flags[: np.argmin(heights) + 1] = True
-    return wings
+_SHARED = 0.4  # of the variance that peaks add: the part that is alike in all spectra
+_MOST_MISFIT = 0.15
 
 
 def sharp_variances(
-    sharp: np.ndarray, sums: PilotSums, mixture: Mixture, wings: np.ndarray
+    sharp: np.ndarray, sums: SharedSums, weighed: Weighed, grid: Grid, width: float, blank: Blank
 ) -> np.ndarray:
-    """Return the prior variance of each sharp part: the substrates, then the faint peaks."""
-    weight = diagonal_of(sums.curvature)[-len(sharp) :] + 1e-12
-    pooled = sharp + sums.gradient[-len(sharp) :] / weight
-    substrate = _substrate_variance(pooled[:-1], weight[:-1], mixture.width)
-    spectra, strength_squared = sums.strength_terms
-    leak = np.full(sharp.shape[1], _NOTHING)
-    if spectra >= len(sums.gradient) + _SPARE_SPECTRA:
-        leak += _leak_variance(pooled[-1], weight[-1], mixture) * ~wings
+    """Return the prior variance of each sharp part: substrates, blanks, then the faint peaks."""
+    weight = diagonal_of(sums.pairs)[-len(sharp) :] + 1e-12
+    pooled, count = (
+        sharp + sums.sides[0, -len(sharp) :] / weight,
+        len(sharp) - len(blank.values) - 1,
+    )
+    substrate = _substrate_variance(pooled[:count], weight[:count], width)
+    faint = np.full(grid.points.count, _NOTHING)
+    if others := 1 - 1 / len(weighed.strength):  # one spectrum's own doubt is counted already
+        bins = grid.bins if grid.points.is_identity else bins_of(grid.points.count)
+        total = bins.sum(weight[-1])
+        common = bins.sum(weighed.strength @ (weighed.weight * np.sqrt(weighed.doubt))) / total
+        variance = _faint_variance(bins.sum(pooled[-1] * weight[-1]) / total, total, common)
+        faint += others * bins.spread(variance * bins.sizes)
     # Where the substrate has a peak, what is shared there belongs to it.
-    leak /= 1 + leak * substrate.sum(axis=0) * strength_squared / spectra
-    return np.vstack([substrate, leak])
+    faint /= 1 + faint * substrate.sum(axis=0) * np.mean(weighed.strength**2)
+    return np.vstack([substrate, grid.points.mean(blank.variance) + _NOTHING, faint])
+
+
+def _faint_variance(pooled: np.ndarray, weight: np.ndarray, common_doubt: np.ndarray) -> np.ndarray:
+    """Return the variance of what is left in all spectra alike, given the pooled residual.
+
+    An error in the tails of shared peaks does not average away over the spectra, and nor does a
+    detector's fixed pattern. The components, which see that average, would bend to both.
+    """
+    bends = np.abs(np.diff(pooled * np.sqrt(weight), 2))
+    # Unit noise gives 3.5, and a fifth more than that by chance.
+    pattern = max(
+        np.mean(np.minimum(bends, 3 * np.sort(bends)[len(bends) // 2])) ** 2 / 3.5 - 1.2, 0
+    )
+    return _SHARED * common_doubt**2 + pattern / weight
 
 
 def _substrate_variance(pooled: np.ndarray, weight: np.ndarray, width: float) -> np.ndarray:
     """Return a variance that frees the channels where `pooled` is significant, and no others."""
-    length = 2 * int(width / 2) + 1
-    significance = uniform_filter1d(pooled**2 * weight, length, axis=1)
-    freed = np.clip(1 - 3 / np.maximum(significance, _NOTHING), 0, 1)
-    return np.maximum(uniform_filter1d(pooled**2, length, axis=1) * freed, 1e-6)
+    significance, size = (_local_mean(a, width) for a in (pooled**2 * weight, pooled**2))
+    return np.maximum(size * np.clip(1 - 3 / np.maximum(significance, _NOTHING), 0, 1), 1e-6)
 
 
-def _leak_variance(pooled: np.ndarray, weight: np.ndarray, mixture: Mixture) -> np.ndarray:
-    """Return the variance of faint peaks, found in the pooled residual as in any spectrum.
+def _local_mean(rows: np.ndarray, width: float) -> np.ndarray:
+    box = np.ones(min(2 * int(width / 2) + 1, rows.shape[1] - 1 | 1))
+    return np.array([np.convolve(row, box / len(box), "same") for row in rows]).reshape(rows.shape)
 
-    Peaks too faint to see in one spectrum stand out in the mean of many, and the components,
-    which see that mean, would bend up to them.
+
+def substrate_misfit(residual: np.ndarray, noise: np.ndarray, height: np.ndarray) -> float:
+    """Return how much the substrate's tall peaks vary between spectra, relative to their height.
+
+    Only the lower half of the spread counts, since the sample's peaks add to the upper.
     """
-    noise = 1 / np.sqrt(weight * mixture.correlation)
-    # A detector's fixed pattern does not average out, and its upper half is no peak.
-    size, _, correlation = size_and_correlation((pooled / noise)[None], mixture.width / 2)
-    excess = size**2 * correlation / mixture.correlation - 1
-    if excess > 0.5:
-        noise *= size
-    else:
-        excess, correlation = 0.0, mixture.correlation
-    fields = np.empty((4, 1, len(pooled)))
-    fill_neighbourhood(
-        pooled[None],
-        noise[None],
-        np.zeros(1),
-        mixture.width,
-        mixture.broadest,
-        correlation,
-        *fields,
-    )
-    return _LEAK_MARGIN * fields[0, 0] + excess / weight
+    typical = np.median(height, axis=0)
+    tall = typical > np.maximum(10 * np.median(noise, axis=0), typical.max() / 5)
+    tall &= np.isnan(residual).mean(axis=0) < 0.5
+    if len(residual) < 4 or not tall.any():
+        return 0.0
+    low, middle = np.nanquantile(residual[:, tall], (0.16, 0.5), axis=0)
+    excess = (middle - low) ** 2 - 1.5 * np.median(noise[:, tall], axis=0) ** 2
+    return float(np.sqrt(np.clip(np.median(excess / typical[tall] ** 2), 0, _MOST_MISFIT**2)))

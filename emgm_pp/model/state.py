@@ -1,6 +1,6 @@
 """A finished fit, and its extension to new spectra."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -8,12 +8,11 @@ import numpy as np
 from emgm_pp.em.objective import Model
 from emgm_pp.em.optimise import Solution, optimise
 from emgm_pp.em.quality import Quality
-from emgm_pp.em.settle import settle
 from emgm_pp.em.sweep import Sweep
 from emgm_pp.maths.priors import ScalarPrior
 from emgm_pp.model.mixture import Mixture
+from emgm_pp.model.settling import settle_all
 from emgm_pp.options import Options
-from emgm_pp.spectra.blocks import Source
 from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.progress import Progress
 
@@ -29,6 +28,9 @@ class State:
     usual: Quality  # the worst that is usual among the spectra that the components came from
     length_scale: float
     lam_and_eps: tuple[float, float]  # averages, if the peaks are local
+    non_negative: np.ndarray | None = None  # the spectra whose backgrounds stop at zero
+    steps: tuple[float, ...] = ()  # in the units of x
+    blank_noise: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # `Blank.long_run`
 
     @property
     def mixture(self) -> Mixture:
@@ -36,17 +38,11 @@ class State:
         return self.model.residuals
 
 
-def settle_all(source: Source, settler: Sweep) -> tuple[np.ndarray, Quality]:
-    rows, _ = source.reduce(partial(settle, settler))
-    count = len(settler.mean)
-    return rows[:, :count].copy(), Quality(*rows[:, count:].T.copy())
-
-
 def extend(state: State, spectra: Spectra, options: Options, progress: Progress) -> State:
     """Fit new spectra to the components and the mixture of a finished fit."""
     on_sweep = partial(progress, "fitting")
     on_sweep()
-    activations, quality = settle_all(spectra.source, state.settler)
+    activations, quality, lowest = settle_all(spectra.source, state.settler)
     estimate = state.solution.estimate
     held = tuple(ScalarPrior("held", value) for value in estimate.mixture)
     model = replace(
@@ -56,7 +52,12 @@ def extend(state: State, spectra: Spectra, options: Options, progress: Progress)
         fixed_components=True,
     )
     start = replace(estimate, activations=activations)
-    solution = optimise(spectra.source, model, start, **options.stopping, on_sweep=on_sweep)
+    # Tighter, so that a spectrum's result does not show which others it came with.
+    stopping: dict = options.stopping | {"tolerance": 1e-4 * options.tolerance}
+    solution = optimise(spectra.source, model, start, **stopping, on_sweep=on_sweep)
     # The components are as well known as the spectra that they came from made them.
     solution = solution._replace(sums=state.solution.sums)
-    return replace(state, model=model, solution=solution, quality=quality)
+    stops_at_zero = (lowest >= 0) & (spectra.cleaner.unit > 0) if state.mixture.is_local else None
+    return replace(
+        state, model=model, solution=solution, quality=quality, non_negative=stops_at_zero
+    )

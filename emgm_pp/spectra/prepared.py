@@ -9,6 +9,7 @@ import xarray as xr
 
 from emgm_pp.spectra.blocks import Block, MemorySource, Source
 from emgm_pp.spectra.cleaning import Cleaner, Rows
+from emgm_pp.spectra.direction import has_dips
 from emgm_pp.spectra.screen import KEPT, REASONS
 from emgm_pp.spectra.unit import noise_unit
 from emgm_pp.spectra.validation import (
@@ -22,6 +23,7 @@ from emgm_pp.spectra.validation import (
 SAMPLE_SIZE = 256
 """Settings and starting values are learned from this many spectra at most."""
 
+_FOR_DIRECTION = 8  # spectra
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -76,6 +78,15 @@ def spread_evenly(total: int, count: int) -> np.ndarray:
     return edges[:-1] + (np.diff(edges) * (np.arange(count) * _GOLDEN % 1)).astype(int)
 
 
+def measured_part(x: np.ndarray, sample: Source) -> np.ndarray:
+    """Return the axis clipped to where there are data, so that backgrounds go on flat beyond."""
+    _, (counts,) = sample.reduce(lambda block: (np.empty(0), [np.sum(~np.isnan(block.y), axis=0)]))
+    measured = x[counts > 0]
+    if not np.ptp(measured):
+        raise ValueError("every point that is not masked has the same x")
+    return np.clip(x, measured[0], measured[-1])
+
+
 def prepare(
     y: Any,
     x: Any,
@@ -83,11 +94,14 @@ def prepare(
     mask: Any,
     exclude: Any,
     noise: Any,
-    sign: float,
+    sign: float | None,
     screen: bool,
     unit: float | None = None,
 ) -> Spectra:
-    """Check the input and find what to leave out. The unit is the noise, unless it is given."""
+    """Check the input and find what to leave out.
+
+    The unit is the noise, and the `sign` of the peaks is judged from the data, unless given.
+    """
     values, axis, layout = checked_spectra(y, x)
     mask = checked_mask(values, mask, exclude, axis, layout)
     if not is_lazy(values):
@@ -101,8 +115,11 @@ def prepare(
         checked_noise(noise, layout),
         axis,
         layout,
-        Cleaner(sorting_order(axis), sign, screen),
+        Cleaner(sorting_order(axis), 1.0, screen),
     )
+    if sign is None:
+        sign = _likely_sign(spectra)
+    spectra = replace(spectra, cleaner=replace(spectra.cleaner, unit=sign))
     if not is_lazy(values):
         reasons, (counts,) = spectra.source.for_light_work().reduce(
             lambda b: (b.reasons, _count_reasons(b)[1])
@@ -116,6 +133,17 @@ def prepare(
     scaled = replace(spectra, cleaner=replace(spectra.cleaner, unit=sign * unit))
     vars(scaled)["survey"] = spectra.survey  # it does not depend on the unit
     return scaled
+
+
+def _likely_sign(spectra: Spectra) -> float:
+    few = spectra.source.take(spread_evenly(len(spectra.values), _FOR_DIRECTION))
+    usable = ~np.isnan(few.y).all(axis=1)
+    if not usable.any():  # a map that is mostly empty
+        if not spectra.survey[0].any():
+            return 1.0
+        few, usable = spectra.source.take(spectra.sample_rows(_FOR_DIRECTION)), slice(None)
+    few = Block(few.y[usable], None if few.noise is None else few.noise[usable])
+    return -1.0 if has_dips(few.y / noise_unit(few)) else 1.0
 
 
 def prepare_like(known: Spectra, y: Any, x: Any, mask: Any, exclude: Any, noise: Any) -> Spectra:

@@ -4,7 +4,7 @@ import numpy as np
 
 from emgm_pp.maths.jit import compiled
 
-KEPT, MASKED, NOT_FINITE, EMPTY, PADDING, SATURATED, DEAD, COSMIC = range(8)
+KEPT, MASKED, NOT_FINITE, EMPTY, PADDING, SATURATED, DEAD, COSMIC, DUMMY = range(9)
 REASONS = (
     "kept",
     "masked",
@@ -14,6 +14,7 @@ REASONS = (
     "saturated",
     "dead pixels",
     "cosmic rays",
+    "dummy values",
 )
 FEWEST_POINTS = 5
 
@@ -86,6 +87,23 @@ def _flag_zero_runs(values: np.ndarray, noisy: bool, flags: np.ndarray) -> None:
             if sudden or (_rules_out_zeros(before, length) and _rules_out_zeros(after, length)):
                 flags[start:stop] = PADDING if length > (1 if at_end else 3) else DEAD
         start = stop + 1
+
+
+@compiled()
+def _flag_dummies(values: np.ndarray, floor: float, flags: np.ndarray) -> None:
+    """Flag a repeated lowest value, such as -1, that the rest of the data stay clear of."""
+    above, repeats, are_counts = np.inf, 0, True
+    for value in values:
+        repeats += value == floor
+        if value != floor:
+            are_counts &= value >= 0 and value == np.floor(value)
+            above = min(above, value) if value != 0 else above
+    # Counts with an offset taken away would have their lowest value far more often.
+    is_no_count = are_counts and floor < 0 and 20 * repeats < len(values)
+    # A few weak pixels that happen to be equal are left to the test for dead ones.
+    if repeats > (1 if floor < 0 else 3) and (is_no_count or above - floor > 6 * _noise(values)):
+        for i in range(len(values)):
+            flags[i] = DUMMY if values[i] == floor else flags[i]
 
 
 @compiled()
@@ -162,6 +180,8 @@ def screen(y: np.ndarray, sign: float, find_faults: bool, reasons: np.ndarray) -
                 _flag_zero_runs(kept, noisy, flags)
                 if noisy:
                     _flag_plateaus(kept, ceiling, flags)
+                    if floor != 0:
+                        _flag_dummies(kept, floor, flags)
             elif find_faults and stage == 1:
                 for i in range(count):
                     kept[i] *= sign

@@ -11,11 +11,14 @@ def _rows(sample: Block) -> list[np.ndarray]:
 
 def _is_exact(row: np.ndarray) -> bool:
     span, bends = np.ptp(row), np.diff(row, 2)
+    fourth, size = np.abs(np.diff(bends, 2)), max(span, np.abs(row).min())
+    if np.count_nonzero(fourth <= 1e-5 * size) < len(fourth) // 5:
+        return False  # the usual case, settled without a sort
     if span and len(np.unique(row)) < len(row) / 4 and np.mean(bends[1:] * bends[:-1] < 0) > 0.02:
         return False  # sparse counts are flat in most places too
-    roughness = np.quantile(np.abs(np.diff(row, 4)), 0.25)
+    roughness = np.quantile(fourth, 0.25)
     is_smooth = np.mean(bends[1:] * bends[:-1] < 0) < 0.2 and roughness < 1e-5 * span
-    return bool(is_smooth or roughness <= 1e-7 * max(span, np.abs(row).min()))
+    return bool(is_smooth or roughness <= 1e-7 * size)
 
 
 def is_noise_free(sample: Block) -> bool:

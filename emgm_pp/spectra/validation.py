@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from emgm_pp.options import require_choice
+from emgm_pp.options import Options, Ranges, checked_ranges, require_choice
 from emgm_pp.spectra.screen import FEWEST_POINTS
 
 
@@ -23,15 +23,21 @@ class Layout:
     coords: xr.Coordinates
     labelled: bool  # whether the input was a DataArray
     attrs: dict = field(default_factory=dict)
+    opened_from: str | None = None  # a saved fit that the arrays are still read from
 
     def label(self, array: Any, name: str) -> xr.DataArray:
         """Return a (spectra, channels) array in the input's shape, with its coordinates."""
         array = array.reshape(self.shape)
-        return xr.DataArray(array, self.coords, self.dims, name=name)
+        return xr.DataArray(array, self.coords, self.dims, name=name, attrs=self.attrs_for(name))
 
     def wrap(self, array: Any, name: str) -> Any:
         """Return a (spectra, channels) array in the input's shape and container."""
         return self.label(array, name) if self.labelled else array.reshape(self.shape)
+
+    def attrs_for(self, name: str) -> dict:
+        """Return the input's attributes; a probability does not have its units."""
+        dropped = ("units", "long_name", "standard_name") if name == "peak_probability" else ()
+        return {key: value for key, value in self.attrs.items() if key not in dropped}
 
     def coords_over(self, dims: tuple[str, ...]) -> dict:
         return {key: c.variable for key, c in self.coords.items() if set(c.dims) <= set(dims)}
@@ -117,7 +123,7 @@ def checked_mask(values: Any, mask: Any, exclude: Any, x: np.ndarray, layout: La
         import dask.array as da
 
         combined = da.ma.getmaskarray(values)
-    parts = [] if exclude is None else [_excluded_channels(exclude, x)]
+    parts = [] if exclude is None else [channels_within(x, checked_ranges("exclude", exclude))]
     if mask is not None:
         mask = _broadcastable(mask, "mask", layout)
         if mask.dtype != bool and (is_lazy(mask) or not np.isin(mask, (0, 1)).all()):
@@ -139,17 +145,34 @@ def _chunks_within(shape: tuple[int, ...], chunks: tuple) -> tuple:
     return tuple(1 if size == 1 else sizes for size, sizes in zip(shape, own, strict=True))
 
 
-def _excluded_channels(exclude: Any, x: np.ndarray) -> np.ndarray:
+def channels_within(x: np.ndarray, ranges: Ranges) -> np.ndarray:
+    """Return which channels lie in any of the ranges, each of which must hold one."""
+    inside = np.zeros(len(x), dtype=bool)
+    for low, high in ranges:
+        inside |= channels_between(x, low, high)
+    return inside
+
+
+def spacing_of(x: np.ndarray) -> float:
+    """Return the usual distance between the channels of a sorted axis. Its gaps do not count."""
+    steps = np.sort(np.diff(x))
+    return float(steps[: len(steps) - len(steps) // 100].mean())
+
+
+def check_against_axis(options: Options, x: np.ndarray) -> None:
+    """Refuse anchors, steps or a peak width that this sorted axis cannot hold."""
     try:
-        ranges = np.array(exclude, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
-        ranges = np.empty((1, 1))
-    if ranges.size and ranges.shape[1:] != (2,):
-        raise ValueError(f"exclude must be a list of (low, high) ranges of x, not {exclude!r}")
-    excluded = np.zeros(len(x), dtype=bool)
-    for low, high in ranges.reshape(-1, 2):
-        excluded |= channels_between(x, low, high)
-    return excluded
+        channels_within(x, options.anchors)
+    except ValueError as error:
+        raise ValueError(f"anchors: {error}") from None
+    for place in options.steps or ():
+        if not x[0] < place < x[-1]:
+            raise ValueError(f"steps: {place:g} is not inside the axis, {x[0]:g} to {x[-1]:g}")
+    if options.peak_width and not spacing_of(x) * (1 - 1e-9) <= options.peak_width <= np.ptp(x):
+        raise ValueError(
+            f"peak_width={options.peak_width:g} is in the units of x, and must lie between one "
+            f"channel ({spacing_of(x):.3g}) and the whole axis ({np.ptp(x):.4g})"
+        )
 
 
 def channels_between(x: np.ndarray, first: float, second: float) -> np.ndarray:

@@ -11,7 +11,8 @@ from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.validation import channels_between
 from emgm_pp.uncertainty.bands import normal_reach
 from emgm_pp.uncertainty.draws import Draws
-from emgm_pp.uncertainty.errors import ComponentErrors, SpectrumErrors
+from emgm_pp.uncertainty.errors import ComponentErrors
+from emgm_pp.uncertainty.hidden import BackgroundErrors
 
 
 class Area(NamedTuple):
@@ -24,16 +25,27 @@ class Area(NamedTuple):
 
 def net_area(record: Record, low: float, high: float, prob: float, posterior: Any = None) -> Area:
     reach, weights = normal_reach(prob), trapezoid_weights(record.spectra.sorted_x, low, high)
-    task = partial(area_terms, SpectrumErrors(record.state), weights)
-    area, noise, fitted = record.per_spectrum(task).T
+    errors = ComponentErrors(record.state)
+    stops_at_zero = record.state.non_negative is not None and record.unit > 0
+    task = partial(area_terms, BackgroundErrors(record, errors), weights, stops_at_zero)
+    area, noise, fitted, away, towards, support = record.per_spectrum(task).T
+    activations, blank = record.activations(), record.state.blank_noise
     if posterior is None:
-        activations, shared = record.activations(), ComponentErrors(record.state).of_sum(weights)
-        fitted = fitted + np.maximum(np.vecdot(activations @ shared, activations), 0)
+        fitted = fitted + np.maximum(
+            np.vecdot(activations @ errors.of_sum(weights), activations), 0
+        )
     else:
         shift, fitted = Draws(record, posterior).sums(weights)
         area = area - shift
-    area, margin = area * record.unit, reach * abs(record.unit) * np.sqrt(noise + fitted)
-    return Area(area, area - margin, area + margin)
+    if len(blank):
+        noise = noise + activations[:, -len(blank) :] ** 2 @ (blank @ weights**2)
+    # Where the background rests on the range it follows the noise, and the two partly cancel.
+    fitted = fitted * np.maximum(1 - 2 * record.state.mixture.tempering * support, 0)
+    away, towards = (hidden * (1 - support / 2) for hidden in (away, towards))
+    # A background that is further from the peaks leaves them more area.
+    less, more = (reach * np.sqrt(noise + fitted + hidden**2) for hidden in (towards, away))
+    ends = (area - less) * record.unit, (area + more) * record.unit
+    return Area(area * record.unit, np.minimum(*ends), np.maximum(*ends))
 
 
 def trapezoid_weights(x: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -46,23 +58,36 @@ def trapezoid_weights(x: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 def area_terms(
-    errors: SpectrumErrors,
+    errors: BackgroundErrors,
     weights: np.ndarray,
+    stops_at_zero: bool,
     block: Block,
     activations: np.ndarray,
     pilot: np.ndarray,
 ) -> tuple[np.ndarray, tuple[()]]:
-    """Return three columns: the net area, and its variances from the noise and the activations."""
+    """Return the area, its variances from noise and activations, hidden errors and support."""
     mixture, components = errors.mixture, errors.components
     background = activations[:, : len(components)] @ components
+    if stops_at_zero:
+        lowest = np.where(np.fmin.reduce(block.y, axis=1, keepdims=True) >= 0, 0, -np.inf)
+        background = np.maximum(background, lowest)
     corrected = filled(block.y - background)
-    variance = errors.parameters[0] ** 2 * mixture.points(block, pilot).noise_variance
-    if mixture.law.follows_level:  # a peak's own counts are noisy too
-        raised = mixture.law.variance(background + np.maximum(corrected, 0))
-        variance = variance * raised / mixture.law.variance(background)
-    noise = np.broadcast_to(variance @ weights**2 * mixture.correlation, len(block.y))
+    variance = errors.parameters[0] ** 2 * mixture.noise_variance(block, pilot)
+    if mixture.noise.law.follows_level:  # a peak's own counts are noisy too
+        raised = mixture.noise.law.variance(background + np.maximum(corrected, 0))
+        variance = variance * raised / mixture.noise.law.variance(background)
+    noise = np.broadcast_to(variance @ weights**2 * mixture.noise.correlation, len(block.y))
     sums = components @ weights
-    fitted = errors.covariance(block, activations, pilot) @ sums @ sums
+    covariance, hidden, support = errors.parts(block, activations, pilot)
+    fitted, sides = covariance @ sums @ sums, hidden @ weights
     # Gaps are bridged, but a range that is mostly gap has no measured area.
     measured = ~np.isnan(block.y) @ weights >= weights.sum() / 2
-    return np.column_stack([np.where(measured, corrected @ weights, np.nan), noise, fitted]), ()
+    return np.column_stack(
+        [
+            np.where(measured, corrected @ weights, np.nan),
+            noise,
+            fitted,
+            *sides,
+            support @ weights / weights.sum(),
+        ]
+    ), ()

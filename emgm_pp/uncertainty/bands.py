@@ -4,11 +4,18 @@ from functools import partial
 from statistics import NormalDist
 from typing import Any
 
+import numpy as np
+
+from emgm_pp.maths.filters import blur
 from emgm_pp.model.record import Record
 from emgm_pp.options import probability
-from emgm_pp.spectra.blocks import serial_blas
+from emgm_pp.spectra.blocks import Block, serial_blas
 from emgm_pp.uncertainty.draws import Draws
-from emgm_pp.uncertainty.errors import ComponentErrors, SpectrumErrors, background_deviation, packed
+from emgm_pp.uncertainty.errors import ComponentErrors, SpectrumErrors
+from emgm_pp.uncertainty.hidden import AWAY, TOWARDS, BackgroundErrors
+
+_SMOOTHED_NOISE = 0.5  # errs high: a mean of nine independent channels leaves a third
+_LEAST_SHARE = 0.1  # of its distance, which an edge keeps where the data lie under the background
 
 
 def normal_reach(prob: float) -> float:
@@ -18,17 +25,37 @@ def normal_reach(prob: float) -> float:
 
 def band(record: Record, prob: float, posterior: Any = None) -> tuple[Any, Any]:
     """Return the lower and upper edges, each (spectra, channels)."""
-    reach = normal_reach(prob)
-    if posterior is not None:
-        return tuple(Draws(record, posterior).band(prob))
-    with serial_blas:
-        shared = packed(ComponentErrors(record.state).per_channel())
-    task = partial(background_deviation, SpectrumErrors(record.state), shared)
-    upper, lower = record.per_point(task, reach * abs(record.unit)), record.product()
-    lower -= upper
-    upper *= 2
-    upper += lower
-    return lower, upper
+    reach, background = normal_reach(prob), record.product()
+    sides = (AWAY, TOWARDS) if record.unit > 0 else (TOWARDS, AWAY)
+    if posterior is None:
+        with serial_blas:
+            errors = BackgroundErrors(record, ComponentErrors(record.state))
+        scale = reach * abs(record.unit)
+        distances = [record.per_point(partial(errors.deviation, side), scale) for side in sides]
+    else:
+        lower, upper = Draws(record, posterior).band(prob)
+        distances = [background - lower, upper - background]
+    if record.state.mixture.is_local:
+        # A background does not lie beyond the data.
+        room = record.per_point(
+            partial(_room, SpectrumErrors(record.state), reach), abs(record.unit)
+        )
+        free = distances[sides.index(TOWARDS)]
+        distances[sides.index(TOWARDS)] = np.minimum(free, np.maximum(room, _LEAST_SHARE * free))
+    return record.not_below_lowest(background - distances[0]), background + distances[1]
+
+
+def _room(
+    errors: SpectrumErrors, reach: float, block: Block, activations: np.ndarray, pilot: np.ndarray
+) -> np.ndarray:
+    """Return how far beyond the background the smoothed data may lie; no limit near a gap."""
+    level = activations[:, : len(errors.components)] @ errors.components
+    room, spare = block.y - level, np.empty(level.shape[1])
+    for row in room:
+        blur(row, 1, 1 / 3, spare)
+        blur(spare, 3, 1 / 3, row)
+    room += reach * _SMOOTHED_NOISE * errors.noise(block, activations, pilot)
+    return np.nan_to_num(room, nan=np.inf)
 
 
 def peak_probability(record: Record) -> Any:

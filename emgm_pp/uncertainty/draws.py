@@ -1,5 +1,6 @@
 """Backgrounds from posterior draws of the factors, one spectrum at a time."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -7,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.model.record import Record
-from emgm_pp.spectra.blocks import Block
-from emgm_pp.uncertainty.errors import SpectrumErrors
+from emgm_pp.uncertainty.errors import ComponentErrors
+from emgm_pp.uncertainty.hidden import AWAY, TOWARDS, BackgroundErrors
 
 
 class Draws:
-    """A fit's posterior, with the errors that peaks leave added to the activations."""
+    """A fit's posterior, with the errors that peaks leave added to each draw."""
 
     def __init__(self, record: Record, posterior: Any) -> None:
         try:
@@ -28,22 +29,19 @@ class Draws:
         self.record = record  # which may choose some of the spectra
         self.activations = factors[0].values.reshape(total, -1, count)
         self.components = factors[1].values.reshape(total, count, channels)
-        self.signs = np.random.default_rng(0).standard_normal((total, 2))
+        self.signs = np.random.default_rng(0).standard_normal((total, 1))
 
     def backgrounds(self) -> xr.DataArray:
         if self.record.chosen is None:
             raise ValueError("choose the spectra to draw: all of them may not fit in memory")
-        draws = np.stack([self._background(a) for a in self._activations()], axis=1)
+        draws = np.stack(list(self._backgrounds()), axis=1)
         draws = draws.reshape(*self.chains, *self.record.chosen.shape, -1)
         return self.record.label_chosen(draws, "background", ("chain", "draw"))
 
     def band(self, prob: float) -> np.ndarray:
         """Return the lower and upper quantiles: (2, spectra, channels)."""
         ends = ((1 - prob) / 2, (1 + prob) / 2)
-        bands = [
-            np.quantile(np.ascontiguousarray(self._background(activations).T), ends, axis=1)
-            for activations in self._activations()
-        ]
+        bands = [np.quantile(np.ascontiguousarray(b.T), ends, axis=1) for b in self._backgrounds()]
         return np.stack(bands, axis=1)
 
     def sums(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,18 +56,21 @@ class Draws:
         fitted = self.record.activations() @ (self.record.components() @ weights)
         return sums.mean(axis=1) - fitted, sums.var(axis=1)
 
-    def _background(self, activations: np.ndarray) -> np.ndarray:
-        return (activations[:, None, :] @ self.components)[:, 0]
+    def _backgrounds(self) -> Iterator[np.ndarray]:
+        record = self.record
+        errors = BackgroundErrors(record, ComponentErrors(record.state))
+        sides = (
+            np.asarray(record.per_point(partial(errors.hidden, s), record.unit))
+            for s in (AWAY, TOWARDS)
+        )
+        for activations, away, towards, lowest in zip(
+            self._activations(), *sides, record.lowest(), strict=True
+        ):
+            drawn = (activations[:, None, :] @ self.components)[:, 0]
+            yield np.maximum(drawn + self.signs * np.where(self.signs < 0, away, towards), lowest)
 
-    def _activations(self) -> Any:
+    def _activations(self) -> Iterator[np.ndarray]:
         """Yield the (draws, components) array of each chosen spectrum; NaN if it is empty."""
-        errors = self.record.per_spectrum(partial(_peak_errors, SpectrumErrors(self.record.state)))
         usable = self.record.spectra.survey[0]
-        for row, own in zip(np.arange(len(usable))[self.record.rows], errors, strict=True):
-            yield self.activations[:, row] + (self.signs @ own.T if usable[row] else np.nan)
-
-
-def _peak_errors(
-    errors: SpectrumErrors, block: Block, *rows: np.ndarray
-) -> tuple[np.ndarray, tuple]:
-    return errors.peak_errors(*errors.terms(block, *rows)), ()
+        for row in np.arange(len(usable))[self.record.rows]:
+            yield self.activations[:, row] + (0 if usable[row] else np.nan)

@@ -1,6 +1,6 @@
-"""The error of a background without sampling: Laplace's approximation, and what peaks add."""
+"""The error of a background without sampling: Laplace's approximation of the posterior."""
 
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class SpectrumErrors:
         return points.peak_probability(residual, self.parameters)
 
     def noise(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
-        variance = self.mixture.points(block, pilot).noise_variance
+        variance = self.mixture.noise_variance(block, pilot)
         return self.parameters[0] * np.sqrt(np.broadcast_to(variance, block.y.shape))
 
     def curvature(self, points: MixturePoints, residual: np.ndarray, terms: Terms) -> np.ndarray:
@@ -49,33 +49,6 @@ class SpectrumErrors:
             part = points.subset(failed)
             curvature[failed] = self._system(part.terms(residual[failed], self.parameters), part)[1]
         return curvature
-
-    def peak_errors(self, points: MixturePoints, residual: np.ndarray, terms: Terms) -> np.ndarray:
-        """Return two independent errors that peaks leave in the activations: (spectra, k, 2).
-
-        The first is the step that they would take were the flanks trusted three times as much:
-        peaks just too faint to be found are about as many as those just found. The second takes
-        the flanks' errors to have one sign, as far as no other spectrum shows what lies beneath.
-        """
-        count = len(self.components)
-        if points.flank_variance is None:
-            return np.zeros((len(residual), count, 2))
-        trusting = replace(points, flank_variance=points.flank_variance / 9)
-        loose = trusting.terms(residual, self.parameters)
-        gradient, curvature = self._system(loose._replace(score=loose.score - terms.score), points)
-        faint = np.linalg.solve(curvature, gradient[..., None])[:, :count]
-
-        weight = np.maximum(terms.weight, 0)
-        one_signed = Terms(terms.sums, weight * np.sqrt(points.flank_variance), weight)
-        gradient, curvature = self._system(one_signed, points)
-        hidden = np.linalg.solve(curvature[:, :count, :count], gradient[:, :count, None])
-        return np.concatenate([faint, self.mixture.sharedness**2 * hidden], axis=2)
-
-    def covariance(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
-        """Return the whole covariance of the components' activations: (spectra, k, k)."""
-        evaluated, count = self.terms(block, activations, pilot), len(self.components)
-        errors = self.peak_errors(*evaluated)
-        return np.linalg.inv(self.curvature(*evaluated))[:, :count, :count] + errors @ errors.mT
 
     def _system(self, terms: Terms, points: MixturePoints) -> tuple[np.ndarray, np.ndarray]:
         gradient, curvature = normal_equations(terms, self.components, self.pairs, points.tail)
@@ -98,13 +71,22 @@ class ComponentErrors:
         self.transfer = np.tile(np.eye(count), (len(self.basis), 1, 1))
         self.transfer[:, self.rank :] -= self.system.shear
 
-    def per_channel(self) -> np.ndarray:
-        """Return the components' covariance in each channel: (channels, k, k)."""
+    @cached_property
+    def smooth_per_channel(self) -> np.ndarray:
+        """The smooth parts' covariance in each channel: (channels, k, k)."""
         smooth = np.empty_like(self.transfer)
         for first, second in zip(*np.triu_indices(len(self.covariance)), strict=True):
             part = np.vecdot(self.basis @ self.covariance[first, :, second], self.basis)
             smooth[:, first, second] = smooth[:, second, first] = part
-        total = self.transfer @ smooth @ self.transfer.mT
+        return smooth
+
+    def smooth_on_average(self) -> np.ndarray:
+        """Return its mean over the channels, which for an orthonormal basis is a trace."""
+        return np.einsum("kala->kl", self.covariance) / len(self.basis)
+
+    def per_channel(self) -> np.ndarray:
+        """Return the whole components' covariance in each channel: (channels, k, k)."""
+        total = self.transfer @ self.smooth_per_channel @ self.transfer.mT
         total[:, self.rank :, self.rank :] += self.system.sharp_covariance
         return total
 
@@ -120,17 +102,3 @@ def packed(matrices: np.ndarray) -> np.ndarray:
     """Return upper triangles with doubled off-diagonals, to multiply with `pair_products`."""
     first, second = np.triu_indices(matrices.shape[-1])
     return matrices[..., first, second] * np.where(first == second, 1, 2)
-
-
-def background_deviation(
-    errors: SpectrumErrors,
-    shared: np.ndarray,
-    block: Block,
-    activations: np.ndarray,
-    pilot: np.ndarray,
-) -> np.ndarray:
-    """Return the standard deviation of the background; `shared` is `per_channel`, packed."""
-    variance = pair_products(activations[:, : len(errors.components)].T).T @ shared.T
-    np.maximum(variance, 0, out=variance)  # with spare components, huge terms cancel in it
-    variance += packed(errors.covariance(block, activations, pilot)) @ errors.pairs
-    return np.sqrt(np.maximum(variance, 0))

@@ -37,26 +37,36 @@ def _model(state: State, options: Options) -> str:
     ]
     if options.substrate:
         parts.append(f"substrate {options.substrate}")
+    if options.blank:
+        parts.append(_counted(options.blank, "blank", "blanks"))
+    if options.anchors:
+        parts.append(_counted(len(options.anchors), "anchor", "anchors"))
+    if options.peak_width:
+        parts.append(f"peak width {options.peak_width:.4g}")
+    if state.steps:
+        places = ", ".join(f"{place:.4g}" for place in state.steps)
+        kind = "step" if len(state.steps) == 1 else "steps"
+        parts.append(f"{kind} at {places}{'' if options.steps else ' (auto)'}")
     if state.model.fixed_components:
         parts.append("from an earlier fit")
     return ", ".join(parts)
 
 
 def _noise(state: State, options: Options, unit: float) -> str:
-    mixture = state.mixture
-    kind = "following the level" if mixture.law.follows_level else "constant"
+    noise = state.mixture.noise
+    kind = "following the level" if noise.law.follows_level else "constant"
     text = f"sigma {state.solution.estimate.mixture[0] * unit:.3g}, "
     text += "as given" if options.noise == "known" else kind
-    if mixture.correlation > 1.15:
-        text += f", correlated over {mixture.correlation:.1f} channels"
+    if noise.correlation > 1.15:
+        text += f", correlated over {noise.correlation:.1f} channels"
     return text
 
 
 def _peaks(state: State, unit: float) -> str:
     lam, eps = state.lam_and_eps
     text = f"eps {eps:.3g}, lam {lam / abs(unit):.3g}"
-    if state.mixture.is_local:
-        text = f"local, about {state.mixture.width:.0f} channels wide; on average {text}"
+    if peaks := state.mixture.peaks:
+        text = f"local, about {peaks.widths.typical:.0f} channels wide; on average {text}"
     else:
         text = f"independent; {text}"
     return text if unit > 0 else f"{text}; pointing down"

@@ -12,6 +12,7 @@ pytestmark = [pytest.mark.filterwarnings("error::FutureWarning"), pytest.mark.sl
 Y = emgm.simulate(12, 200, fwhm=1.2, seed=0).y
 AWKWARD = emgm.simulate(48, 200, fwhm=1.2, substrate=True, seed=0).y[:, ::-1].copy()
 AWKWARD[2, 30:50] = AWKWARD[5] = np.nan
+CELL = 10 + 20 * np.exp(-((Y.x.values - 62) ** 2))
 CASES = {
     "paper": (Y, PAPER | {"rank": 2, "length_scale": 8}),
     "defaults": (Y, {}),
@@ -25,6 +26,10 @@ CASES = {
     "priors": (
         Y,
         PAPER | {"sigma": stats.lognorm(0.01), "lam": stats.gamma(900, scale=1e-4), "eps": 0.3},
+    ),
+    "a blank, an anchor and a step": (
+        Y + 30 * (Y.x > 50) + 2 * CELL,
+        {"blank": np.random.default_rng(0).normal(CELL, 0.3), "anchors": [(10, 12)], "steps": [50]},
     ),
     "known noise": (Y, {"peaks": "independent", "noise": np.linspace(0.8, 1.5, 200)}),
 }
@@ -66,3 +71,25 @@ def test_the_parts_work_in_a_model_of_ones_own():
         emgm.EMGMixture("y", mu=mu, sigma=sigma, lam=lam, eps=eps, observed=y)
         point = find_map()
     assert rms(point["mu"] - emgm.fit_background(y, x, **settings, **PAPER).background) < 0.02
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("counts", [False, True])
+def test_sigma_is_inferred_and_predictive_draws_look_like_the_spectra(counts):
+    truth = emgm.simulate(6, 512, fwhm=0.5, counts=counts, seed=1)
+    fit = emgm.fit_background(truth.y)
+    posterior = fit.sample(random_seed=0, progressbar=False)
+    sigma = posterior["posterior"]["sigma"]
+    assert float(sigma.mean()) == pytest.approx(np.median(truth.noise), rel=0.1)
+    assert float(sigma.std()) < 0.1 * fit.sigma
+    with fit.model() as model:
+        few = posterior.isel(draw=slice(0, 100))
+        predicted = pm.sample_posterior_predictive(few, random_seed=0, progressbar=False)
+    assert not model.potentials
+    draws = predicted["posterior_predictive"]["y"].values.reshape(-1, *truth.y.shape)
+    assert ((draws - truth.background.values) / truth.noise.values).min() > -8
+    clear = (truth.peaks < 0.5 * truth.noise).values
+    for level in (0.5, 0.9):
+        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        held = (lower < truth.y.values) & (truth.y.values < upper)
+        assert held[clear].mean() == pytest.approx(level, abs=0.05)

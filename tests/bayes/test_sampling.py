@@ -71,6 +71,7 @@ def test_a_bare_sample_converges():
     assert not group(posterior, "sample_stats")["diverging"].any()
 
 
+@pytest.mark.filterwarnings("ignore:peaks hide")
 def test_too_short_a_run_warns_under_pymcs_own_sampler():
     fit = emgm.fit_background(emgm.simulate(8, 128, fwhm=2, seed=2).y)
     new = fit.apply(emgm.simulate(8, 128, fwhm=2, seed=2).y[:2])

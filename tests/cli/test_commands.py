@@ -45,7 +45,8 @@ def test_flags_reach_the_fit_and_the_reader(run, table, spectra):
     assert fit.settings == {
         **{"rank": 1, "length_scale": 9, "substrate": 0, "peaks": "independent"},
         **{"noise": "constant", "direction": "down", "screen": False},
-        **{"max_sweeps": 99, "tolerance": 1e-6},
+        **{"max_sweeps": 99, "tolerance": 1e-6, "exclude": []},
+        **{"peak_width": None, "anchors": [], "blank": None, "steps": []},
     }
     assert_allclose([fit.sigma, fit.lam, fit.eps], [2, 0.1, 0.2])
     assert fit.background["name"].values.tolist() == ["s1", "s3"]
@@ -159,3 +160,21 @@ def test_too_few_draws_count_as_not_converged(run):
     done = run("fit in.csv -o out --rank 2 --sample 20 --seed 1")
     assert done.status == 3
     assert "more draws with --sample" in done.err
+
+
+def test_what_the_user_knows_reaches_the_fit(run, table, spectra):
+    x = spectra["x"].values
+    wider = np.linspace(5, 85, 200)
+    blank = np.random.default_rng(0).normal(20 + 5 * np.sin(wider), 0.1)
+    table("blank.csv", blank[None], wider)
+    table(values=spectra.values + 3 * (20 + 5 * np.sin(x)))
+    done = run("fit in.csv -o out --blank blank.csv --peak-width 2 --anchors :11 --steps 30,60")
+    assert done.status == 0
+    assert "interpolated" in done.out
+    fit = emgm.load("out/fit.nc")
+    assert_allclose(fit.activations[:, -1], 3, rtol=0.1)
+    assert_allclose(fit.settings["steps"], [30, 60], atol=0.6)
+    assert (fit.settings["peak_width"], fit.settings["anchors"]) == (2, [(-np.inf, 11)])
+    assert run("fit in.csv -o none -q --steps none").status == 0
+    assert run("fit in.csv -o bad --peak-width 0.01").refused("--peak-width 0.01")
+    assert run("fit in.csv -o bad --steps none --steps 30").refused("not a mix", 2)

@@ -13,8 +13,7 @@ from distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emgm_pp as emgm
-from emgm_pp.files.saved import codec, variables
-from emgm_pp.model.mixture import Mixture
+from emgm_pp.files.saved import schema, variables
 
 FIXTURE = Path(__file__).parents[1] / "data" / "fit_v1.nc"
 SETTINGS = {"rank": 2, "length_scale": 12.0}
@@ -65,6 +64,10 @@ CASES = {
     "shuffled map": (MAP[..., SHUFFLED], {"x": Y.x.values[SHUFFLED], "mask": MAP > 1e3}),
     "descending dips": (200 - Y[:, ::-1], {"direction": "down"}),
     "counts with known noise": (Y.astype(">u2"), {"noise": 1.0}),
+    "all that a user may know": (
+        Y,
+        {"anchors": [(74, 80)], "peak_width": 2, "steps": [50], "blank": 40 + np.cos(Y.x.values)},
+    ),
     "the paper's": (Y, {"peaks": "independent", "noise": "constant", "substrate": 1}),
 }
 
@@ -99,7 +102,7 @@ def test_xarray_opens_the_file_alone(fit, path):
         assert list(file.name.values) == list("abcdef")
         assert file.x.attrs == Y.x.attrs
         assert file.set_aside.flag_meanings.split()[int(file.set_aside[1, 60])] == "cosmic_rays"
-        wanted = SETTINGS | {"format_version": 1, "emgm_pp_version": emgm.__version__}
+        wanted = SETTINGS | {"format_version": 2, "emgm_pp_version": emgm.__version__}
         assert wanted.items() <= file.attrs.items()
 
 
@@ -188,11 +191,22 @@ def test_stored_results_outlive_the_algorithm(chunks, fit, path, monkeypatch):
     assert_same(loaded.interval()[0], wanted)
 
 
-def test_fields_may_come_and_go():
-    stored = json.loads(json.dumps(codec.encode_state(Mixture(sigma=2.0, width=3.0), "m", {})))
-    stored["fields"]["since_removed"] = stored["fields"].pop("width")
-    mixture = codec.decode(stored, None)
-    assert (mixture.sigma, mixture.width) == (2.0, Mixture().width)
+def test_the_entries_are_those_of_version_2(fit):
+    """A failure here means that the format has changed: raise its version, and migrate."""
+    with h5py.File(FIXTURE.with_name("fit_v2.nc")) as file:
+        released = json.loads(file["emgm_state/manifest"][...].tobytes())["entries"]
+    assert schema.entries_of(fit._record).keys() == released.keys()
+
+
+def test_a_file_of_version_2_opens_whole():
+    fit, file = (f(FIXTURE.with_name("fit_v2.nc")) for f in (emgm.load, xr.load_dataset))
+    for name in RESULTS:
+        assert_allclose(getattr(fit, name), file[name], rtol=1e-12)
+    assert repr(fit) == file.attrs["summary"]
+    assert fit.settings["anchors"] == [(74, 80)]
+    lower, upper = fit.interval()
+    assert ((lower < fit.background) & (fit.background < upper)).all()
+    assert_allclose(fit.apply(file["data"]).background, fit.background, atol=fit.sigma)
 
 
 def test_a_lazy_fit_is_written_a_few_chunks_at_a_time(fit, path, monkeypatch):
@@ -250,7 +264,7 @@ def test_an_input_is_never_overwritten(fit, tmp_path):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 def flipped(name):
@@ -267,7 +281,7 @@ def flipped(name):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (newer, "format version 2.*upgrade"),
+        (newer, "format version 3.*upgrade"),
         (lambda path: path.write_text("1,2\n"), "not a fit"),
         (lambda path: path.write_bytes(b""), "not a fit"),
         (lambda path: Y.to_netcdf(path, engine="h5netcdf"), "not a fit"),

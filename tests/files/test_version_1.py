@@ -47,12 +47,13 @@ def test_the_papers_bands_are_unchanged(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_bands_hold_the_background_and_are_of_the_old_size(kind):
+def test_bands_hold_the_background_and_are_no_narrower_than_before(kind):
     fit, _ = opened(kind)
     lower, upper = map(np.asarray, fit.interval())
     assert ((lower < np.asarray(fit.background)) & (np.asarray(fit.background) < upper)).all()
     old = EXPECTED[f"{kind}.upper"] - EXPECTED[f"{kind}.lower"]
-    assert 0.5 < np.median((upper - lower) / old) < 2
+    # Those of 0.1 held too little, and the hidden error now widens them.
+    assert 0.8 < np.median((upper - lower) / old) < 3
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -61,7 +62,9 @@ def test_it_corrects_new_spectra_and_can_be_saved_again(kind, tmp_path):
     noise = np.asarray(fit.noise) if kind == "dips" else None
     exclude = [(40, 44)] if kind == "map" else None
     again = fit.apply(file["data"].values, fit.x, noise=noise, exclude=exclude)
-    assert np.std((again.background - np.asarray(fit.background)) / np.asarray(fit.noise)) < 0.5
+    # Peaks are judged afresh, so a crowded spectrum may come out otherwise than in 0.1.
+    moved = (again.background - np.asarray(fit.background)) / np.asarray(fit.noise)
+    assert np.median(np.std(moved, axis=-1)) < 0.5
     fit.save(tmp_path / "again.nc")
     copy = emgm.load(tmp_path / "again.nc")
     assert_array_equal(copy.background, fit.background)

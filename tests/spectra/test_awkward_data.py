@@ -171,8 +171,9 @@ def test_dips_have_an_option_and_a_warning(fit_of):
     lower, upper = fit.interval()
     assert (lower < fit.background).all()
     assert (fit.background < upper).all()
+    np.testing.assert_array_equal(fit_of(-Y).background, fit.background)
     with pytest.warns(emgm.FitWarning) as caught:
-        fit_of(300 - Y)
+        fit_of(300 - Y, direction="up")
     assert any("direction='down'" in str(warning.message) for warning in caught)
 
 

@@ -1,51 +1,16 @@
-"""Turns a fit's state into JSON and named arrays, and back. Only listed classes are ever built."""
+"""Turns plain values into JSON and named arrays, and back."""
 
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
 from datetime import date, datetime
-from inspect import signature
 from typing import Any
 
 import numpy as np
 
-from emgm_pp.em.objective import Estimate, Model
-from emgm_pp.em.optimise import Solution
-from emgm_pp.em.quality import Quality
-from emgm_pp.em.sweep import Sums, Sweep
-from emgm_pp.maths.priors import Priors, ScalarPrior
-from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.noise import NoiseLaw
-from emgm_pp.model.record import Findings
-from emgm_pp.model.state import State
-from emgm_pp.options import Options
 
-# The keys are part of the file format, so they stay when a class is renamed.
-_RECORDS: dict[str, type] = {
-    "estimate": Estimate,
-    "findings": Findings,
-    "mixture": Mixture,
-    "model": Model,
-    "noise_law": NoiseLaw,
-    "options": Options,
-    "priors": Priors,
-    "quality": Quality,
-    "scalar_prior": ScalarPrior,
-    "solution": Solution,
-    "state": State,
-    "sums": Sums,
-    "sweep": Sweep,
-}
-_TAGS = {kind: tag for tag, kind in _RECORDS.items()}
-
-
-def encode_state(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
-    """Return JSON for a value. Its arrays go into `arrays`, named by their path from `name`."""
-    if type(value) in _TAGS:
-        parts = _fields_of(value).items()
-        encoded = {key: encode_state(part, f"{name}.{key}", arrays) for key, part in parts}
-        return {"record": _TAGS[type(value)], "fields": encoded}
+def encode_entry(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
+    """Return JSON for an entry of the schema. Its arrays go into `arrays`."""
     if type(value) is tuple:
-        return {"tuple": [encode_state(v, f"{name}.{i}", arrays) for i, v in enumerate(value)]}
+        return {"tuple": [encode_entry(v, f"{name}.{i}", arrays) for i, v in enumerate(value)]}
     if isinstance(value, np.ndarray) and value.size:
         name = next((key for key, known in arrays.items() if known is value), name)
         arrays[name] = value
@@ -53,20 +18,6 @@ def encode_state(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
     if value is None or isinstance(value, str | int | float | np.generic | np.ndarray):
         return encode_label(value)
     raise TypeError(f"{name} is a {type(value).__name__}, which the file format does not hold")
-
-
-def _fields_of(record: Any) -> dict[str, Any]:
-    if isinstance(record, Sweep):
-        return {
-            "residuals": record.residuals,
-            "components": record.components,
-            "mixture": record.mixture,
-            "activation_mean": record.mean,
-            "activation_precision": record.precision,
-        }
-    if is_dataclass(record):
-        return {field.name: getattr(record, field.name) for field in fields(record)}
-    return record._asdict()
 
 
 def encode_label(value: Any) -> Any:
@@ -100,11 +51,8 @@ def encode_label(value: Any) -> Any:
 def decode(node: Any, read: Callable[[str], np.ndarray]) -> Any:
     """Invert either encoding; `read` gives an array by its name."""
     match node:
-        case {"record": tag, "fields": stored}:
-            # A field that the file lacks takes its default, and one that is gone is passed over.
-            kind = _RECORDS[tag]
-            known = signature(kind).parameters
-            return kind(**{key: decode(v, read) for key, v in stored.items() if key in known})
+        case {"record": _, "fields": stored}:  # only in version 1
+            return {key: decode(value, read) for key, value in stored.items()}
         case {"variable": name}:
             return read(name)
         case {"array": items, "dtype": dtype, "shape": shape}:

@@ -11,11 +11,18 @@ import h5py
 import numpy as np
 
 from emgm_pp import __version__
-from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.saved import codec, variables
 from emgm_pp.files.saved.labels import read_labels
-from emgm_pp.files.saved.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
+from emgm_pp.files.saved.schema import (
+    FORMAT,
+    FORMAT_VERSION,
+    GROUP,
+    MANIFEST,
+    PER_POINT_RESULTS,
+    fit_from,
+)
+from emgm_pp.files.saved.version_1 import migrated
 from emgm_pp.model.record import Record
 from emgm_pp.options import whole_number
 from emgm_pp.spectra.blocks import Block
@@ -49,8 +56,7 @@ def load_record(path: str | os.PathLike, chunks: int | str | None) -> Record:
         if not h5py.is_hdf5(path):
             raise _foreign(path)
         with h5py.File(path, "r") as file:
-            _check_format(path, file)
-            return _read_fit(path, file, chunks)
+            return _read_fit(path, file, _checked_version(path, file), chunks)
     except _Refused as refusal:
         raise ValueError(*refusal.args) from None
     except BlockingIOError:
@@ -64,7 +70,7 @@ def _foreign(path: Path) -> _Refused:
     return _Refused(f"{path} is not a fit saved by emgm_pp; for spectra, use emgm.read")
 
 
-def _check_format(path: Path, file: h5py.File) -> None:
+def _checked_version(path: Path, file: h5py.File) -> int:
     if "format" not in file.attrs or _text(file.attrs["format"]) != FORMAT:
         raise _foreign(path)
     version = np.asarray(file.attrs["format_version"]).item()
@@ -78,13 +84,14 @@ def _check_format(path: Path, file: h5py.File) -> None:
             f"{path} lacks the group '{GROUP}', as a copy written by xarray does; "
             "load the original, or open this one with xarray"
         )
+    return version
 
 
 def _text(attribute: Any) -> str:
     return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
 
 
-def _read_fit(path: Path, file: h5py.File, chunks: int | str | None) -> Record:
+def _read_fit(path: Path, file: h5py.File, version: int, chunks: int | str | None) -> Record:
     group, shape = file[GROUP], file["data"].shape
     blocks = None if chunks is None else _blocks(shape, chunks)
 
@@ -98,23 +105,26 @@ def _read_fit(path: Path, file: h5py.File, chunks: int | str | None) -> Record:
     decode = partial(codec.decode, read=cache(lambda name: variables.read(group[name])))
     layout = read_labels(manifest["layout"], shape, read, decode)
     if blocks is not None:  # the fit now depends on this file
-        sources = [*sources_of(layout.attrs), str(path.resolve())]
-        layout = replace(layout, attrs=layout.attrs | {"sources": sources})
-    x, state = decode(manifest["x"]), decode(manifest["state"])
+        layout = replace(layout, opened_from=str(path.resolve()))
+    if version == 1:
+        entries = migrated({key: decode(node) for key, node in manifest.items() if key != "layout"})
+    else:
+        entries = {name: decode(node) for name, node in manifest["entries"].items()}
+    x, (state, options, findings) = entries["x"], fit_from(entries)
     expected = (len(state.solution.estimate.activations), len(x))
     if (np.prod(shape[:-1]), shape[-1]) != expected:
         raise ValueError(f"its data have shape {shape}, but its fit is of {expected}")
 
-    cleaner = Cleaner(sorting_order(x), manifest["unit"], manifest["screen"])
+    cleaner = Cleaner(sorting_order(x), entries["unit"], entries["screen"])
     mask, noise = (
         read(f"{GROUP}/{name}") if name in manifest["given"] else None for name in ("mask", "noise")
     )
     spectra = Spectra(read("data").reshape(expected), mask, noise, x, layout, cleaner)
     # What was stored is never worked out again, so a later release gives the same results.
     spectra = _with_reasons(spectra, read("set_aside"))
-    vars(spectra)["survey"] = decode(manifest["survey"])
+    vars(spectra)["survey"] = entries["survey"]
     stored = {name: read(name).reshape(expected) for name in PER_POINT_RESULTS}
-    return Record(spectra, state, decode(manifest["options"]), decode(manifest["findings"]), stored)
+    return Record(spectra, state, options, findings, stored)
 
 
 def _with_reasons(spectra: Spectra, reasons: Any) -> Spectra:

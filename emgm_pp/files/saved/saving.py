@@ -11,9 +11,16 @@ import numpy as np
 from emgm_pp import __version__
 from emgm_pp.files.atomic import replacing
 from emgm_pp.files.destination import require_file_apart
-from emgm_pp.files.saved.codec import encode_state
+from emgm_pp.files.saved.codec import encode_entry
 from emgm_pp.files.saved.labels import shown_attrs, write_labels
-from emgm_pp.files.saved.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
+from emgm_pp.files.saved.schema import (
+    FORMAT,
+    FORMAT_VERSION,
+    GROUP,
+    MANIFEST,
+    PER_POINT_RESULTS,
+    entries_of,
+)
 from emgm_pp.files.saved.variables import create, fill
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import Block
@@ -25,7 +32,7 @@ from emgm_pp.uncertainty.bands import peak_probability
 
 def save(record: Record, summary: str, path: str | os.PathLike, overwrite: bool) -> None:
     """Write the data and the fit. The file appears only once it is whole."""
-    require_file_apart(path, record.spectra.layout.attrs, "fit")
+    require_file_apart(path, record.spectra.layout, "fit")
     with (
         replacing(path, overwrite) as temporary,
         # From HDF5 1.10 on, the file's own structure has checksums, and takes far less room.
@@ -87,19 +94,11 @@ def _block_reasons(cleaner: Cleaner, block: Block) -> np.ndarray:
 
 def _write_state(group: Any, record: Record, layout: dict[str, Any]) -> None:
     spectra = record.spectra
-    values = {
-        "state": record.state,
-        "options": record.options,
-        "findings": record.findings,
-        "x": spectra.x,
-        "unit": spectra.cleaner.unit,
-        "screen": spectra.cleaner.find_faults,
-        "survey": spectra.survey,
-    }
     given = {"mask": spectra.mask, "noise": spectra.noise}
     arrays = {name: array for name, array in given.items() if array is not None}
-    manifest = {name: encode_state(value, name, arrays) for name, value in values.items()}
-    manifest |= {"layout": layout, "given": [name for name in given if name in arrays]}
+    manifest: dict[str, Any] = {"layout": layout, "given": list(arrays)}
+    entries = entries_of(record).items()
+    manifest["entries"] = {name: encode_entry(value, name, arrays) for name, value in entries}
     arrays[MANIFEST] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     for name, array in arrays.items():
         # The axis is part of the name, since xarray cannot have a dimension twice in one array.

@@ -1,10 +1,28 @@
-"""The names that saving and loading agree on."""
+"""The saved format: its names, and the one place where they are mapped to a fit and back.
+
+An entry's name and meaning never change within a version. A change of the model that needs other
+entries raises the version, and adds a migration such as `version_1`.
+"""
+
+from typing import Any
+
+from emgm_pp.em.objective import Estimate, Model
+from emgm_pp.em.optimise import Solution
+from emgm_pp.em.quality import Quality
+from emgm_pp.em.sweep import Sums, Sweep
+from emgm_pp.maths.priors import Priors, ScalarPrior
+from emgm_pp.model.mixture import Mixture, Peaks
+from emgm_pp.model.noise import Noise, NoiseLaw
+from emgm_pp.model.peaks import Widths
+from emgm_pp.model.record import Findings, Record
+from emgm_pp.model.state import State
+from emgm_pp.options import Options
 
 FORMAT = "emgm_pp background fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 GROUP = "emgm_state"
-MANIFEST = "manifest"  # JSON, in that group: every value but the arrays, and where those are
+MANIFEST = "manifest"  # JSON, in that group: every entry but the arrays, and where those are
 
 PER_POINT_RESULTS = ("background", "corrected", "peak_probability")
 TAKEN_NAMES = (
@@ -16,3 +34,84 @@ TAKEN_NAMES = (
     "activations",
     "component",
 )
+
+Entries = dict[str, Any]
+
+# Each section's entries, and the attributes that hold them today.
+_SECTIONS: dict[str, dict[str, str]] = {
+    section: {name.partition("=")[0]: name.rpartition("=")[2] for name in names.split()}
+    for section, names in {
+        "options": "rank length_scale substrate peaks noise tolerance max_sweeps "
+        "exclude anchors peak_width steps blank",
+        "findings": "warnings notes",
+        "fit": "length_scale lam_and_eps non_negative steps blank_noise",
+        "model": "basis pilot_activations=pilot fixed_components",
+        "priors": "coefficient_mean coefficient_precision sharp_precision "
+        "activation_mean activation_precision blank",
+        "estimate": "coefficients sharp activations scalars=mixture",
+        "solution": "history converged",
+        "sums": "likelihood gradient curvature",
+        "pilot": "components substrate=sharp blanks tempering",
+        "noise": "sigma correlation",
+        "noise_law": "origin span linear quadratic constant roughness",
+        "peaks": "clearing far_share faint most_strength substrate_misfit anchored",
+        "widths": "typical broad",
+        "settler": "components scalars=mixture mean precision",
+        "quality": "support overshoot clearance",
+        "usual": "support overshoot clearance",
+    }.items()
+}
+
+
+def entries_of(record: Record) -> Entries:
+    """Return all that a fit holds besides the data, their labels and the results."""
+    state, spectra, mixture = record.state, record.spectra, record.state.mixture
+    holders = {
+        "options": record.options,
+        "findings": record.findings,
+        "fit": state,
+        "model": state.model,
+        "priors": state.model.priors,
+        "estimate": state.solution.estimate,
+        "solution": state.solution,
+        "sums": state.solution.sums,
+        "pilot": mixture,
+        "noise": mixture.noise,
+        "noise_law": mixture.noise.law,
+        "settler": state.settler,
+        "quality": state.quality,
+        "usual": state.usual,
+    }
+    if mixture.peaks is not None:
+        holders |= {"peaks": mixture.peaks, "widths": mixture.peaks.widths}
+    return {
+        "x": spectra.x,
+        "unit": spectra.cleaner.unit,
+        "screen": spectra.cleaner.find_faults,
+        "survey": spectra.survey,
+        "priors.scalars": tuple(tuple(prior) for prior in state.model.priors.mixture),
+    } | {
+        f"{section}.{name}": getattr(holder, attribute)
+        for section, holder in holders.items()
+        for name, attribute in _SECTIONS[section].items()
+    }
+
+
+def fit_from(entries: Entries) -> tuple[State, Options, Findings]:
+    def read(section: str) -> Entries:
+        return {to: entries[f"{section}.{name}"] for name, to in _SECTIONS[section].items()}
+
+    peaks = Peaks(Widths(**read("widths")), **read("peaks")) if "peaks.faint" in entries else None
+    noise = Noise(NoiseLaw(**read("noise_law")), **read("noise"))
+    mixture = Mixture(noise=noise, peaks=peaks, **read("pilot"))
+    scalars = tuple(ScalarPrior(*prior) for prior in entries["priors.scalars"])
+    priors = Priors(mixture=scalars, **read("priors"))
+    state = State(
+        model=Model(priors=priors, residuals=mixture, **read("model")),
+        solution=Solution(Estimate(**read("estimate")), Sums(**read("sums")), **read("solution")),
+        settler=Sweep(mixture, blanks=priors.blanks, **read("settler")),
+        quality=Quality(**read("quality")),
+        usual=Quality(**read("usual")),
+        **read("fit"),
+    )
+    return state, Options(**read("options")), Findings(**read("findings"))

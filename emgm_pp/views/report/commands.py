@@ -11,7 +11,6 @@ import numpy as np
 from emgm_pp.files.destination import sources_of
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.screen import MASKED
-from emgm_pp.spectra.validation import is_lazy
 from emgm_pp.views.report.spelling import Placeholder, flags, keyword
 from emgm_pp.views.summary import describe
 
@@ -94,8 +93,6 @@ def _has_mask(record: Record, excluded: list[list[float]]) -> bool:
 def _origin_of(record: Record) -> Origin:
     """Folders are left out, since a page is for passing on."""
     sources = [Path(source).absolute() for source in sources_of(record.spectra.layout.attrs)]
-    if record.stored and is_lazy(record.spectra.values):
-        sources = sources[:-1]  # the last is the saved fit, which was loaded in chunks
     names = []
     if 0 < len(sources) <= _MOST_FILES and len({source.anchor for source in sources}) == 1:
         folder = os.path.commonpath([source.parent for source in sources])

@@ -51,7 +51,7 @@ def report(
     """Return the page, and write it if there is a path. The file appears only once it is whole."""
     if path is None:
         return Page(_document(record, origin))
-    require_file_apart(path, record.spectra.layout.attrs, "report")
+    require_file_apart(path, record.spectra.layout, "report")
     with replacing(path, overwrite) as temporary:
         document = _document(record, origin)
         temporary.write_bytes(document.encode())

@@ -1,0 +1,63 @@
+"""Runs of neighbouring channels, laid out alike from either end of the axis."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from emgm_pp.maths.jit import compiled
+
+
+@lru_cache(maxsize=32)
+def bins_of(channels: int, size: float = 1) -> "Bins":
+    return Bins(channels, size)
+
+
+class Bins:
+    """Bins of about `size` channels. A mirrored axis gets the mirrored bins."""
+
+    def __init__(self, channels: int, size: float) -> None:
+        count = max(round(channels / max(size, 1)), 1)
+        if count < channels and channels % 2 and not count % 2:
+            count += 1  # the middle channel needs a bin to be the middle of
+        offsets = (np.arange(count + 1) - count / 2) * (channels / count)
+        odd = channels % 2 / 2
+        whole = np.sign(offsets) * (np.floor(np.abs(offsets) + 0.5 - odd + 1e-9) + odd)
+        self.edges = np.rint(channels / 2 + whole).astype(np.int64)
+        self.count, self.is_identity = count, count == channels
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.edges)
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        return (self.edges[1:] + self.edges[:-1] - 1) / 2
+
+    def sum(self, array: np.ndarray) -> np.ndarray:
+        return array if self.is_identity else np.add.reduceat(array, self.edges[:-1], axis=-1)
+
+    def mean(self, array: np.ndarray) -> np.ndarray:
+        return array if self.is_identity else self.sum(array) / self.sizes
+
+    def spread(self, array: np.ndarray) -> np.ndarray:
+        """Give each channel the value of its bin."""
+        return array if self.is_identity else np.repeat(array, self.sizes, axis=-1)
+
+    def mean_and_count(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean of what is not NaN, and how many such values there are, at least 1."""
+        if self.is_identity:
+            return rows, np.ones((1, self.count))
+        means, counts = np.empty((2, len(rows), self.count))
+        _average(np.ascontiguousarray(rows), self.edges, means, counts)
+        return means, counts
+
+
+@compiled()
+def _average(rows: np.ndarray, edges: np.ndarray, means: np.ndarray, counts: np.ndarray) -> None:
+    for row in range(len(rows)):
+        for number in range(len(edges) - 1):
+            total = count = 0.0
+            for i in range(edges[number], edges[number + 1]):
+                if rows[row, i] == rows[row, i]:
+                    total, count = total + rows[row, i], count + 1
+            means[row, number], counts[row, number] = total / count, max(count, 1.0)

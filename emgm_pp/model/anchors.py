@@ -1,0 +1,24 @@
+"""Ranges that the user knows to hold background alone."""
+
+import numpy as np
+
+from emgm_pp.maths.filters import opening
+
+_PLAIN_PEAK = 4.0  # in units of the noise, above the rest of the range
+
+
+def anchored_points(anchored: np.ndarray, smoothed: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return which points of (spectra, bins) count in full: those in a range, but for plain peaks.
+
+    Such a peak is a mistake, which gets a warning. Taken at its word, it would wreck the fit.
+    """
+    trusted = np.zeros(smoothed.shape, dtype=bool)
+    ends = np.flatnonzero(np.diff(anchored, prepend=False, append=False))
+    for start, stop in ends.reshape(-1, 2):
+        floor = np.empty(stop - start)
+        for flags, values, own in zip(
+            *(a[:, start:stop] for a in (trusted, smoothed, variance)), strict=True
+        ):
+            opening(values, (stop - start) // 2, True, floor)
+            flags[:] = values - floor < _PLAIN_PEAK * np.sqrt(own)
+    return trusted

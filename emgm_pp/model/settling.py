@@ -1,0 +1,59 @@
+"""Fits each spectrum to known components, with the peaks following its own residuals."""
+
+from functools import partial
+
+import numpy as np
+
+from emgm_pp.em.quality import Quality, assess
+from emgm_pp.em.settle import settle
+from emgm_pp.em.start import quantile_activations
+from emgm_pp.em.sweep import Sweep
+from emgm_pp.model.mixture import Mixture
+from emgm_pp.model.weighing import Gridded, best_activations
+from emgm_pp.spectra.blocks import Block, Source
+
+_MOST_ROUNDS = 6
+_SETTLED = 0.08  # RMS change of the background in one round, in units of a bin's noise
+
+
+def settle_all(source: Source, settler: Sweep) -> tuple[np.ndarray, Quality, np.ndarray]:
+    """Return each spectrum's activations, their quality, and the lowest of its data."""
+    rows, _ = source.reduce(partial(_settle_block, settler))
+    count = len(settler.mean)
+    return rows[:, :count].copy(), Quality(*rows[:, count:-1].T.copy()), rows[:, -1].copy()
+
+
+def _settle_block(settler: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
+    is_local = isinstance(settler.residuals, Mixture) and settler.residuals.is_local
+    rows = _settle_local(settler, block) if is_local else settle(settler, block)[0]
+    return np.column_stack([rows, np.fmin.reduce(block.y, axis=1)]), ()
+
+
+def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
+    """Each spectrum stops by itself, so its result does not depend on the rest of the block."""
+    mixture, count = settler.residuals, len(settler.components)
+    assert isinstance(mixture, Mixture) and mixture.peaks is not None
+    activations = np.tile(settler.mean, (len(block.y), 1))
+    activations[:, :count] = quantile_activations(
+        block, settler.components, settler.precision[:count]
+    )
+    bins = mixture.peaks.widths.bins(block.y.shape[1])
+    whole = Gridded.of(block, activations[:, :count] @ settler.components, mixture.noise, bins)
+    components, weight = bins.mean(settler.components), np.empty_like(whole.y)
+    gram, noise = components @ components.T / bins.count, whole.variance.mean(axis=1)
+    moving = np.arange(len(block.y))
+    for _ in range(_MOST_ROUNDS):
+        data, start = (
+            whole if len(moving) == len(weight) else whole.subset(moving),
+            activations[moving],
+        )
+        misfit = mixture.substrate_misfit(start, bins)
+        weighed = data.weigh(start[:, :count] @ components, start[:, -1], mixture.peaks, misfit)
+        prior = settler.mean, settler.precision, settler.blanks
+        activations[moving] = best_activations(weighed, components, *prior, start)[0]
+        weight[moving], step = weighed.weight, (activations[moving] - start)[:, :count]
+        moving = moving[np.vecdot(step @ gram, step) > _SETTLED**2 * noise[moving]]
+        if not moving.size:
+            break
+    quality = assess(whole.y - activations[:, :count] @ components, whole.variance, weight)
+    return np.column_stack([activations, quality])

@@ -1,0 +1,27 @@
+"""Tells dips from peaks, before any fit."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from emgm_pp.maths.bins import bins_of
+
+_NODES = 512
+_CLEAR = 4.0  # in units of the noise
+_LOPSIDED = 4.0
+
+
+def has_dips(y: np.ndarray) -> bool:
+    """Say whether far more lies under a running median than over it. `y` is in noise units.
+
+    A median keeps steps and slopes, so it is only narrow features that count.
+    """
+    bins = bins_of(y.shape[1], y.shape[1] // _NODES)
+    nodes = bins.mean_and_count(y)[0]
+    half = max(bins.count // 32, 2)
+    padded = np.pad(nodes, ((0, 0), (half, half)), mode="edge")
+    medians = np.sort(sliding_window_view(padded, 2 * half + 1, axis=1))[..., half]
+    offsets = (nodes - medians)[~np.isnan(nodes - medians)]
+    under, over = (np.maximum(sign * offsets - _CLEAR, 0) for sign in (-1, 1))
+    return bool(
+        np.count_nonzero(under) > 0.005 * len(offsets) and under.sum() > _LOPSIDED * over.sum()
+    )

@@ -1,0 +1,157 @@
+"""What a user can tell the fit: a peak width, anchors and a measured blank."""
+
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+
+import emgm_pp as emgm
+from tests.support import PAPER, rms
+
+pytestmark = pytest.mark.filterwarnings("error")
+X = np.linspace(0, 100, 1200)
+DECAY = 900 + 1300 * np.exp(-X / 28)
+ENDS = [(0, 8), (92, 100)]
+
+
+def band(centre, fwhm):
+    return 0.5 ** np.minimum((2 * (X - centre) / fwhm) ** 2, 200)
+
+
+def counted(mean, seed=0):
+    return np.random.default_rng(seed).poisson(mean)
+
+
+def kept(fit, signal, background=DECAY):
+    return (
+        1 - np.sum((fit.background - background)[..., signal > 0.01 * signal.max()]) / signal.sum()
+    )
+
+
+GLASS = 2800 * band(48, 22) + 1000 * band(66, 14)
+SHARP = 3000 * (band(20, 0.5) + band(44, 0.5) + band(81, 0.5))
+
+
+@pytest.mark.parametrize("ratio", [1 / 1.5, 1, 1.5])
+def test_a_rough_peak_width_keeps_a_broad_band(ratio):
+    fit = emgm.fit_background(counted(DECAY + GLASS), X, peak_width=22 * ratio)
+    assert kept(fit, GLASS) == pytest.approx(1, abs=0.1)
+    assert "peak width" in repr(fit)
+
+
+def test_a_peak_width_keeps_weak_bands_beside_tall_peaks():
+    weak = 350 * band(33, 8) + 300 * band(64, 7)
+    fit = emgm.fit_background(counted(DECAY + weak + 5 * SHARP), X, peak_width=8)
+    assert kept(fit, weak) == pytest.approx(1, abs=0.1)
+
+
+def test_a_lone_hump_is_a_guess_and_says_so():
+    with pytest.warns(emgm.FitWarning, match="hump.*peak_width"):
+        emgm.fit_background(counted(DECAY + GLASS), X)
+
+
+def test_a_halo_under_sharp_peaks_is_quietly_background():
+    fit = emgm.fit_background(counted(DECAY + GLASS / 3 + SHARP), X)
+    assert rms((fit.background - DECAY - GLASS / 3) / np.sqrt(DECAY)) < 0.5
+
+
+def test_anchors_at_both_ends_keep_a_hump_and_widen_the_band_between():
+    fit = emgm.fit_background(counted(DECAY + GLASS), X, anchors=ENDS)
+    assert kept(fit, GLASS) == pytest.approx(1, abs=0.1)
+    lower, upper = fit.interval()
+    assert np.mean((lower < DECAY) & (upper > DECAY)) > 0.8
+    assert (upper - lower)[600] > 2 * (upper - lower)[50]
+
+
+def test_an_anchor_on_a_hump_makes_it_background():
+    fit = emgm.fit_background(counted(DECAY + GLASS), X, anchors=[*ENDS, (45, 52)])
+    assert abs(kept(fit, GLASS)) < 0.1
+
+
+def test_an_anchor_that_holds_a_peak_gets_a_warning():
+    with pytest.warns(emgm.FitWarning, match="anchor 78 to 84 holds a peak") as caught:
+        emgm.fit_background(counted(DECAY + SHARP), X, anchors=[(0, 8), (78, 84)])
+    assert not any("0 to 8" in str(warning.message) for warning in caught)
+
+
+CELL = 400 + 600 * band(25, 15) + 2500 * (band(38, 0.6) + 0.5 * band(70, 0.6))
+SCALES = np.linspace(0.5, 2, 8)[:, None]
+IN_CELL = SCALES * CELL + DECAY / 4
+
+
+def test_a_blank_takes_the_cells_peaks_and_leaves_those_that_all_samples_share():
+    fit = emgm.fit_background(counted(IN_CELL + SHARP), X, blank=counted(4 * CELL, 1) / 4)
+    np.testing.assert_allclose(fit.activations[:, -1], SCALES[:, 0], rtol=0.05)
+    assert rms((fit.background - IN_CELL) / np.sqrt(IN_CELL)) < 0.4
+    np.testing.assert_allclose(fit.area(42, 46).area, 3000 * 0.5 * 1.0645, rtol=0.05)
+    new = fit.apply(counted(3 * CELL + DECAY / 4, 2))
+    assert new.activations[-1] == pytest.approx(3, rel=0.05)
+
+
+def test_the_scale_of_a_blank_is_never_negative():
+    blanks = [counted(9 * CELL, 1) / 9, counted(9 * (100 + SHARP), 2) / 9]
+    y = counted(IN_CELL - 0.01 * SHARP)
+    for fit in (
+        emgm.fit_background(y, X, blank=blanks),
+        emgm.fit_background(y[0], X, blank=blanks),
+    ):
+        assert (fit.activations[..., -1] == 0).any()
+        assert (fit.activations[..., -2:] >= 0).all()
+
+
+def test_a_noisier_blank_widens_the_band_and_the_areas():
+    y = counted(IN_CELL[3] + SHARP)
+    fits = [emgm.fit_background(y, X, blank=counted(t * CELL, 1) / t) for t in (0.2, 50)]
+    noisy, clean = (np.ptp(fit.interval(), axis=0).mean() for fit in fits)
+    assert noisy > 1.5 * clean
+    noisy, clean = (fit.area(42, 46).upper - fit.area(42, 46).lower for fit in fits)
+    assert noisy > 1.3 * clean
+
+
+def test_a_blank_on_another_axis_is_interpolated():
+    other = np.linspace(101, -1, 2000)
+    blank = xr.DataArray(counted(np.interp(other, X, CELL), 1), {"angle": other})
+    fit = emgm.fit_background(counted(IN_CELL + SHARP), X, blank=blank)
+    assert rms((fit.background - IN_CELL) / np.sqrt(IN_CELL)) < 0.7
+    assert "interpolated" in repr(fit)
+
+
+def test_chunks_give_the_same_result():
+    y, known = (
+        counted(IN_CELL + SHARP),
+        {"blank": counted(CELL, 1), "anchors": ENDS, "peak_width": 1},
+    )
+    whole, lazy = (emgm.fit_background(v, X, **known) for v in (y, da.from_array(y, (3, -1))))
+    np.testing.assert_allclose(lazy.background, whole.background, rtol=1e-6)
+    np.testing.assert_allclose(lazy.interval()[0], whole.interval()[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"anchors": [(110, 120)]}, "anchors.*holds no channel"),
+        ({"anchors": [1, 2, 3]}, "anchors must be a list"),
+        ({"peak_width": 0.01}, "one channel"),
+        ({"peak_width": -1}, "positive"),
+        ({"steps": [150]}, "not inside the axis"),
+        ({"steps": "yes"}, "steps must be"),
+        ({"steps": range(1, 40)}, "the most is 16"),
+        ({"blank": CELL[:100]}, "blank must have shape"),
+        ({"blank": 0 * CELL}, "blank"),
+        ({"blank": np.tile(CELL, (17, 1))}, "the most is 16"),
+        ({"blank": xr.DataArray(CELL[:600], {"x": X[:600]})}, "blank covers x from 0 to 49"),
+        ({"anchors": ENDS, **PAPER}, "only with peaks='local'"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_cannot_be_used_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        emgm.fit_background(counted(DECAY + SHARP), X, **options)
+
+
+def test_results_keep_the_attributes():
+    y = xr.DataArray(counted(DECAY + SHARP), {"x": X}, attrs={"units": "counts", "sample": "A"})
+    fit = emgm.fit_background(y)
+    for result in (fit.background, fit.corrected, fit.noise, *fit.interval()):
+        assert result.attrs == y.attrs
+    assert fit.peak_probability.attrs == {"sample": "A"}
