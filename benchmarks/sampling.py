@@ -10,7 +10,7 @@ import emgm_pp as emgm
 from emgm_pp.bayes.compat import group
 from emgm_pp.bayes.diagnostics import extremes
 
-SHAPES, SEEDS = [(32, 512), (128, 1024)], (1000, 1001, 1002)
+SHAPES, SEEDS = [(32, 512)], (1000,)
 
 
 def measure(spectra: int, channels: int, seed: int) -> str:

@@ -7,8 +7,8 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -17,12 +17,10 @@ from threadpoolctl import threadpool_limits
 
 import emgm_pp as emgm
 from emgm_pp import datasets
-from emgm_pp.em.optimise import sweep_of
 from emgm_pp.spectra.blocks import thread_count
 
 PAPER = {"peaks": "independent", "noise": "constant"}
-PEERS = {"asls": {"lam": 1e6}, "imodpoly": {"poly_order": 5}, "mixture_model": {"lam": 1e5}}
-PEER_SAMPLE = 128  # the other peers are loops, so they are timed on this many and scaled
+PEER_SAMPLE = 256  # arPLS is a loop, so it is timed on this many spectra and scaled
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -53,35 +51,17 @@ def arpls(y: np.ndarray, x: np.ndarray) -> np.ndarray:
         return baselines("arpls", y, x, lam=1e6 * min(len(x) / 1024, 10) ** 4)
 
 
-def comparison(cases: list[tuple[str, np.ndarray, np.ndarray]], pool: ProcessPoolExecutor) -> None:
-    print("| data | paper's | defaults | band | arPLS | arPLS, 2 processes |", end=" ")
-    print(" | ".join(PEERS), "|\n" + "|---" * 9 + "|")
-    for name, y, x in cases:
-        more = {"substrate": int(name == "bicuv")}
-        times = [
-            seconds(partial(correct, y, x, **more, **options)) for options in (given(y, x), {})
-        ]
-        times.append(seconds(emgm.fit_background(y, x, **more).interval))
-        times.append(seconds(partial(arpls, y, x), 2))
-        halves = np.array_split(y, 2) if len(y) > 1 else [y]
-        times.append(seconds(lambda h=halves, x=x: list(pool.map(arpls, h, [x, x])), 2))
-        some = y[:PEER_SAMPLE]
-        for method, settings in PEERS.items():
-            loop = partial(baselines, method, some, x, **settings)
-            times.append(seconds(loop, 1) * len(y) / len(some))
-        cells = " | ".join(f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in times)
-        print(f"| {name or 'simulated'}, {len(y)} × {len(x)} | {cells} |", flush=True)
-
-
-def in_turn(y: np.ndarray, x: np.ndarray, turns: int = 15) -> None:
+def comparison(cases: list[tuple[str, np.ndarray, np.ndarray]], turns: int = 5) -> None:
     """Alternate the methods, so that a shared machine's slow spells fall on all alike."""
-    ours = {"paper's": partial(correct, y, x, **given(y, x)), "defaults": partial(correct, y, x)}
-    works = [partial(arpls, y, x), *ours.values()]
-    peer, *times = np.array([[seconds(work, 1) for work in works] for _ in range(turns)]).T
-    print("\n| times as fast as arPLS | least | median | most |\n|---|---|---|---|")
-    for name, own in zip(ours, times, strict=True):
-        cells = np.quantile(peer / own, [0, 0.5, 1])
-        print(f"| {name} | {' | '.join(f'{cell:.1f}' for cell in cells)} |", flush=True)
+    print("| data | defaults | paper's | arPLS | arPLS / defaults |\n" + "|---" * 5 + "|")
+    for name, y, x in cases:
+        ours = partial(correct, y, x, substrate=int(name == "bicuv"))
+        works = [ours, partial(ours, **given(y, x)), partial(arpls, y[:PEER_SAMPLE], x)]
+        times = np.array([[seconds(work, 1) for work in works] for _ in range(turns)])
+        times[:, 2] *= max(len(y) / PEER_SAMPLE, 1)
+        cells = [*np.median(times, axis=0), np.median(times[:, 2] / times[:, 0])]
+        row = " | ".join(f"{cell:.2g}" for cell in cells)
+        print(f"| {name or 'simulated'}, {len(y)} × {len(x)} | {row} |", flush=True)
 
 
 def memory(shapes: list[tuple[int, int]]) -> None:
@@ -98,20 +78,10 @@ def memory(shapes: list[tuple[int, int]]) -> None:
 
 
 def growth() -> None:
-    print("\n| estimator | 10 × spectra | 10 × channels | sweep / one read |\n|---|---|---|---|")
-    base, taller, wider = simulated(2100, 1024), simulated(21_000, 1024), simulated(2100, 10_240)
-    for name, options in (("paper's", given(*base)), ("defaults", {})):
-        first, tall, wide = (
-            seconds(partial(correct, *case, **options), 2) for case in (base, taller, wider)
-        )
-        fit = emgm.fit_background(*taller, **options)
-        model, estimate = fit._record.state.model, fit._record.state.solution.estimate
-        task = sweep_of(model, estimate)
-        sweep = seconds(
-            partial(fit._record.spectra.source.reduce, task, estimate.activations, model.pilot)
-        )
-        cells = (tall / first, wide / first, sweep / seconds(taller[0].sum))
-        print(f"| {name} | {' | '.join(f'{cell:.1f}' for cell in cells)} |", flush=True)
+    shapes = ((2100, 1024), (21_000, 1024), (2100, 10_240))
+    first, tall, wide = (seconds(partial(correct, *simulated(*shape)), 2) for shape in shapes)
+    print(f"\nTen times the spectra take {tall / first:.1f} times as long,", end=" ")
+    print(f"and ten times the channels {wide / first:.1f}.", flush=True)
 
 
 def start_up() -> None:
@@ -128,17 +98,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", default=os.environ.get("EMGM_DATA"), help="adds the real sets")
     folder = parser.parse_args().data
-    shapes = ((2100, 1024), (186, 6400), (45, 20_000), (1, 1024))
+    shapes = ((2100, 1024), (128, 1024), (20, 8000), (1, 1024))
     cases = [("", *simulated(*shape)) for shape in shapes]
     for name in datasets.NAMES if folder else ():
         spectra = datasets.load(name, folder).dropna("spectrum")
         cases.append((name, spectra.values[spectra.values.any(axis=1)], spectra.x.values))
-    print(f"Seconds; emgm_pp on {thread_count()} threads, peers on one unless stated.\n")
-    with ProcessPoolExecutor(2) as pool:
-        comparison(cases, pool)
-    in_turn(*cases[0][1:])
+    print(f"Seconds; emgm_pp on {thread_count()} threads, peers on one.\n")
+    warnings.simplefilter("ignore", emgm.FitWarning)
+    comparison(cases)
     growth()
-    memory([(21_000, 1024), *shapes[:3]])
+    memory([(2100, 1024), (45, 20_000)])
     start_up()
 
 

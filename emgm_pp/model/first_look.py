@@ -29,6 +29,7 @@ class Look(NamedTuple):
     steps: tuple[Step, ...]
     space: SmoothSpace
     widest_peak: float  # the base of the broadest, in channels, if that is known; else zero
+    scale: float  # of the floor that the fit starts from, as a share of the axis
 
 
 def look_over(
@@ -37,7 +38,8 @@ def look_over(
     span, spacing, channels = np.ptp(x), spacing_of(x), len(x)
     given = 0.0 if options.peak_width is None else options.peak_width / spacing
     known = blank.rough_scales(block) @ blank.values
-    level = known + rough_floor(block.y - known)
+    scale = options.length_scale / span if options.length_scale else SHORTEST_SCALE
+    level = known + rough_floor(block.y - known, scale=scale)
     noise = measure_noise(block, level, choice)
     deviation = noise.deviation(block, level)
     standing = (block.y - level) / deviation
@@ -65,4 +67,4 @@ def look_over(
         np.zeros(channels),
         anchored=anchored,
     )
-    return Look(noise, peaks, steps, space, _PEAK_WIDTHS * given)
+    return Look(noise, peaks, steps, space, _PEAK_WIDTHS * given, scale)

@@ -16,15 +16,22 @@ _CLEARING = 1 / 9  # of the axis: wider than most peaks, and narrower than most 
 _NODES = 257
 
 
-def rough_floor(y: np.ndarray, widest_peak: float = 0.0) -> np.ndarray:
-    """Return spectra in units of the noise without their peaks; `widest_peak` is a full base."""
+def rough_floor(
+    y: np.ndarray, widest_peak: float = 0.0, scale: float = SHORTEST_SCALE
+) -> np.ndarray:
+    """Return spectra in units of the noise without their peaks.
+
+    `widest_peak` is a full base in channels, and `scale` the background's, as a share of the axis.
+    """
     channels = y.shape[1]
     places = np.linspace(0, channels - 1, min(channels, _NODES))
     nodes = np.empty((len(y), len(places)))
     _sample(np.ascontiguousarray(y), places, nodes)
     floor = _opened(nodes, max(_CLEARING, widest_peak / channels))
     if not widest_peak and len(places) > 64:
-        curve, contact = _smooth_curve(nodes, floor)
+        curve, contact = _smooth_curve(
+            nodes, floor, min(max(scale, 3.5 / len(places)), SHORTEST_SCALE)
+        )
         floor += contact * (curve - floor)
     result = np.empty_like(y)
     _join(np.pad(floor, ((0, 0), (1, 2)), mode="reflect", reflect_type="odd"), result)
@@ -45,14 +52,16 @@ def _opened(nodes: np.ndarray, clearing: float) -> np.ndarray:
     return floor
 
 
-def _smooth_curve(nodes: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _smooth_curve(
+    nodes: np.ndarray, floor: np.ndarray, scale: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Return a flexible curve through the data, and how closely they keep to it, from 0 to 1.
 
     An opening cuts the top off a hump as it does off a peak. But only a hump is so smooth that
     the data stay on such a curve all the way over it.
     """
-    basis, window = _smooth_functions(nodes.shape[1])
-    curve = _opened(nodes, _NARROW)
+    basis, window = _smooth_functions(nodes.shape[1], scale)
+    curve = _opened(nodes, _NARROW * scale / SHORTEST_SCALE)
     base, ridge = curve @ basis @ basis.T, 1e-6 * np.eye(basis.shape[1])
     # The quietest differences show the nodes' own noise, which is larger where that is correlated.
     noise = np.clip(1.5 * np.sort(np.abs(np.diff(nodes, 3)))[:, [nodes.shape[1] // 4]], 1, 3)
@@ -68,11 +77,11 @@ def _smooth_curve(nodes: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, np.
 
 
 @lru_cache(maxsize=4)
-def _smooth_functions(count: int) -> tuple[np.ndarray, np.ndarray]:
+def _smooth_functions(count: int, scale: float) -> tuple[np.ndarray, np.ndarray]:
     """Return a basis over so many nodes, and a running mean over a tenth of them."""
     x = np.linspace(0, 1, count)
     window = np.maximum(1 - np.abs(x[:, None] - x) / 0.05, 0)
-    basis, sizes = rbf_basis(x, SHORTEST_SCALE)
+    basis, sizes = rbf_basis(x, scale)
     return basis[:, sizes > 1e-6 * sizes[0]], window / window.sum(axis=0)
 
 

@@ -90,7 +90,7 @@ class Pilot:
         grid, space, scales = self.grid, self.space, self.blank.rough_scales(self.block)
         known = scales @ self.blank.values if scales.size else 0.0
         rest = self.block.y - known
-        floor = rough_floor(rest, self.look.widest_peak)
+        floor = rough_floor(rest, self.look.widest_peak, self.look.scale)
         self.data = Gridded.of(self.block, floor + known, self.noise, grid.points)
         envelope, self.sharp = floor @ space.basis, grid.points.mean(self.blank.values)
         if self.substrate:

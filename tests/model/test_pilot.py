@@ -65,3 +65,10 @@ def test_a_rare_background_outside_the_sample_is_learned():
     background[[1, 602]] += 40 * np.exp(-0.5 * ((x - 0.25) / 0.1) ** 2)
     fit = emgm.fit_background(rng.normal(background), x)
     assert rms((fit.background - background)[[1, 602]]) < 0.6
+
+
+def test_a_short_length_scale_follows_fringes():
+    truth = emgm.simulate(4, seed=12)
+    fringes = 8 * np.sin(truth.x.values / 0.6)
+    fit = emgm.fit_background(truth.y + fringes, length_scale=1.2)
+    assert rms(fit.background - truth.background - fringes) < 1
