@@ -141,7 +141,8 @@ def _likely_sign(spectra: Spectra) -> float:
     if not usable.any():  # a map that is mostly empty
         if not spectra.survey[0].any():
             return 1.0
-        few, usable = spectra.source.take(spectra.sample_rows(_FOR_DIRECTION)), slice(None)
+        few = spectra.source.take(spectra.sample_rows(_FOR_DIRECTION))
+        usable = np.ones(len(few.y), dtype=bool)
     few = Block(few.y[usable], None if few.noise is None else few.noise[usable])
     return -1.0 if has_dips(few.y / noise_unit(few)) else 1.0
 
