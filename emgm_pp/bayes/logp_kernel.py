@@ -1,18 +1,15 @@
 """The mixture's log density and its gradient, in one vectorised pass over flat arrays."""
 
 import numpy as np
-from numba import types
 
-from emgm_pp.maths.density import LOG_SQRT_2PI, NORMAL_PEAK, inlined, mills_remainder
+from emgm_pp.maths.density import LOG_SQRT_2PI, NORMAL_PEAK, mills_remainder
 from emgm_pp.maths.elementary import exp, log
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.jit import OutRow, Row, dispatcher_of, helper
 
 _BLOCK = 256  # the working arrays of one block fit in the first-level cache
-_INPUT = types.Array(types.float64, 1, "C", readonly=True)
-_OUTPUT = types.Array(types.float64, 1, "C")
 
 
-@compiled(fastmath={"contract"})
+@helper()
 def _evaluate_block(
     size: int,
     inputs: tuple[np.ndarray, ...],
@@ -76,23 +73,23 @@ def _evaluate_block(
         logp[i] += log(factors[i])
 
 
-@inlined
+@helper(forceinline=True, _nrt=True)
 def _window(array: np.ndarray, size: int, start: int, spare: np.ndarray) -> np.ndarray:
     return array[start:] if array.size == size else spare
 
 
-@compiled(types.void(*[_INPUT] * 5, *[_OUTPUT] * 5))
+@dispatcher_of  # not a `kernel`, since PyTensor's own compiled code calls it
 def fill_logp_and_gradient(
-    value: np.ndarray,
-    mu: np.ndarray,
-    sigma: np.ndarray,
-    lam: np.ndarray,
-    eps: np.ndarray,
-    logp: np.ndarray,
-    d_mu: np.ndarray,
-    d_sigma: np.ndarray,
-    d_lam: np.ndarray,
-    d_eps: np.ndarray,
+    value: Row,
+    mu: Row,
+    sigma: Row,
+    lam: Row,
+    eps: Row,
+    logp: OutRow,
+    d_mu: OutRow,
+    d_sigma: OutRow,
+    d_lam: OutRow,
+    d_eps: OutRow,
 ) -> None:
     """Write the log density and its four derivatives at each point.
 

@@ -3,22 +3,19 @@
 import math
 
 import numpy as np
-from numba import types
 
 from emgm_pp.maths.density import LOG_SQRT_2PI, NORMAL_PEAK, mills_terms
 from emgm_pp.maths.elementary import exp, log
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.jit import SUMMING, OutRows, Rows, helper, kernel
 
-_CHUNK = 256  # the working arrays of one chunk fit in the first-level cache
-INPUT = types.Array(types.float64, 2, "C", readonly=True)
-OUTPUT = types.Array(types.float64, 2, "C")
+WORK = (12, 256)  # the working arrays of so many channels fit in the first-level cache
 
 SUMS = 11
 """Per spectrum: log density, valid points, then the gradient (3) and the Hessian's upper
 triangle (6) in log sigma, log lam and logit eps."""
 
 
-@compiled(fastmath={"contract"})
+@helper()
 def _set_scales(size: int, inputs: tuple[np.ndarray, ...], sigma: float, work: np.ndarray) -> None:
     _, noise_variance, flank_variance, lam, _ = inputs
     alphas, precisions, noise_shares = work[1], work[2], work[3]
@@ -30,7 +27,7 @@ def _set_scales(size: int, inputs: tuple[np.ndarray, ...], sigma: float, work: n
         noise_shares[i] = own * precision * precision
 
 
-@compiled(fastmath={"contract"})
+@helper()
 def _posterior(
     size: int, residual: np.ndarray, eps: np.ndarray, power: np.ndarray, work: np.ndarray
 ) -> int:
@@ -72,7 +69,7 @@ def _posterior(
     return count
 
 
-@compiled(fastmath={"contract", "reassoc"})
+@helper(SUMMING)
 def _location_terms(
     size: int, work: np.ndarray, score: np.ndarray, weight: np.ndarray, exact: bool
 ) -> float:
@@ -92,7 +89,7 @@ def _location_terms(
     return log_density
 
 
-@compiled(fastmath={"contract", "reassoc"})
+@helper(SUMMING)
 def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.ndarray) -> None:
     zs, alphas, noise_shares, powers = work[0], work[1], work[3], work[11]
     probabilities, means, variances = work[4], work[5], work[6]
@@ -118,24 +115,26 @@ def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.nd
         d_ll += gamma * alpha * (alpha * variance - mean) + doubt * odds_l * odds_l
         d_le += doubt * odds_l
         d_ee += doubt - powers[i] * eps[i] * (1.0 - eps[i])
-    for index, value in enumerate((d_s, d_l, d_e, d_ss, d_sl, d_se, d_ll, d_le, d_ee)):
-        sums[2 + index] += value
+    totals = d_s, d_l, d_e, d_ss, d_sl, d_se, d_ll, d_le, d_ee
+    for index in range(len(totals)):
+        sums[2 + index] += totals[index]
 
 
-@compiled(types.void(*[INPUT] * 6, types.float64, types.boolean, *[OUTPUT] * 4))
+@kernel()
 def fill_terms(
-    residual: np.ndarray,
-    noise_variance: np.ndarray,
-    flank_variance: np.ndarray,
-    lam: np.ndarray,
-    eps: np.ndarray,
-    power: np.ndarray,
+    residual: Rows,
+    noise_variance: Rows,
+    flank_variance: Rows,
+    lam: Rows,
+    eps: Rows,
+    power: Rows,
     sigma: float,
     exact: bool,
-    sums: np.ndarray,
-    score: np.ndarray,
-    weight: np.ndarray,
-    probability: np.ndarray,
+    work: OutRows,
+    sums: OutRows,
+    score: OutRows,
+    weight: OutRows,
+    probability: OutRows,
 ) -> None:
     """Evaluate a block of residuals, in which NaN marks a point to leave out.
 
@@ -143,11 +142,10 @@ def fill_terms(
     raised to `power`. An input with one row serves every spectrum. `sums` starts at zero;
     `probability` is filled unless it is empty.
     """
-    work = np.empty((12, _CHUNK))
-    channels = residual.shape[1]
-    scales_vary = max(len(noise_variance), len(flank_variance), len(lam)) > 1
-    for start in range(0, channels, _CHUNK):
-        size = min(_CHUNK, channels - start)
+    channels, chunk = residual.shape[1], work.shape[1]
+    scales_vary = len(noise_variance) > 1 or len(flank_variance) > 1 or len(lam) > 1
+    for start in range(0, channels, chunk):
+        size = min(chunk, channels - start)
         for row in range(len(residual)):
             inputs = (
                 residual[row, start:],
@@ -169,14 +167,9 @@ def fill_terms(
                     probability[row, start + i] = work[4, i] + 0.0 * inputs[0][i]
 
 
-@compiled(fastmath={"contract", "reassoc"})
+@kernel(SUMMING)
 def fill_quantile_terms(
-    residual: np.ndarray,
-    quantile: float,
-    corner: float,
-    sums: np.ndarray,
-    score: np.ndarray,
-    weight: np.ndarray,
+    residual: Rows, quantile: float, corner: float, sums: OutRows, score: OutRows, weight: OutRows
 ) -> None:
     reach = min(corner, 1e100)
     scale = max(reach, 1.0)  # keeps a wide corner from flattening the loss

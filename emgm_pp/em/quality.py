@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.jit import compiled
-
 _STRETCHES = 16
 _TAIL_SHARE = 0.1  # of the tallest peak in a stretch, which may lift the floor of that stretch
 
@@ -30,30 +28,17 @@ class Quality(NamedTuple):
         )
 
 
-@compiled()
 def assess(residual: np.ndarray, variance: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Return the columns of `Quality`. `variance` may have one row for all spectra."""
-    spectra, channels = residual.shape
-    columns = np.full((spectra, 3), np.nan)
+    channels = residual.shape[1]
     length = max(channels // _STRETCHES, 8)
-    precision = np.empty(channels)
-    for row in range(spectra):
-        own = variance[row % len(variance)]
-        if row < len(variance):
-            precision = 1 / np.sqrt(own)
-        support = overshoot = clearance = count = 0.0
-        for start in range(0, channels, length):
-            lowest, highest, before = np.inf, -np.inf, count
-            for i in range(start, min(start + length, channels)):
-                z = residual[row, i] * precision[i]
-                if z == z:
-                    count += 1
-                    support += weight[row, i] * own[i]
-                    overshoot += 2 * min(z, 0.0) ** 2
-                    lowest, highest = min(lowest, z), max(highest, z)
-            if count - before > length / 2:
-                clearance = max(clearance, lowest - _TAIL_SHARE * (highest - lowest))
-        if count:
-            columns[row, 0], columns[row, 1] = support / count, overshoot / count
-            columns[row, 2] = clearance
-    return columns
+    starts, z = np.arange(0, channels, length), residual / np.sqrt(variance)
+    counts = np.diff(starts, append=channels)[None]
+    if (gaps := np.isnan(z)).any():
+        counts = counts - np.add.reduceat(gaps, starts, axis=1)
+    lowest, highest = np.fmin.reduceat(z, starts, axis=1), np.fmax.reduceat(z, starts, axis=1)
+    clear = np.where(counts > length / 2, lowest - _TAIL_SHARE * (highest - lowest), 0)
+    under, count = np.fmin(z, 0, out=z), counts.sum(axis=1, keepdims=True)
+    sums = np.column_stack([np.vecdot(weight, variance), 2 * np.vecdot(under, under)])
+    columns = np.column_stack([sums / np.maximum(count, 1), clear.max(axis=1, initial=0)])
+    return np.where(count > 0, columns, np.nan)

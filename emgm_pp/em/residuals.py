@@ -5,10 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from emgm_pp.em.pointwise import SUMS, fill_quantile_terms, fill_terms
+from emgm_pp.em.pointwise import SUMS, WORK, fill_quantile_terms, fill_terms
 from emgm_pp.spectra.blocks import Block
-
-_NONE = np.empty((0, 0))
 
 
 class Terms(NamedTuple):
@@ -31,9 +29,6 @@ class Points(Protocol):
         """The longest step, in units of the noise, that needs no second look."""
 
     def terms(self, residual: np.ndarray, mixture: np.ndarray) -> Terms: ...
-
-    def arguments(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return what `fill_steps` needs to know, from `tail` to `scalars`."""
 
     def subset(self, rows: np.ndarray) -> "Points": ...
 
@@ -63,7 +58,7 @@ class MixturePoints:
         return self._fill(residual, mixture, exact, np.empty((0, 0)))
 
     def peak_probability(self, residual: np.ndarray, mixture: np.ndarray) -> np.ndarray:
-        probability = np.empty_like(residual)
+        probability = np.empty(residual.shape)
         self._fill(residual, mixture, False, probability)
         return probability
 
@@ -82,10 +77,6 @@ class MixturePoints:
             if isinstance(value, np.ndarray) and len(value) > 1
         }
         return replace(self, **per_spectrum)  # type: ignore[arg-type]
-
-    def arguments(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
-        tail, offset = (_NONE if array is None else array for array in (self.tail, self.offset))
-        return tail, offset, *self.parameters(mixture), self.powers(), mixture[:1]
 
     def powers(self) -> np.ndarray:
         """Return what each point's density is raised to, as a two-dimensional array."""
@@ -110,7 +101,7 @@ class MixturePoints:
         if self.offset is not None:
             residual = residual - self.offset
         arrays = *self.parameters(mixture), self.powers()
-        fill_terms(residual, *arrays, mixture[0], exact, *terms, probability)
+        fill_terms(residual, *arrays, mixture[0], exact, np.empty(WORK), *terms, probability)
         return terms
 
 
@@ -129,17 +120,14 @@ class QuantileLoss:
     def points(self, block: Block, pilot: np.ndarray) -> "QuantileLoss":
         return self
 
-    def arguments(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
-        return *[_NONE] * 7, np.array([self.quantile, self.corner])
-
     def subset(self, rows: np.ndarray) -> "QuantileLoss":
         return self
 
-    def terms(self, residual: np.ndarray, mixture: np.ndarray) -> Terms:
+    def terms(self, residual: np.ndarray, mixture: np.ndarray | None = None) -> Terms:
         terms = empty_terms(residual)
         fill_quantile_terms(residual, self.quantile, self.corner, *terms)
         return terms
 
 
 def empty_terms(residual: np.ndarray) -> Terms:
-    return Terms(np.zeros((len(residual), SUMS)), np.empty_like(residual), np.empty_like(residual))
+    return Terms(np.zeros((len(residual), SUMS)), np.empty(residual.shape), np.empty(residual.shape))

@@ -5,28 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from emgm_pp.em.newton import ActivationPrior, newton_steps
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.optimise import Solution, optimise
 from emgm_pp.em.residuals import QuantileLoss
-from emgm_pp.em.sweep import Sweep
 from emgm_pp.maths.basis import bin_size, binned
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.filters import bridged
 from emgm_pp.maths.priors import ScalarPrior
 from emgm_pp.spectra.blocks import Block, Source, block_slices
 
 START_QUANTILE = 0.3  # the paper's
 NO_MIXTURE = (ScalarPrior("held", 1.0), ScalarPrior("held", 1.0), ScalarPrior("held", 0.5))
-
-
-def filled(y: np.ndarray) -> np.ndarray:
-    """Return a copy with straight lines across the gaps."""
-    y = y.copy()
-    for row in y:
-        gaps = np.isnan(row)
-        if gaps.any():
-            known = np.flatnonzero(~gaps)
-            row[gaps] = np.interp(np.flatnonzero(gaps), known, row[known]) if known.size else 0
-    return y
 
 
 def lower_envelope(sample: Source, basis: np.ndarray) -> np.ndarray:
@@ -38,22 +27,15 @@ def lower_envelope(sample: Source, basis: np.ndarray) -> np.ndarray:
     means = np.ascontiguousarray(sums.T / cells)
 
     def fit(block: Block) -> tuple[np.ndarray, tuple[()]]:
-        clipped = binned(filled(block.y), size) / cells
+        clipped = binned(bridged(block.y), size) / cells
         # Tall peaks make the first fits ring, and what is clipped in a trough never comes back.
         floor = minimum_filter1d(clipped, max(3, len(cells) // 3), axis=1, mode="nearest")
         for _ in range(30):
             coefficients = clipped @ sums
-            _clip(clipped, coefficients @ means, floor)
+            np.minimum(clipped, np.maximum(coefficients @ means, floor) + 1.5, out=clipped)
         return coefficients, ()
 
     return sample.reduce(fit)[0]
-
-
-@compiled()
-def _clip(values: np.ndarray, fit: np.ndarray, floor: np.ndarray) -> None:
-    for row in range(len(values)):
-        for i in range(values.shape[1]):
-            values[row, i] = min(values[row, i], max(fit[row, i], floor[row, i]) + 1.5)
 
 
 def factorise(
@@ -66,7 +48,7 @@ def factorise(
     coefficients = right[:rank] * np.maximum(sizes[:rank, None] / root, 1e-3)
     sharp = np.zeros((substrate, len(basis)))
     if substrate:
-        excess = sample.map(lambda block, own: filled(block.y) - own @ basis.T, envelope)
+        excess = sample.map(lambda block, own: bridged(block.y) - own @ basis.T, envelope)
         for index in range(substrate):
             sharp[index], strength = _common_part(excess, first=index == 0)
             for row, own in zip(excess, strength, strict=True):
@@ -128,13 +110,14 @@ def quantile_activations(block: Block, components: np.ndarray, precision: np.nda
     """Return activations of known components, under the quantile loss."""
     # A few channels are plenty for a start, as long as a substrate's peaks are among them.
     stride = max(1, block.y.shape[1] // max(128, 40 * len(components)))
-    tallest = np.argsort(-np.abs(components), axis=1)[:, :8]
+    tallest = np.argpartition(np.abs(components), -min(8, block.y.shape[1]))[:, -8:]
     some = np.arange(0, (block.y.shape[1] + 1) // 2, stride)
     channels = np.union1d(np.append(some, block.y.shape[1] - 1 - some), tallest)
     y, components = block.y.take(channels, axis=1), components.take(channels, axis=1)
     activations = np.zeros((len(y), len(components)))
     loss = QuantileLoss(0.15, 1.0)  # low, so as to start under dense peaks
-    sweep = Sweep(loss, components, np.ones(3), 0 * precision, precision / stride)
+    prior = ActivationPrior(0 * precision, precision / stride)
     for _ in range(7):
-        activations, _ = sweep.improve(y, loss, activations)
+        _, score, weight = loss.terms(y - activations @ components)
+        activations += newton_steps(score, weight, components, None, activations, prior).step
     return activations

@@ -6,11 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.em.bounds import non_negative
-from emgm_pp.em.newton import fill_steps
-from emgm_pp.em.residuals import Points, Residuals, Terms, empty_terms
-from emgm_pp.maths.jit import compiled
-from emgm_pp.maths.priors import damped
+from emgm_pp.em.newton import ActivationPrior, newton_steps
+from emgm_pp.em.residuals import Points, Residuals, Terms
 from emgm_pp.spectra.blocks import Block
 
 _HALVINGS = 12
@@ -49,38 +46,29 @@ def diagonal_of(pairs: np.ndarray) -> np.ndarray:
     return pairs[np.diag(_pairs_of(isqrt(2 * len(pairs)))[2])]
 
 
-@compiled(fastmath={"contract"})
-def _subtract_from(y: np.ndarray, shares: np.ndarray, tail: np.ndarray, fitted: np.ndarray) -> None:
-    for row in range(len(y)):
-        for i in range(y.shape[1]):
-            fitted[row, i] = y[row, i] - fitted[row, i] - shares[row] * tail[row, i]
-
-
 def residual_of(
     y: np.ndarray, activations: np.ndarray, components: np.ndarray, tail: np.ndarray | None
 ) -> np.ndarray:
     """Return the data less the background and the peaks' long tails."""
     residual = activations[:, : len(components)] @ components
-    if tail is None:
-        return np.subtract(y, residual, out=residual)
-    _subtract_from(y, activations[:, -1].copy(), tail, residual)
-    return residual
+    if tail is not None:
+        residual += activations[:, -1:] * tail
+    return np.subtract(y, residual, out=residual)
 
 
-def normal_equations(
-    terms: Terms, components: np.ndarray, pairs: np.ndarray, tail: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each spectrum's gradient and curvature in its activations."""
-    gradient = terms.score @ components.T
-    curvature = unpack_pairs(terms.weight @ pairs.T)
+def curvature_of(
+    weight: np.ndarray, components: np.ndarray, pairs: np.ndarray, tail: np.ndarray | None
+) -> np.ndarray:
+    """Return each spectrum's curvature in its activations."""
+    curvature = unpack_pairs(weight @ pairs.T)
     if tail is None:
-        return gradient, curvature
-    weighted = terms.weight * tail
+        return curvature
+    weighted = weight * tail
     border = np.column_stack([weighted @ components.T, np.vecdot(weighted, tail)])
     bordered = np.empty((*border.shape, border.shape[1]))
     bordered[:, :-1, :-1] = curvature
     bordered[:, -1, :] = bordered[:, :, -1] = border
-    return np.column_stack([gradient, np.vecdot(terms.score, tail)]), bordered
+    return bordered
 
 
 def sums_of(terms: Terms, activations: np.ndarray) -> Sums:
@@ -105,7 +93,7 @@ class Sweep:
     ) -> None:
         self.residuals, self.components, self.mixture = residuals, components, mixture
         self.mean, self.precision = mean, precision  # of the activations
-        self.blanks, self.pairs = blanks, pair_products(components)
+        self.prior = ActivationPrior(mean, precision, blanks)
 
     def __call__(
         self, block: Block, activations: np.ndarray, pilot: np.ndarray
@@ -123,26 +111,13 @@ class Sweep:
         the score is simply extrapolated. Either way, the log likelihood returned is the one
         before the step, which is exact.
         """
-        terms, steps = empty_terms(y), np.empty((len(y), activations.shape[1] + 1))
-        fill_steps(
-            *map(np.ascontiguousarray, (y, activations, self.components)),
-            *points.arguments(self.mixture),
-            self.mean,
-            self.precision,
-            *terms,
-            steps,
+        terms = self._terms(y, points, activations)
+        before, regressors = terms.sums[:, 0].copy(), (self.components, points.tail)
+        step, size, _ = newton_steps(
+            terms.score, terms.weight, *regressors, activations, self.prior
         )
-        step, before = steps[:, :-1], terms.sums[:, 0].copy()
 
-        if (rows := np.flatnonzero(((activations + step)[:, self.blanks] < 0).any(axis=1))).size:
-            theirs = Terms(*(array[rows] for array in terms))
-            tail = None if points.tail is None else points.tail[rows]
-            curvature = normal_equations(theirs, self.components, self.pairs, tail)[1]
-            curvature = damped(curvature + np.diag(self.precision))
-            bounded = non_negative((activations + step)[rows], curvature, self.blanks)
-            step[rows], steps[rows, -1] = bounded - activations[rows], np.inf
-
-        doubtful = np.flatnonzero(~(steps[:, -1] < points.trusted_step**2))
+        doubtful = np.flatnonzero(~(size < points.trusted_step**2))
         for halving in range(_HALVINGS + 2):
             if not doubtful.size:
                 break

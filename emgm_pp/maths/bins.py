@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.jit import Indices, OutRows, Rows, kernel
 
 
 @lru_cache(maxsize=32)
@@ -48,12 +48,12 @@ class Bins:
         if self.is_identity:
             return rows, np.ones((1, self.count))
         means, counts = np.empty((2, len(rows), self.count))
-        _average(np.ascontiguousarray(rows), self.edges, means, counts)
+        _average(rows, self.edges, means, counts)
         return means, counts
 
 
-@compiled()
-def _average(rows: np.ndarray, edges: np.ndarray, means: np.ndarray, counts: np.ndarray) -> None:
+@kernel()
+def _average(rows: Rows, edges: Indices, means: OutRows, counts: OutRows) -> None:
     for row in range(len(rows)):
         for number in range(len(edges) - 1):
             total = count = 0.0

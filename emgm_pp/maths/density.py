@@ -16,7 +16,7 @@ give the derivatives of the log density:
     d2/(dz dalpha) = -variance
 """
 
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.jit import inlined
 
 LOG_SQRT_2PI = 0.9189385332046728
 NORMAL_PEAK = 0.3989422804014327  # phi(0)
@@ -51,9 +51,6 @@ _DENOMINATOR = (
     26224342.227733377,
     16294780.921400435,
 )
-
-# Loops vectorise only if these are inlined. Fused multiply-adds are the one liberty taken.
-inlined = compiled(forceinline=True, fastmath={"contract"})
 
 
 @inlined

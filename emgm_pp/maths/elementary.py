@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from emgm_pp.maths.density import inlined, polynomial
+from emgm_pp.maths.density import polynomial
+from emgm_pp.maths.jit import inlined
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k * high is exact
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))

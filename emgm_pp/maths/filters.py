@@ -1,9 +1,10 @@
-"""Compiled filters along one spectrum. Each gives the mirrored result on a mirrored spectrum."""
+"""Filters along each row of an array. Each gives the mirrored result on a mirrored row."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from emgm_pp.maths.density import inlined
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.jit import Indices, OutRow, OutRows, Rows, helper, inlined, kernel
 
 
 @inlined
@@ -13,27 +14,44 @@ def gate(value: float, low: float, high: float) -> float:
     return share * share * (3.0 - 2.0 * share)
 
 
-@compiled()
-def bridge_gaps(values: np.ndarray, out: np.ndarray) -> None:
-    """Copy the values, with straight lines in place of NaN, and level ones at the ends."""
-    gaps = 0
-    for i in range(len(values)):
-        out[i] = values[i]
-        gaps += values[i] != values[i]
-    if not gaps:
-        return
-    last = -1
-    for i in range(len(values)):
-        if values[i] == values[i]:
-            start = values[last] if last >= 0 else values[i]
+def bridged(rows: np.ndarray) -> np.ndarray:
+    """Return straight lines in place of NaN, and level ones at the ends; without NaN, `rows`."""
+    if not np.isnan(rows).any():
+        return rows
+    out = np.array(rows, order="C")
+    _bridge(out)
+    return out
+
+
+@kernel()
+def _bridge(rows: OutRows) -> None:
+    size = rows.shape[1]
+    for row in range(len(rows)):
+        values, last = rows[row], -1
+        for i in range(size + 1):
+            if i < size and values[i] != values[i]:
+                continue
+            end = values[i] if i < size else (values[last] if last >= 0 else 0.0)
+            start = values[last] if last >= 0 else end
             for j in range(last + 1, i):
-                out[j] = start + (values[i] - start) * (j - last) / (i - last)
-            out[i], last = values[i], i
-    for j in range(last + 1, len(values)):
-        out[j] = values[last] if last >= 0 else 0.0
+                values[j] = start + (end - start) * (j - last) / (i - last)
+            last = i
 
 
-@compiled(fastmath={"contract"})
+def blurred(rows: np.ndarray, lags: Sequence[int], side: float = 0.25) -> np.ndarray:
+    """Return the rows after a `blur` at each lag in turn."""
+    out, spare = np.empty(rows.shape), np.empty(rows.shape[1])
+    _blur_rows(rows, lags, side, spare, out)
+    return out
+
+
+def smoothed(rows: np.ndarray, reach: float) -> np.ndarray:
+    """Return the rows blurred over about `reach` places either way."""
+    lags = [2**power for power in range(int(reach).bit_length()) for _ in range(2)]
+    return blurred(rows, lags) if lags else rows
+
+
+@helper()
 def blur(values: np.ndarray, lag: int, side: float, out: np.ndarray) -> None:
     """Mix in a share `side` of the values `lag` places either way, reflected at the ends."""
     size, middle = len(values), 1 - 2 * side
@@ -47,42 +65,38 @@ def blur(values: np.ndarray, lag: int, side: float, out: np.ndarray) -> None:
         out[j] = middle * values[j] + side * (values[size - lag + i] + values[j - lag])
 
 
-@compiled()
-def running_minimum(values: np.ndarray, half: int, sign: float, out: np.ndarray) -> None:
-    """Take the least within `half` places, or for a negative `sign` the greatest."""
-    size, best = len(values), -1
-    for i in range(size):
-        first, last = max(i - half, 0), min(i + half, size - 1)
-        if best < first:
-            best = first
-            for j in range(first + 1, last + 1):
-                best = j if sign * values[j] <= sign * values[best] else best
-        elif sign * values[last] <= sign * values[best]:
-            best = last
-        out[i] = values[best]
+@kernel()
+def _blur_rows(rows: Rows, lags: Indices, side: float, spare: OutRow, out: OutRows) -> None:
+    for row in range(len(rows)):
+        values = rows[row]
+        for number in range(len(lags)):
+            target = out[row] if (len(lags) - number) % 2 else spare
+            blur(values, lags[number], side, target)
+            values = target
 
 
-@compiled()
-def opening(values: np.ndarray, half: int, keeps_ends: bool, out: np.ndarray) -> None:
+def opened(rows: np.ndarray, half: int, keeps_ends: bool) -> np.ndarray:
     """Level whatever stands up for under 2 half + 1 places; a rise to an end too, unless kept."""
-    size = len(values)
-    eroded = np.empty(size)
-    running_minimum(values, half, 1.0, eroded)
-    running_minimum(eroded, half, -1.0, out)
+    half = min(half, rows.shape[1])
+    # Turned so that each place is a row, since NumPy is quickest on whole rows.
+    values = np.ascontiguousarray(rows.T)
     if keeps_ends:
-        left = right = np.inf
-        for i in range(min(half + 1, size)):
-            j = size - 1 - i
-            left, right = min(left, values[i]), min(right, values[j])
-            out[i], out[j] = max(out[i], left), max(out[j], right)
+        eroded = _running(np.minimum, _padded(values, 2 * half, np.inf), 2 * half + 1)
+    else:
+        eroded = _running(np.minimum, _padded(values, half, np.inf), 2 * half + 1)
+        eroded = _padded(eroded, half, -np.inf)
+    return np.ascontiguousarray(_running(np.maximum, eroded, 2 * half + 1).T)
 
 
-@compiled()
-def interpolate(nodes: np.ndarray, first: float, stride: int, out: np.ndarray) -> None:
-    """Join nodes at first, first + stride, ... by straight lines. They enclose all of `out`."""
-    for node in range(len(nodes) - 1):
-        at = first + node * stride
-        slope, start = (nodes[node + 1] - nodes[node]) / stride, max(int(np.ceil(at)), 0)
-        part, level = out[start : max(int(at + stride + 1), 0)], nodes[node] + slope * (start - at)
-        for i in range(len(part)):
-            part[i] = level + slope * i
+def _padded(values: np.ndarray, count: int, filler: float) -> np.ndarray:
+    margin = np.full((count, values.shape[1]), filler)
+    return np.concatenate([margin, values, margin])
+
+
+def _running(best: np.ufunc, values: np.ndarray, length: int) -> np.ndarray:
+    """Return the best of every run of `length` rows, by doubling the runs."""
+    covered = 1
+    while covered < length:
+        shift = min(covered, length - covered)
+        values, covered = best(values[:-shift], values[shift:]), covered + shift
+    return values

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from emgm_pp.maths.filters import opening
+from emgm_pp.maths.filters import opened
 
 _PLAIN_PEAK = 4.0  # in units of the noise, above the rest of the range
 
 
-def anchored_points(anchored: np.ndarray, smoothed: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def anchored_points(anchored: np.ndarray, smoothed: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Return which points of (spectra, bins) count in full: those in a range, but for plain peaks.
 
     Such a peak is a mistake, which gets a warning. Taken at its word, it would wreck the fit.
@@ -15,10 +15,7 @@ def anchored_points(anchored: np.ndarray, smoothed: np.ndarray, variance: np.nda
     trusted = np.zeros(smoothed.shape, dtype=bool)
     ends = np.flatnonzero(np.diff(anchored, prepend=False, append=False))
     for start, stop in ends.reshape(-1, 2):
-        floor = np.empty(stop - start)
-        for flags, values, own in zip(
-            *(a[:, start:stop] for a in (trusted, smoothed, variance)), strict=True
-        ):
-            opening(values, (stop - start) // 2, True, floor)
-            flags[:] = values - floor < _PLAIN_PEAK * np.sqrt(own)
+        values = smoothed[:, start:stop]
+        floor = opened(values, (stop - start) // 2, True)
+        trusted[:, start:stop] = values - floor < _PLAIN_PEAK * noise[:, start:stop]
     return trusted

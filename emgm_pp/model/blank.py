@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from emgm_pp.em.start import filled, quantile_activations
-from emgm_pp.maths.filters import blur
+from emgm_pp.em.start import quantile_activations
+from emgm_pp.maths.filters import blurred, bridged
 from emgm_pp.model.floor import rough_floor
 from emgm_pp.model.noise import NoiseChoice, finest_variance, measure_noise
 from emgm_pp.spectra.blocks import Block
@@ -92,20 +92,19 @@ def _denoised(row: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     block = Block(row[None])
     floor = rough_floor(block.y)
     noise = measure_noise(block, floor, NoiseChoice(True, None))
-    coarse = filled(block.y)[0]
+    coarse = bridged(block.y)[0]
     measured = noise.deviation(block, coarse[None])[0] ** 2
     # Fringes pass for correlated noise, so only what changes from channel to channel is removed.
     whole = measured * min(finest_variance((coarse - floor[0]) / np.sqrt(measured)), 1)
     details, left, before = np.zeros(len(row)), np.zeros(len(row)), 1.0
-    smoother, energy = np.empty((2, len(row)))
     for lag in 2 ** np.arange(_OCTAVES):
-        blur(coarse, lag, 0.25, smoother)
+        smoother = blurred(coarse[None], [lag])[0]
         after = 1 / (3 * lag)  # the share of the variance still in it
         detail, variance = coarse - smoother, whole * max(before - after, 0.1 * before)
-        blur(detail**2, lag, 1 / 3, energy)
+        energy = blurred(detail[None] ** 2, [lag], 1 / 3)[0]
         kept = np.clip(1 - _SIGNIFICANT**2 / 3 * variance / (energy + 1e-300), 0, 1)
         details, left = details + kept * detail, left + kept * variance
-        coarse, before = smoother.copy(), after
+        coarse, before = smoother, after
     return (
         coarse + details,
         left + before * whole,

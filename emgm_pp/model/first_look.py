@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.em.start import filled
+from emgm_pp.maths.filters import bridged
 from emgm_pp.model.blank import Blank
 from emgm_pp.model.floor import SHORTEST_SCALE, rough_floor
 from emgm_pp.model.mixture import Peaks
@@ -50,7 +50,7 @@ def look_over(
     steps: tuple[Step, ...] = ()
     if options.steps != () and options.peaks == "local":
         places = None if options.steps is None else np.interp(options.steps, x, np.arange(channels))
-        rest = filled(block.y - known)
+        rest = bridged(block.y - known)
         steps = find_steps(rest, deviation.mean(axis=0), noise.correlation, widths, places)
 
     # Where peaks crowd, it is their clusters that the background must not follow.

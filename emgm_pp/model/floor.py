@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from emgm_pp.maths.basis import rbf_basis
-from emgm_pp.maths.filters import blur, bridge_gaps, opening
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.filters import bridged, opened, smoothed
+from emgm_pp.maths.jit import OutRows, Rows, kernel
 
 _NARROW = 1 / 28  # of the axis: the clearing that the smooth curve starts from
 _CONTACT = (0.45, 0.7)  # shares of the data on that curve, between which it takes over
@@ -25,31 +25,30 @@ def rough_floor(
     """
     channels = y.shape[1]
     places = np.linspace(0, channels - 1, min(channels, _NODES))
-    nodes = np.empty((len(y), len(places)))
-    _sample(np.ascontiguousarray(y), places, nodes)
+    nodes = _sampled(smoothed(bridged(y), max(channels / len(places) / 4, 1.0)), places)
     floor = _opened(nodes, max(_CLEARING, widest_peak / channels))
     if not widest_peak and len(places) > 64:
         curve, contact = _smooth_curve(
             nodes, floor, min(max(scale, 3.5 / len(places)), SHORTEST_SCALE)
         )
         floor += contact * (curve - floor)
-    result = np.empty_like(y)
+    result = np.empty(y.shape)
     _join(np.pad(floor, ((0, 0), (1, 2)), mode="reflect", reflect_type="odd"), result)
     return result
 
 
-def smoothed(rows: np.ndarray, reach: float) -> np.ndarray:
-    """Blur the rows in place over about `reach` channels either way, and return them."""
-    spare = np.empty(rows.shape[1])
-    for row in rows:
-        _smoothen(row, reach, spare)
-    return rows
+def _sampled(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
+    before = np.minimum(places.astype(int), rows.shape[1] - 2)
+    first, second = rows.take(before, axis=1), rows.take(before + 1, axis=1)
+    return first + (places - before) * (second - first)
 
 
 def _opened(nodes: np.ndarray, clearing: float) -> np.ndarray:
-    floor = np.empty_like(nodes)
-    _open_twice(nodes, int(clearing * nodes.shape[1] / 2) + 1, floor)
-    return floor
+    """An opening is level under each peak. On a slope, a second one of what is left does better."""
+    half = int(clearing * nodes.shape[1] / 2) + 1
+    floor = opened(nodes, half, False)
+    trend = smoothed(floor, half / 2)
+    return np.maximum(floor, trend + opened(nodes - trend, half, False))
 
 
 def _smooth_curve(
@@ -85,58 +84,13 @@ def _smooth_functions(count: int, scale: float) -> tuple[np.ndarray, np.ndarray]
     return basis[:, sizes > 1e-6 * sizes[0]], window / window.sum(axis=0)
 
 
-@compiled()
-def _smoothen(values: np.ndarray, reach: float, spare: np.ndarray) -> None:
-    lag = 1
-    while lag <= reach:
-        blur(values, lag, 0.25, spare)
-        blur(spare, lag, 0.25, values)
-        lag *= 2
-
-
-@compiled()
-def _sample(y: np.ndarray, places: np.ndarray, nodes: np.ndarray) -> None:
-    size = y.shape[1]
-    values, spare = np.empty(size), np.empty(size)
-    for row in range(len(y)):
-        bridge_gaps(y[row], values)
-        _smoothen(values, max(size / len(places) / 4, 1.0), spare)
-        for node in range(len(places)):
-            before = min(int(places[node]), size - 2)
-            rise = values[before + 1] - values[before]
-            nodes[row, node] = values[before] + (places[node] - before) * rise
-
-
-@compiled()
-def _open_twice(nodes: np.ndarray, half: int, floor: np.ndarray) -> None:
-    """An opening is level under each peak. On a slope, a second one of what is left does better."""
-    count = nodes.shape[1]
-    trend, rest, again = np.empty(count), np.empty(count), np.empty(count)
-    for row in range(len(nodes)):
-        opening(nodes[row], half, False, floor[row])
-        for node in range(count):
-            trend[node] = floor[row, node]
-        _smoothen(trend, half / 2, rest)
-        for node in range(count):
-            rest[node] = nodes[row, node] - trend[node]
-        opening(rest, half, False, again)
-        for node in range(count):
-            floor[row, node] = max(floor[row, node], trend[node] + again[node])
-
-
-@compiled(fastmath={"contract"})
-def _join(nodes: np.ndarray, out: np.ndarray) -> None:
+@kernel()
+def _join(nodes: Rows, out: OutRows) -> None:
     """Join padded nodes by cubics; straight lines would leave scallops on a tall hump."""
     rate = (nodes.shape[1] - 4) / (out.shape[1] - 1)
     for row in range(len(out)):
         for i in range(out.shape[1]):
-            node = int(i * rate)
-            a, b, c, d = (
-                nodes[row, node],
-                nodes[row, node + 1],
-                nodes[row, node + 2],
-                nodes[row, node + 3],
-            )
-            t = i * rate - node
+            near, t = nodes[row, int(i * rate) :], i * rate - int(i * rate)
+            a, b, c, d = near[0], near[1], near[2], near[3]
             bend = 2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)
             out[row, i] = b + t * (c - a + t * bend) / 2

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from emgm_pp.em.newton import ActivationPrior, newton_steps
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.start import NO_MIXTURE, factorise
 from emgm_pp.maths.priors import Priors
@@ -16,7 +17,7 @@ from emgm_pp.model.rank import MOST_COMPONENTS, Evidence, revise
 from emgm_pp.model.shared_peaks import sharp_variances, substrate_misfit
 from emgm_pp.model.shared_step import SharedStep, SharedSums
 from emgm_pp.model.tails import TailPrior
-from emgm_pp.model.weighing import Gridded, Weighed, best_activations, residual_at
+from emgm_pp.model.weighing import Gridded, Weighed
 from emgm_pp.spectra.blocks import Block, MemorySource
 
 _ROUNDS = 8  # a fixed number, since a rule for stopping would let like data stop apart
@@ -100,11 +101,11 @@ class Pilot:
             self.sharp = np.vstack([start.sharp, self.sharp])
             scales = np.column_stack([start.activations[:, 1:], scales])
 
-        shares, sharp = np.full(len(floor), self.tails.mean), scales @ self.sharp
-        weighed = self.data.weigh(grid.points.mean(floor) + sharp, shares, self.peaks)
-        residual = weighed.target - sharp - self.tails.mean * weighed.tail - envelope @ grid.basis
+        shares, floor = np.full(len(floor), self.tails.mean), grid.points.mean(floor)
+        weighed = self.data.weigh(floor + scales @ self.sharp, shares, self.peaks)
+        score = weighed.score + weighed.weight * (floor - envelope @ grid.basis)
         curvature = grid.gram(weighed.weight)
-        pull = grid.project(weighed.weight * residual) + np.matvec(curvature, envelope)
+        pull = grid.project(score) + np.matvec(curvature, envelope)
         typical = np.argsort(weighed.weight.sum(axis=1))[[len(pull) // 2]]
         amplitudes = space.first_amplitudes(np.sqrt(np.mean(envelope**2, axis=0))[None])
         amplitudes = space.best_amplitudes(curvature[typical], pull[typical], amplitudes)
@@ -114,7 +115,7 @@ class Pilot:
 
         left, sizes, right = np.linalg.svd(fits, full_matrices=False)
         first = left[:, : self.most] * np.maximum(sizes[: self.most], 1e-3), right[: self.most]
-        evidence = Evidence.of(weighed.weight, 0 * residual, grid)
+        evidence = Evidence.of(weighed.weight, 0 * score, grid)
         activations, smooth = revise(*first, evidence, self.least, self.most)
         self.activations = np.column_stack([activations, scales, shares])
         self.coefficients = np.pad(smooth, ((0, len(self.sharp)), (0, 0)))
@@ -125,23 +126,21 @@ class Pilot:
         components = self.coefficients @ self.grid.basis
         components[self.rank :] += self.sharp
         weighed = self._weigh(self.activations[:, :-1] @ components)
-        self.activations, precision = best_activations(
-            weighed, components, *self._activation_prior(), self.blanks, self.activations
-        )
-        score = weighed.weight * residual_at(weighed, components, self.activations)
-        self._learn_shared(weighed, SharedSums(weighed, self.activations, score))
-        self.tails = self.tails.learned(
-            self.activations[:, -1], np.linalg.inv(precision)[:, -1, -1]
-        )
+        prior = ActivationPrior(*self._activation_prior(), self.blanks)
+        regressors = components, weighed.tail
+        steps = newton_steps(weighed.score, weighed.weight, *regressors, self.activations, prior)
+        self.activations = self.activations + steps.step
+        self._learn_shared(weighed, SharedSums(weighed, self.activations))
+        self.tails = self.tails.learned(self.activations[:, -1], steps.last_variance)
         if may_revise:
-            self._learn_rank(Evidence.of(weighed.weight, score, self.grid))
+            self._learn_rank(Evidence.of(weighed.weight, weighed.score, self.grid))
 
     def _weigh(self, level: np.ndarray) -> Weighed:
-        misfit: np.ndarray | float = 0.0
+        misfit = None
         if self.substrate:
             scales = self.activations[:, self.rank : self.blanks.start]
             substrate = scales @ self.sharp[: self.substrate]
-            noise = np.sqrt(self.data.variance / self.noise.correlation)
+            noise = self.data.noise / np.sqrt(self.noise.correlation)
             share = substrate_misfit(self.data.y - level, noise, np.abs(substrate))
             self.peaks = replace(self.peaks, substrate_misfit=share)
             misfit = (share * self.grid.bins.mean(substrate)) ** 2

@@ -8,18 +8,16 @@ import numpy as np
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.maths.bins import Bins
 from emgm_pp.maths.filters import gate
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.jit import ROUGH, OutRows, Row, Rows, kernel
 from emgm_pp.model.anchors import anchored_points
 from emgm_pp.model.neighbours import Neighbourhood, neighbourhood
-from emgm_pp.model.noise import Noise
+from emgm_pp.model.noise import Noise, noise_of_means
 from emgm_pp.model.peaks import SMOOTHED_NOISE, Widths
 from emgm_pp.spectra.blocks import Block
 
 _LONE_EPS, _LONE_HEIGHT = 1e-3, 10.0  # a spike with no support from its neighbours
 _PEAK_EPS = 0.99
-_PEAK_ERROR = (
-    0.2  # of its height: the exponential's mean, and what is added to the Gaussian's width
-)
+_PEAK_ERROR = 0.2  # of its height: the exponential's mean, and what widens the Gaussian
 
 
 _none = partial(np.empty, 0)
@@ -39,24 +37,27 @@ class Peaks:
     anchored: np.ndarray = field(default_factory=_none)  # True where known to hold none
 
     def look(
-        self, residual: np.ndarray, variance: np.ndarray, shares: np.ndarray, bins: Bins
+        self,
+        residual: np.ndarray,
+        noise: np.ndarray,
+        shares: np.ndarray,
+        bins: Bins,
+        misfit: np.ndarray | None,
     ) -> Neighbourhood:
-        """Look over a residual in these bins, given each spectrum's Lorentzian share."""
+        """Look over a residual in these bins, given each spectrum's Lorentzian share.
+
+        `misfit` is a further variance, which hides peaks as noise does and counts as doubt.
+        """
         size = bins.edges[-1] / bins.count
-        found = neighbourhood(
-            residual,
-            variance,
-            shares,
-            self.far_share,
-            self.widths.broad / size,
-            self.clearing / size,
-        )
+        noise = noise if misfit is None else np.sqrt(noise * noise + misfit)
+        widths = self.widths.broad / size, self.clearing / size
+        found = neighbourhood(residual, noise, shares, self.far_share, *widths)
         if self.anchored.size:
             inside = bins.mean(self.anchored.astype(float)) >= 0.5
-            trusted = anchored_points(inside, found.smoothed, variance)
+            trusted = anchored_points(inside, found.smoothed, noise)
             for array in (found.doubt, found.excess, found.tail, found.far):
                 array[trusted] = 0
-        return found
+        return found if misfit is None else found._replace(doubt=found.doubt + misfit)
 
     def strength(self, found: Neighbourhood, sigma: float) -> np.ndarray:
         """Return how much peak each spectrum holds, by which it scales the faint ones."""
@@ -97,78 +98,70 @@ class Mixture:
         if self.peaks is None:
             return MixturePoints(self.noise_variance(block, pilot), power=self.power)
         level = pilot[:, : len(self.components)] @ self.components
-        variance = self.noise.deviation(block, level)
-        variance *= variance
-        bins = self.peaks.widths.bins(level.shape[1])
+        noise, bins = self.noise.deviation(block, level), self.peaks.widths.bins(level.shape[1])
         residual, counts = bins.mean_and_count(np.subtract(block.y, level, out=level))
-        of_bins = bins.mean(variance) * (self.noise.correlation / counts)
-        misfit = self.substrate_misfit(pilot, bins)
-        found = self.peaks.look(residual, of_bins + misfit, pilot[:, -1], bins)
-        strength = self.peaks.strength(found, self.noise.sigma)
-        faint = bins.mean(self.peaks.faint)
-        fields, shares = np.empty((6, *residual.shape)), np.ascontiguousarray(pilot[:, -1])
-        _fill_points(
-            found.doubt + misfit,
-            *found[1:3],
-            found.smoothed,
-            of_bins,
-            bins.mean(variance),
-            shares,
-            fields,
-        )
-        fields[4] += strength[:, None] * faint
+        of_bins = noise_of_means(noise, bins, counts, self.noise.correlation)
+        shares = pilot[:, -1]
+        found = self.peaks.look(residual, of_bins, shares, bins, self.substrate_misfit(pilot, bins))
+        strength, faint = self.peaks.strength(found, self.noise.sigma), bins.mean(self.peaks.faint)
+        variance = noise * noise
+        # The fields are written over what was found, since blocks must stay small in memory.
+        trust, offset, tail, flank, eps = found
+        lam, inputs = residual, (tail, of_bins, bins.mean(variance), shares, strength, faint)
+        _fill_points(*inputs, np.empty((2, bins.count)), trust, offset, eps, flank, lam)
         variance *= self.noise.sigma**-2
-        flank, lam, eps, tail, offset, trust = bins.spread(fields)
+        flank, lam, eps, tail, offset, trust = map(
+            bins.spread, (flank, lam, eps, tail, offset, trust)
+        )
         return MixturePoints(variance, flank, lam, eps, tail, offset, self.power, trust)
 
-    def substrate_misfit(self, pilot: np.ndarray, bins: Bins) -> np.ndarray | float:
+    def substrate_misfit(self, pilot: np.ndarray, bins: Bins) -> np.ndarray | None:
         """Return the variance that the substrate's changes of shape add to each bin."""
         if self.peaks is None or not self.peaks.substrate_misfit:
-            return 0.0
+            return None
         first = len(self.components) - self.blanks - len(self.sharp)
         substrate = pilot[:, first : first + len(self.sharp)] @ bins.mean(self.sharp)
         return (self.peaks.substrate_misfit * substrate) ** 2
 
 
-@compiled(fastmath={"contract", "arcp"})
+@kernel(ROUGH)
 def _fill_points(
-    doubts: np.ndarray,
-    excesses: np.ndarray,
-    tails: np.ndarray,
-    smootheds: np.ndarray,
-    of_bins: np.ndarray,
-    of_channels: np.ndarray,
-    shares: np.ndarray,
-    fields: np.ndarray,
+    tails: Rows,
+    of_bins: Rows,
+    of_channels: Rows,
+    shares: Row,
+    strengths: Row,
+    faint: Row,
+    work: OutRows,
+    doubts: OutRows,
+    excesses: OutRows,
+    smootheds: OutRows,
+    flanks: OutRows,
+    lams: OutRows,
 ) -> None:
-    """Fill the flank variance, lam, eps, tail, offset and trust of each bin's channels.
+    """Turn doubt into trust, excess into offset and the smoothed residual into eps; fill the rest.
 
     A point keeps the weight and the mean that its bin was given. Only a little of the doubt
     widens its Gaussian, which would reach under the background; the rest lowers its trust.
     """
-    size = doubts.shape[1]
-    relative, present, peak = np.empty(size), np.empty(size), np.empty(size)
-    for row in range(len(doubts)):
+    size, relative, present = len(faint), work[0], work[1]
+    for row in range(len(shares)):
         doubt, excess, tail, smoothed = doubts[row], excesses[row], tails[row], smootheds[row]
-        variance, own, share = of_bins[row], of_channels[row], shares[row]
-        flank, lam, eps = fields[0, row], fields[1, row], fields[2, row]
-        regressor, offset, trust = fields[3, row], fields[4, row], fields[5, row]
+        noise, own, share, strength = of_bins[row], of_channels[row], shares[row], strengths[row]
+        flank, lam, trust, offset, eps = flanks[row], lams[row], doubt, excess, smoothed
         # Short loops, since the compiler gives up on vectorising one with many arrays.
         for j in range(size):
-            precision = 1.0 / variance[j]
-            relative[j] = doubt[j] * precision
-            stands = gate(smoothed[j] * np.sqrt(precision) / SMOOTHED_NOISE, 2.5, 4.5)
+            inverse = 1.0 / noise[j]
+            relative[j] = doubt[j] * inverse * inverse
+            stands = gate(smoothed[j] * inverse / SMOOTHED_NOISE, 2.5, 4.5)
             present[j] = stands * relative[j] / (1.0 + relative[j])
         for j in range(size):
             error = _PEAK_ERROR * max(excess[j] + share * tail[j], 0.0)
             flank[j] = min(error * error, relative[j] * own[j] / 2)
-        for j in range(size):
-            peak[j] = _PEAK_EPS * present[j] * np.sqrt(flank[j] + 1e-2 * own[j])
-        for j in range(size):
-            eps[j] = _LONE_EPS + (_PEAK_EPS - _LONE_EPS) * present[j]
-            lone = _LONE_EPS * (1.0 - present[j]) * _LONE_HEIGHT * np.sqrt(own[j])
-            lam[j] = eps[j] / (peak[j] + lone)
-        for j in range(size):
-            regressor[j], offset[j] = tail[j], excess[j] - peak[j]
-        for j in range(size):
             trust[j] = (own[j] + flank[j] * (1.0 + present[j])) / (own[j] * (1.0 + relative[j]))
+        for j in range(size):
+            peak = _PEAK_EPS * present[j] * np.sqrt(flank[j] + 1e-2 * own[j])
+            lone = _LONE_EPS * (1.0 - present[j]) * _LONE_HEIGHT * np.sqrt(own[j])
+            eps[j] = _LONE_EPS + (_PEAK_EPS - _LONE_EPS) * present[j]
+            lam[j] = eps[j] / (peak + lone)
+            offset[j] += strength * faint[j] - peak

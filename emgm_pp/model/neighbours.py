@@ -4,19 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.filters import blur, bridge_gaps, gate, interpolate, opening
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.filters import blur, bridged, gate, opened, smoothed
+from emgm_pp.maths.jit import ROUGH, OutRows, Row, Rows, helper, kernel
 from emgm_pp.model.peaks import (
     AREA,
-    COLUMNS,
     HALF_WIDTH,
     HEIGHT,
     IS_CUT,
+    LEFT,
     POSITION,
+    RIGHT,
     SMOOTHED_NOISE,
+    SPECTRUM,
     add_core,
     find_peaks,
-    smooth,
 )
 from emgm_pp.model.tails import add_tails
 
@@ -34,8 +35,6 @@ _REMOVED = 0.6  # of a doubted excess; the rest pulls a sunken background back u
 _CUT_WIDTH = 3.0  # the widest peak that an end may cut, in widths of the broad peaks
 _WIDE = 0.06  # of the axis: the tails of a wider peak cannot be told from background
 
-vectorised = compiled(fastmath={"contract", "arcp", "reassoc"})
-
 
 class Neighbourhood(NamedTuple):
     """Arrays of (spectra, bins), in the units of the residual."""
@@ -49,157 +48,170 @@ class Neighbourhood(NamedTuple):
 
 def neighbourhood(
     residual: np.ndarray,
-    variance: np.ndarray,
+    noise: np.ndarray,
     shares: np.ndarray,
     far_share: float,
     broad: float,
     clearing: float,
 ) -> Neighbourhood:
     """Look over residuals. `broad` is a width in bins; nothing as wide as `clearing` is a peak."""
-    fields = np.empty((len(Neighbourhood._fields), *residual.shape))
-    arrays = (np.ascontiguousarray(array) for array in (residual, variance, shares))
-    _fill(*arrays, float(far_share), float(broad), float(clearing), fields)
-    return Neighbourhood(*fields)
+    (spectra, size), shares, whole = residual.shape, np.maximum(shares, 0), bridged(residual)
+    smooth = smoothed(whole, 1)
+    peaks = find_peaks(smooth, noise)
+    count = 2 * (size // (2 * _STRIDE) + 1) + 1  # nodes, laid out from the middle
+    first = (size - 1 - (count - 1) * _STRIDE) / 2
+    doubt, tail = np.zeros((2, spectra, size))
+    nodes, work = np.zeros((spectra, count)), np.empty((4, (count + 1) * _STRIDE))
+    _add_peaks(peaks, noise, broad, clearing, first, doubt, tail, nodes)
+    far, known, excess = np.empty((3, spectra, size))
+    _doubt_tails(smooth, noise, shares, far_share, first, work, nodes, tail, far, known)
+    # What lies under the floor of the excess is a misfit, and never a peak.
+    floor = opened(nodes, int(clearing / (2 * _STRIDE)) + 1, True)
+    inputs, reach = (residual, smooth, noise, tail, floor), min(_REACH * broad, size / 2)
+    _doubt_excess(*inputs, shares, first, reach, work, known, doubt, excess)
+    return Neighbourhood(doubt, excess, tail, far, smooth)
 
 
-@vectorised
-def _misfit(smoothed: np.ndarray, variance: np.ndarray, noise: np.ndarray) -> float:
-    """Fill in the noise, and return the variance that the model's own error adds, relative to it.
-
-    Peaks only add, so data under the background measure that error. It is smooth: many bins
-    share it, and it counts that many times.
-    """
-    total = 0.0
-    for i in range(len(noise)):
-        noise[i] = np.sqrt(variance[i])
-        total += min(smoothed[i] / noise[i] + _MISFIT_MARGIN, 0.0) ** 2
-    return _MISFIT_BINS * total / len(noise)
-
-
-@vectorised
-def _doubt_tails(
-    share: float,
-    far_share: float,
-    noise: np.ndarray,
-    far: np.ndarray,
-    tail: np.ndarray,
-    known: np.ndarray,
-) -> None:
-    """Add the far part to `tail`, and fill `known` with the variance of the noise and the tails."""
-    error, crowding = _TAIL_DOUBT * share, _UNSEEN * (share + _UNSEEN_SHARE)
-    for i in range(len(noise)):
-        # Unseen peaks are most where the seen ones are, and never much taller than the noise.
-        unseen, limit = crowding * (tail[i] + far[i]), _TALLEST_UNSEEN * noise[i]
-        whole = tail[i] + far_share * far[i]
-        known[i] = noise[i] ** 2 + (error * whole + unseen * limit / (unseen + limit)) ** 2
-        tail[i] = whole
-
-
-@vectorised
-def _local_floor(
-    excess: np.ndarray,
-    noise: np.ndarray,
+@kernel(ROUGH)
+def _add_peaks(
+    peaks: Rows,
+    noise: Rows,
+    broad: float,
     clearing: float,
     first: float,
-    nodes: np.ndarray,
-    floor: np.ndarray,
+    cores: OutRows,
+    near: OutRows,
+    far_nodes: OutRows,
 ) -> None:
-    """Fill in the floor of the excess. What lies under it is a misfit, and never a peak."""
-    size, lowest, opened = len(excess), nodes[0], nodes[1]
-    for i in range(size):
-        floor[i] = max(excess[i] + _FLOOR_MARGIN * noise[i], 0.0)
-    for node in range(len(lowest)):
-        at = first + node * _STRIDE
-        start = min(max(int(np.ceil(at - _STRIDE / 2)), 0), size - 1)
-        near, least = floor[start : max(min(int(at + _STRIDE / 2) + 1, size), 1)], np.inf
-        for i in range(len(near)):
-            least = near[i] if near[i] < least else least
-        lowest[node] = least
-    opening(lowest, int(clearing / (2 * _STRIDE)) + 1, True, opened)
-    interpolate(opened, first, _STRIDE, floor)
+    for number in range(len(peaks)):
+        peak = peaks[number]
+        row, top, width = int(peak[SPECTRUM]), int(peak[POSITION]), 2 * peak[HALF_WIDTH]
+        # A rise to the end is a cut peak only if it is as narrow as the others.
+        widest = _CUT_WIDTH * broad if peak[IS_CUT] else clearing / 2
+        belief = 1.0 - gate(width, widest / 1.5, widest * 1.5)
+        area = peak[AREA] * belief * (1.0 - gate(width / noise.shape[1], _WIDE, 2 * _WIDE))
+        add_core(top, belief * peak[HEIGHT], peak[LEFT], peak[RIGHT], cores[row])
+        tails = near[row], far_nodes[row]
+        add_tails(top, width / 2, area, noise[row, top], tails[0], tails[1], first, _STRIDE)
 
 
-@vectorised
+@helper()
+def _join(nodes: np.ndarray, first: float, line: np.ndarray) -> None:
+    """Join nodes at first, first + stride, ... by straight lines. The first bin is at -first."""
+    for node in range(len(nodes) - 1):
+        slope = (nodes[node + 1] - nodes[node]) / _STRIDE
+        level, part = nodes[node] - slope * (first + int(-first)), line[node * _STRIDE :]
+        for i in range(_STRIDE):
+            part[i] = level + slope * i
+
+
+@kernel(ROUGH)
+def _doubt_tails(
+    smootheds: Rows,
+    noises: Rows,
+    shares: Row,
+    far_share: float,
+    first: float,
+    work: OutRows,
+    all_nodes: OutRows,
+    tails: OutRows,
+    fars: OutRows,
+    knowns: OutRows,
+) -> None:
+    """Add the far part to the tails, and fill `knowns` with the variance of noise and tails.
+
+    The nodes come with the far tails, and leave with the least excess around each.
+    """
+    size, start = noises.shape[1], int(_STRIDE / 2 - first)
+    reaches = int(first == np.floor(first))  # a node on a bin has one more bin around it
+    line, padded, floor = work[0, int(-first) :], work[1], work[1, start:]
+    for row in range(len(shares)):
+        smooth, noise, share, nodes = smootheds[row], noises[row], shares[row], all_nodes[row]
+        tail, far, known = tails[row], fars[row], knowns[row]
+        _join(nodes, first, work[0])
+        error, crowding = _TAIL_DOUBT * share, _UNSEEN * (share + _UNSEEN_SHARE)
+        for i in range(size):
+            # Unseen peaks are most where the seen ones are, and never much taller than the noise.
+            unseen, limit = crowding * (tail[i] + line[i]), _TALLEST_UNSEEN * noise[i]
+            whole = tail[i] + far_share * line[i]
+            added = error * whole + unseen * limit / (unseen + limit)
+            known[i], tail[i], far[i] = noise[i] * noise[i] + added * added, whole, line[i]
+        for i in range(size):
+            floor[i] = max(smooth[i] - share * tail[i] + _FLOOR_MARGIN * noise[i], 0.0)
+        for i in range(start):
+            padded[i] = floor[0]
+        for i in range(size, len(floor)):
+            floor[i] = floor[size - 1]
+        for node in range(len(nodes)):
+            near = padded[node * _STRIDE :]
+            least = near[_STRIDE - 1 + reaches]
+            for i in range(_STRIDE):
+                least = near[i] if near[i] < least else least
+            nodes[node] = least
+
+
+@helper(ROUGH)
 def _doubt_scale(sums: np.ndarray, weights: np.ndarray, count: float, doubt: np.ndarray) -> None:
     """Add doubt where a weighted mean of `count` bins stands high, and pass on only the rest.
 
     A doubt needs few digits, and single precision halves the time of the roots and divisions.
     """
-    chance, factor = np.float32(_CHANCE), np.float32(_EXCESS_DOUBT)
-    for i in range(len(sums)):
-        inverse = np.float32(1.0) / np.float32(weights[i] + 1e-30)
-        over = max(
-            np.float32(sums[i]) * np.sqrt(np.float32(count) * inverse) - chance, np.float32(0.0)
-        )
+    chance, factor, one = np.float32(_CHANCE), np.float32(_EXCESS_DOUBT), np.float32(1.0)
+    for i in range(len(doubt)):
+        inverse = one / np.float32(weights[i] + 1e-30)
+        over = max(np.float32(sums[i]) * np.sqrt(np.float32(count) * inverse) - chance, one - one)
         added = factor * over * over * over
         doubt[i] += np.float64(added) * np.float64(inverse)
-        kept = np.float32(1.0) / (np.float32(1.0) + added)
+        kept = one / (one + added)
         sums[i] *= kept
         weights[i] *= kept
 
 
-@vectorised
-def _fill(
-    residual: np.ndarray,
-    variances: np.ndarray,
-    shares: np.ndarray,
-    far_share: float,
-    broad: float,
-    clearing: float,
-    fields: np.ndarray,
+@kernel(ROUGH)
+def _doubt_excess(
+    residuals: Rows,
+    smootheds: Rows,
+    noises: Rows,
+    tails: Rows,
+    floors: Rows,
+    shares: Row,
+    first: float,
+    reach: float,
+    work: OutRows,
+    knowns: OutRows,
+    doubts: OutRows,
+    excesses: OutRows,
 ) -> None:
-    size = residual.shape[1]
-    count = 2 * (size // (2 * _STRIDE) + 1) + 1
-    first = (size - 1 - (count - 1) * _STRIDE) / 2
-    work, nodes, peaks = np.empty((6, size)), np.empty((3, count)), np.empty((size, COLUMNS))
-    sums, weights, spare, noise, known, floor = work[0], work[1], work[2], work[3], work[4], work[5]
-    for row in range(len(residual)):
-        doubt, excess, tail = fields[0, row], fields[1, row], fields[2, row]
-        far, smoothed = fields[3, row], fields[4, row]
-        values, variance, share = residual[row], variances[row], max(shares[row], 0.0)
-        bridge_gaps(values, sums)
-        smooth(sums, spare, smoothed)
-        misfit = _misfit(smoothed, variance, noise)
-
+    """Turn `doubts` from the cores' deviation into the whole variance, and fill in the excess."""
+    size, floor = noises.shape[1], work[0, int(-first) :]
+    sums, weights, spare = work[1, :size], work[2, :size], work[3, :size]
+    for row in range(len(shares)):
+        residual, smooth, noise, tail = residuals[row], smootheds[row], noises[row], tails[row]
+        known, doubt, excess = knowns[row], doubts[row], excesses[row]
+        share, misfit = shares[row], 0.0
+        _join(floors[row], first, work[0])
+        # Peaks only add, so data under the background measure the model's own error.
         for i in range(size):
-            doubt[i] = tail[i] = 0.0
-        for node in range(count):
-            nodes[2, node] = 0.0
-        for number in range(find_peaks(smoothed, noise, peaks)):
-            peak = peaks[number]
-            # A rise to the end is a cut peak only if it is as narrow as the others.
-            widest, width = (
-                _CUT_WIDTH * broad if peak[IS_CUT] else clearing / 2,
-                2 * peak[HALF_WIDTH],
-            )
-            belief = 1.0 - gate(width, widest / 1.5, widest * 1.5)
-            peak[HEIGHT] *= belief
-            peak[AREA] *= belief * (1.0 - gate(width / size, _WIDE, 2 * _WIDE))
-            add_core(peak, doubt)
-            add_tails(peak, noise[int(peak[POSITION])], tail, nodes[2], first, _STRIDE)
-        interpolate(nodes[2], first, _STRIDE, far)
-        _doubt_tails(share, far_share, noise, far, tail, known)
-
-        for i in range(size):
-            excess[i] = smoothed[i] - share * tail[i]
-        _local_floor(excess, noise, clearing, first, nodes, floor)
-        for i in range(size):
-            known[i] += (_FLOOR_DOUBT * floor[i]) ** 2
+            under = min(smooth[i] / noise[i] + _MISFIT_MARGIN, 0.0)
+            misfit += under * under
+            known[i] += _FLOOR_DOUBT**2 * floor[i] * floor[i]
             doubt[i] *= doubt[i]
         for i in range(size):
-            weights[i] = (values[i] == values[i]) / (known[i] + doubt[i])
-        for i in range(size):
-            sums[i] = weights[i] * (sums[i] - share * tail[i] - floor[i])
+            weight, above = 1.0 / (known[i] + doubt[i]), residual[i] - share * tail[i] - floor[i]
+            weights[i] = weight if above == above else 0.0
+            sums[i] = weight * above if above == above else 0.0
         lag = 1
-        while lag <= 2 or 2 * lag <= min(_REACH * broad, size / 2):
+        while lag <= 2 or 2 * lag <= reach:
             blur(sums, lag, 0.25, spare)
             blur(weights, lag, 0.25, sums)
             sums, weights, spare = spare, sums, weights
             lag *= 2
             if lag > 2:  # a triangular mean that is `lag` wide at half height
-                _doubt_scale(sums, weights, 3.0 * lag**3 / (2 * lag * lag + 1), doubt)
-
+                _doubt_scale(sums, weights, 3.0 * lag * lag * lag / (2 * lag * lag + 1), doubt)
+        misfit *= _MISFIT_BINS / size  # it is smooth, so it counts as often as bins share it
         for i in range(size):
-            excess[i] = (excess[i] - floor[i]) * _REMOVED * doubt[i] / (doubt[i] + known[i])
+            above = smooth[i] - share * tail[i] - floor[i]
+            excess[i] = above * _REMOVED * doubt[i] / (doubt[i] + known[i])
         for i in range(size):
-            doubt[i] += max(known[i] - variance[i], 0.0) + misfit * variance[i]
+            variance = noise[i] * noise[i]
+            doubt[i] += max(known[i] - variance, 0.0) + misfit * variance

@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.bins import bins_of
-from emgm_pp.maths.filters import gate
-from emgm_pp.maths.jit import compiled
-from emgm_pp.model.floor import smoothed
+from emgm_pp.maths.bins import Bins, bins_of
+from emgm_pp.maths.filters import gate, smoothed
+from emgm_pp.maths.jit import SUMMING, OutRow, OutRows, Row, Rows, kernel
 from emgm_pp.model.peaks import peak_widths
 from emgm_pp.spectra.blocks import Block
 
@@ -68,8 +67,17 @@ class Noise:
         else:
             noise = np.full_like(level, self.sigma * np.sqrt(self.law.constant))
         if self.law.roughness:
-            rescale_spectra(block.y - level, self.law.roughness, noise)
+            _rescale(block.y - level, self.law.roughness, noise)
         return noise
+
+
+def noise_of_means(
+    noise: np.ndarray, bins: Bins, counts: np.ndarray, correlation: float = 1.0
+) -> np.ndarray:
+    """Return the standard deviation of each bin's mean, which is over `counts` channels."""
+    if bins.is_identity:
+        return noise if correlation == 1 else noise * np.sqrt(correlation)
+    return np.sqrt(bins.mean(noise * noise) * (correlation / counts))
 
 
 def measure_noise(block: Block, level: np.ndarray, choice: NoiseChoice) -> Noise:
@@ -80,7 +88,7 @@ def measure_noise(block: Block, level: np.ndarray, choice: NoiseChoice) -> Noise
         law, shape = _varying_noise(residual, level)
     residual /= shape
     # A floor follows the noise wherever the background is steep, so differences leave it out.
-    rough = (block.y - smoothed(level.copy(), level.shape[1] / 64)) / shape
+    rough = (block.y - smoothed(level, level.shape[1] / 64)) / shape
     size, correlation = size_and_correlation(residual, rough, 2.0)
     if correlation > 1:
         width = peak_widths(residual / size, correlation).typical
@@ -107,10 +115,9 @@ def _varying_noise(residual: np.ndarray, level: np.ndarray) -> tuple[NoiseLaw, n
         by_level = np.sqrt(law.variance(level))
         shape = by_level.copy()
         if len(residual) > 1:
-            own = [roughness(*rows)[0] for rows in zip(residual, shape, strict=True)]
-            law = replace(law, roughness=float(np.median(own)))
+            law = replace(law, roughness=float(np.median(_rescale(residual, 0.0, shape))))
         if law.roughness:
-            rescale_spectra(residual, law.roughness, shape)
+            _rescale(residual, law.roughness, shape)
         factors = shape[:, :1] / by_level[:, :1]
         if np.abs(np.log(factors)).max() < 0.1:
             break
@@ -180,8 +187,8 @@ def _holds_peaks(means: np.ndarray, differences: np.ndarray) -> bool:
     return _clipped_variance(middle) > (1.3 + np.sqrt(20 / len(lowest))) * _clipped_variance(lowest)
 
 
-@compiled(fastmath={"reassoc"})
-def _clipped_variance(values: np.ndarray) -> float:
+@kernel(SUMMING)
+def _clipped_variance(values: Row) -> float:
     limit = np.inf
     for _ in range(7):
         total = 0.0
@@ -279,33 +286,37 @@ def size_and_correlation(
     return float(np.sqrt(variance)), float(max(long_run[-1] / variance, 1.0))
 
 
-@compiled()
-def roughness(residual: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
-    """Return one spectrum's mean third difference off its peaks, and the relative error of that."""
-    limit, mean, count = np.inf, 0.0, 0.0
-    sizes, weights = np.zeros(len(residual)), np.zeros(len(residual))
-    for i in range(len(residual) - 3):
-        outer, inner = residual[i] - residual[i + 3], residual[i + 1] - residual[i + 2]
-        if outer == outer and inner == inner:
-            level = residual[i] + residual[i + 1] + residual[i + 2] + residual[i + 3]
-            sizes[i] = abs(outer - 3 * inner) / noise[i]
-            weights[i] = 1.0 if level < 16 * noise[i] else 0.01
-    for _ in range(3):
-        total = count = 0.0
-        for i in range(len(residual)):
-            total += weights[i] * min(sizes[i], limit)
+def _rescale(residual: np.ndarray, typical: float, noise: np.ndarray) -> np.ndarray:
+    """Return each spectrum's roughness: its mean third difference off its peaks, over the noise.
+
+    If a `typical` one is given, scale the noise of spectra that are clearly rougher or smoother.
+    """
+    roughness, work = np.empty(len(residual)), np.empty((2, residual.shape[1] - 3))
+    _fill_roughness(residual, typical, work, noise, roughness)
+    return roughness
+
+
+@kernel(SUMMING)
+def _fill_roughness(
+    residuals: Rows, typical: float, work: OutRows, noises: OutRows, roughness: OutRow
+) -> None:
+    sizes, weights = work[0], work[1]
+    for row in range(len(residuals)):
+        residual, noise, count, mean = residuals[row], noises[row], 1e-9, np.inf
+        for i in range(len(sizes)):
+            a, b, c, d = residual[i], residual[i + 1], residual[i + 2], residual[i + 3]
+            size = abs(a - d - 3 * (b - c)) / noise[i]
+            weight = 1.0 if a + b + c + d < 16 * noise[i] else 0.01
+            sizes[i], weights[i] = size if size == size else 0.0, weight if size == size else 0.0
             count += weights[i]
-        mean = total / max(count, 1e-9)
-        limit = 3.5 * mean
-    return mean, np.sqrt(1.5 / max(count, 1e-9) + 0.03**2)
-
-
-@compiled()
-def rescale_spectra(residual: np.ndarray, typical: float, noise: np.ndarray) -> None:
-    """Scale the noise of each spectrum that is clearly rougher or smoother than is typical."""
-    for row in range(len(residual)):
-        own, error = roughness(residual[row], noise[row])
-        log_ratio = np.log(max(own / typical, 0.02))
-        factor = np.exp(log_ratio * gate(abs(log_ratio) / error, 2.5, 4.0))
-        for i in range(noise.shape[1]):
-            noise[row, i] *= factor
+        for _ in range(3):
+            total, limit = 0.0, 3.5 * mean
+            for i in range(len(sizes)):
+                total += weights[i] * (sizes[i] if sizes[i] < limit else limit)
+            mean = total / count
+        roughness[row] = mean
+        if typical:
+            log_ratio, error = np.log(max(mean / typical, 0.02)), np.sqrt(1.5 / count + 0.03**2)
+            factor = np.exp(log_ratio * gate(abs(log_ratio) / error, 2.5, 4.0))
+            for i in range(len(noise)):
+                noise[i] *= factor

@@ -6,31 +6,35 @@ from typing import NamedTuple
 import numpy as np
 
 from emgm_pp.maths.bins import Bins, bins_of
-from emgm_pp.maths.density import inlined
-from emgm_pp.maths.elementary import exp
-from emgm_pp.maths.filters import blur, bridge_gaps, gate
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.filters import bridged, gate, smoothed
+from emgm_pp.maths.jit import OutRows, Rows, helper, inlined, kernel
 
-POSITION, HEIGHT, LEFT, RIGHT, HALF_WIDTH, AREA, IS_CUT = range(7)
-COLUMNS = 7
+SPECTRUM, POSITION, HEIGHT, LEFT, RIGHT, HALF_WIDTH, AREA, IS_CUT = range(8)
+_COLUMNS = 8
 
 BINS_PER_PEAK = 3.5  # across its half height; finer bins cost time and show nothing more
-SMOOTHED_NOISE = math.sqrt(70) / 16  # what `smooth` leaves of independent noise
+SMOOTHED_NOISE = math.sqrt(70) / 16  # what `smoothed(..., 1)` leaves of independent noise
 _BLUR = 1.0  # the variance that it adds to a peak, in bins squared
 _PROMINENCE = 3.2 * SMOOTHED_NOISE
+_FAINTEST, _CERTAIN = 0.8, 1.4  # heights, in units of that, between which belief in a peak rises
 _RIPPLE = 0.15  # of a valley's height: a lesser bump beside it is part of the same peak
 _CORE_DOUBT = 1.75  # a core is uncertain by this many times its height ...
 _CORE_DECAY = 0.6  # ... over a Gaussian exp(-this × (distance / half width)²)
 _FEWEST_BINS = 128
 
 
-@compiled()
-def smooth(values: np.ndarray, spare: np.ndarray, out: np.ndarray) -> None:
-    blur(values, 1, 0.25, spare)
-    blur(spare, 1, 0.25, out)
+def find_peaks(smooth: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return a row for each maximum that stands clear of its valleys.
+
+    `noise` is that before smoothing. A maximum with a valley on one side only is cut by an end.
+    """
+    peaks = np.empty((smooth.size // 16, _COLUMNS))
+    while (count := _fill_peaks(smooth, noise, peaks)) > len(peaks):
+        peaks = np.empty((count, _COLUMNS))
+    return peaks[:count]
 
 
-@compiled()
+@helper()
 def _side(smoothed: np.ndarray, top: int, valley: int) -> tuple[float, float, float]:
     """Return the distance to half the prominence, the half width it implies, and the core area."""
     height = smoothed[top]
@@ -54,61 +58,75 @@ def _is_clear(high: float, low: float, noise: float) -> bool:
     return high - low > _PROMINENCE * noise + _RIPPLE * max(low, 0.0)
 
 
-@compiled()
-def find_peaks(smoothed: np.ndarray, noise: np.ndarray, peaks: np.ndarray) -> int:
-    """Fill a row of `peaks` for each maximum that stands clear of its valleys; return how many.
+@helper()
+def _next_peak(smoothed: np.ndarray, noise: np.ndarray, start: int, lowest: int) -> tuple[int, ...]:
+    """Return the valley before the next top, that top, the valley after it, and where that ends.
 
-    `noise` is that before smoothing. A maximum with a valley on one side only is cut by an end.
+    Most maxima are noise, so these loops keep to choices that need no branch.
     """
-    size, count = len(smoothed), 0
-    before = top = after = lowest = 0
-    falling = False
-    for i in range(size + 1):
-        rises = i == size
-        if i < size:
-            if falling:
-                after = i if smoothed[i] < smoothed[after] else after
-                rises = _is_clear(smoothed[i], smoothed[after], noise[after])
-            else:
-                lowest = i if smoothed[i] < smoothed[lowest] else lowest
-                if smoothed[i] > smoothed[top]:
-                    before, top = lowest, i
-                elif _is_clear(smoothed[top], smoothed[i], noise[i]):
-                    falling, after = True, i
-        if not rises:
-            continue
-        height = smoothed[top]
-        before = before if _is_clear(height, smoothed[before], noise[before]) else top
-        after = after if falling else top
-        belief = gate(height / (_PROMINENCE * noise[top]), 0.8, 1.4)
-        if belief > 0 and before != after:
+    size, before, top, i = len(smoothed), lowest, start, start + 1
+    low, high = smoothed[lowest], smoothed[top]
+    while i < size:
+        value = smoothed[np.uint64(i)]
+        lowest, low = i if value < low else lowest, min(value, low)
+        before, top = lowest if value > high else before, i if value > high else top
+        high = max(value, high)
+        if _is_clear(high, value, noise[np.uint64(i)]):
+            break
+        i += 1
+    if i == size:
+        return before, top, top, size
+    after, low, own = i, smoothed[i], noise[i]
+    while i < size:
+        value, here = smoothed[np.uint64(i)], noise[np.uint64(i)]
+        after, own = i if value < low else after, here if value < low else own
+        low = min(value, low)
+        if _is_clear(value, low, own):
+            break
+        i += 1
+    return before, top, after, i
+
+
+@kernel()
+def _fill_peaks(smootheds: Rows, noises: Rows, peaks: OutRows) -> int:
+    """Return how many peaks there are, which may be more than there was room for."""
+    count = 0
+    for row in range(len(smootheds)):
+        smoothed, noise, start, after = smootheds[row], noises[row], 0, 0
+        while start < len(smoothed):
+            before, top, after, start = _next_peak(smoothed, noise, start, after)
+            height = smoothed[top]
+            if height <= _FAINTEST * _PROMINENCE * noise[top]:
+                continue
+            before = before if _is_clear(height, smoothed[before], noise[before]) else top
+            count += before != after
+            if before == after or count > len(peaks):
+                continue
+            belief = gate(height / (_PROMINENCE * noise[top]), _FAINTEST, _CERTAIN)
             left, left_width, left_area = _side(smoothed, top, before)
             right, right_width, right_area = _side(smoothed, top, after)
             blurred = min(left_width, right_width)  # the steeper side: a shoulder widens the other
-            row = peaks[count]
-            row[POSITION], row[HEIGHT] = top, belief * height
-            row[HALF_WIDTH] = math.sqrt(max(blurred**2 - 1.386 * _BLUR, 0.16 * blurred**2))
-            row[LEFT], row[RIGHT] = max(left, blurred), max(right, blurred)
-            row[AREA] = belief * (height + left_area + right_area)
-            row[IS_CUT] = before == top or after == top
-            count += 1
-        before, lowest, top, falling = after, after, i, False
+            peak, square = peaks[count - 1], blurred * blurred
+            peak[SPECTRUM], peak[POSITION], peak[HEIGHT] = row, top, belief * height
+            peak[HALF_WIDTH] = math.sqrt(max(square - 1.386 * _BLUR, 0.16 * square))
+            peak[LEFT], peak[RIGHT] = max(left, blurred), max(right, blurred)
+            peak[AREA] = belief * (height + left_area + right_area)
+            peak[IS_CUT] = before == top or after == top
     return count
 
 
-@compiled(fastmath={"contract"})
-def _add_gaussian(out: np.ndarray, first: float, rate: float, height: float) -> None:
-    for i in range(len(out)):
-        out[i] += height * exp(max(-rate * (first + i) ** 2, -100.0))
-
-
-@compiled()
-def add_core(peak: np.ndarray, core: np.ndarray) -> None:
+@helper()
+def add_core(top: int, height: float, left: float, right: float, core: np.ndarray) -> None:
     """Add the doubt that a peak casts on the bins around its top."""
-    top, height = int(peak[POSITION]), _CORE_DOUBT * peak[HEIGHT]
-    start, stop = max(0, top - int(6 * peak[LEFT])), top + int(6 * peak[RIGHT]) + 1
-    _add_gaussian(core[start:top], float(start - top), _CORE_DECAY / peak[LEFT] ** 2, height)
-    _add_gaussian(core[top:stop], 0.0, _CORE_DECAY / peak[RIGHT] ** 2, height)
+    core[top] += _CORE_DOUBT * height
+    for way in range(-1, 2, 2):
+        width, room = (left, top) if way < 0 else (right, len(core) - 1 - top)
+        # The ratio of a Gaussian's successive values falls by a constant factor.
+        value, ratio = _CORE_DOUBT * height, math.exp(-_CORE_DECAY / (width * width))
+        fall = ratio * ratio
+        for distance in range(1, min(int(6 * width), room) + 1):
+            value, ratio = value * ratio, ratio * fall
+            core[np.uint64(top + way * distance)] += value
 
 
 class Widths(NamedTuple):
@@ -128,15 +146,8 @@ def _weighted_quantile(values: np.ndarray, weights: np.ndarray, quantile: float)
 
 
 def _whole_peaks(residual: np.ndarray, noise: float) -> np.ndarray:
-    size = residual.shape[1]
-    row, spare, smoothed = np.empty((3, size))
-    noises, peaks, found = np.full(size, noise), np.empty((size, COLUMNS)), []
-    for values in residual:
-        bridge_gaps(values, row)
-        smooth(row, spare, smoothed)
-        own = peaks[: find_peaks(smoothed, noises, peaks)]
-        found.append(own[own[:, IS_CUT] == 0])
-    return np.concatenate(found)
+    peaks = find_peaks(smoothed(bridged(residual), 1), np.full(residual.shape, noise))
+    return peaks[peaks[:, IS_CUT] == 0]
 
 
 def peak_widths(residual: np.ndarray, correlation: float) -> Widths:

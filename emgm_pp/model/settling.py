@@ -4,12 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from emgm_pp.em.newton import newton_steps
 from emgm_pp.em.quality import Quality, assess
 from emgm_pp.em.settle import settle
 from emgm_pp.em.start import quantile_activations
 from emgm_pp.em.sweep import Sweep
 from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.weighing import Gridded, best_activations
+from emgm_pp.model.weighing import Gridded
 from emgm_pp.spectra.blocks import Block, Source
 
 _MOST_ROUNDS = 6
@@ -40,7 +41,8 @@ def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
     bins = mixture.peaks.widths.bins(block.y.shape[1])
     whole = Gridded.of(block, activations[:, :count] @ settler.components, mixture.noise, bins)
     components, weight = bins.mean(settler.components), np.empty_like(whole.y)
-    gram, noise = components @ components.T / bins.count, whole.variance.mean(axis=1)
+    variance = whole.noise * whole.noise
+    gram, noise = components @ components.T / bins.count, variance.mean(axis=1)
     moving = np.arange(len(block.y))
     for _ in range(_MOST_ROUNDS):
         data, start = (
@@ -49,11 +51,12 @@ def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
         )
         misfit = mixture.substrate_misfit(start, bins)
         weighed = data.weigh(start[:, :count] @ components, start[:, -1], mixture.peaks, misfit)
-        prior = settler.mean, settler.precision, settler.blanks
-        activations[moving] = best_activations(weighed, components, *prior, start)[0]
-        weight[moving], step = weighed.weight, (activations[moving] - start)[:, :count]
+        regressors = components, weighed.tail
+        step = newton_steps(weighed.score, weighed.weight, *regressors, start, settler.prior).step
+        activations[moving] += step
+        weight[moving], step = weighed.weight, step[:, :count]
         moving = moving[np.vecdot(step @ gram, step) > _SETTLED**2 * noise[moving]]
         if not moving.size:
             break
-    quality = assess(whole.y - activations[:, :count] @ components, whole.variance, weight)
+    quality = assess(whole.y - activations[:, :count] @ components, variance, weight)
     return np.column_stack([activations, quality])

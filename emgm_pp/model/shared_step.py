@@ -19,10 +19,10 @@ class SharedSums:
     Lorentzian share and with their far share.
     """
 
-    def __init__(self, weighed: Weighed, activations: np.ndarray, score: np.ndarray) -> None:
+    def __init__(self, weighed: Weighed, activations: np.ndarray) -> None:
         regressors = np.vstack([activations[:, :-1].T, weighed.strength])
         tails = (weighed.tail, np.maximum(activations[:, -1:], 0) * weighed.far)
-        arrays = (score, *(weighed.weight * tail for tail in tails))
+        arrays = (weighed.score, *(weighed.weight * tail for tail in tails))
         self.pairs = pair_products(regressors) @ weighed.weight
         self.sides = np.array([regressors @ array for array in arrays])
         self.tail_terms = np.array([[np.vdot(array, tail) for array in arrays] for tail in tails])

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgm_pp.maths.jit import compiled
-from emgm_pp.model.peaks import AREA, HALF_WIDTH, POSITION
+from emgm_pp.maths.jit import helper
 
 FAR_SHARE = 0.6  # before any data
 _SHARE, _SPREAD = 0.5, 0.35  # the Lorentzian share before any data; the doubt of both
@@ -21,22 +20,29 @@ _LORENTZIAN_CORE = 2 * math.atan(math.sqrt(3))  # area above a quarter height, p
 _NEGLIGIBLE = 0.02  # of the noise
 
 
-@compiled(fastmath={"contract"})
+@helper()
 def add_tails(
-    peak: np.ndarray, noise: float, near: np.ndarray, far: np.ndarray, first: float, stride: int
+    top: int,
+    width: float,
+    area: float,
+    noise: float,
+    near: np.ndarray,
+    far: np.ndarray,
+    first: float,
+    stride: int,
 ) -> None:
     """Add a peak's tails: `near` has every bin, and `far` nodes at first, first + stride, ..."""
-    top, width = int(peak[POSITION]), peak[HALF_WIDTH]
-    strength, inner = peak[AREA] * width / _LORENTZIAN_CORE, width * width
+    strength, inner = area * width / _LORENTZIAN_CORE, width * width
     outer = _FAR_WIDTH**2 * max(inner, 1.0)
     for node in range(len(far)):
-        far[node] += strength / ((first + node * stride - top) ** 2 + outer)
+        apart = first + node * stride - top
+        far[node] += strength / (apart * apart + outer)
     strength *= outer - inner
-    reach = int(min((strength / (_NEGLIGIBLE * noise)) ** 0.25, len(near)))
+    reach = int(min(math.sqrt(math.sqrt(strength / (_NEGLIGIBLE * noise))), float(len(near))))
     start = max(top - reach, 0)
     part = near[start : top + reach + 1]
     for i in range(len(part)):
-        square = float(start + i - top) ** 2
+        square = float(start + i - top) * float(start + i - top)
         part[i] += strength / ((square + inner) * (square + outer))
 
 

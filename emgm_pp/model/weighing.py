@@ -1,23 +1,21 @@
-"""Spectra on the grid that they are learned on, and the weighted least squares of one round."""
+"""Spectra on the grid that they are learned on, and the weights of one round."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.em.bounds import non_negative
-from emgm_pp.em.sweep import Terms, normal_equations, pair_products
 from emgm_pp.maths.bins import Bins, bins_of
-from emgm_pp.maths.priors import damped
+from emgm_pp.maths.jit import OutRows, Row, Rows, kernel
 from emgm_pp.model.mixture import Peaks
-from emgm_pp.model.noise import Noise
+from emgm_pp.model.noise import Noise, noise_of_means
 from emgm_pp.spectra.blocks import Block
 
 
 class Weighed(NamedTuple):
     """The Gaussian that stands in for each point's mixture. Arrays are (spectra, grid)."""
 
-    target: np.ndarray  # the data less the peaks' cores and the faint peaks
+    score: np.ndarray  # the weight times what the background and the peaks leave
     weight: np.ndarray
     doubt: np.ndarray
     tail: np.ndarray
@@ -28,7 +26,7 @@ class Weighed(NamedTuple):
 @dataclass(frozen=True)
 class Gridded:
     y: np.ndarray
-    variance: np.ndarray  # of the noise, raised where that is correlated
+    noise: np.ndarray  # its standard deviation, raised where it is correlated
     grid: Bins  # from the channels to these points
     sigma: float
 
@@ -36,57 +34,48 @@ class Gridded:
     def of(cls, block: Block, level: np.ndarray, noise: Noise, grid: Bins) -> "Gridded":
         """`level` is a rough background, over the channels."""
         y, counts = grid.mean_and_count(block.y)
-        variance = grid.mean(noise.deviation(block, level) ** 2) * (noise.correlation / counts)
-        return cls(y, variance, grid, noise.sigma)
+        own = noise_of_means(noise.deviation(block, level), grid, counts, noise.correlation)
+        return cls(y, own, grid, noise.sigma)
 
     def subset(self, rows: np.ndarray) -> "Gridded":
-        return replace(self, y=self.y[rows], variance=self.variance[rows])
+        return replace(self, y=self.y[rows], noise=self.noise[rows])
 
     def weigh(
-        self, level: np.ndarray, shares: np.ndarray, peaks: Peaks, misfit: np.ndarray | float = 0.0
+        self, level: np.ndarray, shares: np.ndarray, peaks: Peaks, misfit: np.ndarray | None = None
     ) -> Weighed:
         """Look over the data less `level`; `misfit` is a further variance in the peaks' bins."""
         bins = peaks.widths.bins(self.grid.edges[-1])
         inner = bins if self.grid.is_identity else bins_of(self.grid.count)
-        residual, counts = inner.mean_and_count(self.y - level)
-        variance = self.variance if inner.is_identity else inner.mean(self.variance) / counts
-        found = peaks.look(residual, variance + misfit, shares, bins)
-        doubt = inner.spread(found.doubt + misfit)
-        weight = 1 / (
-            self.variance + (doubt if inner.is_identity else doubt * inner.spread(counts))
-        )
-        strength = peaks.strength(found, self.sigma)
-        target = self.y - inner.spread(found.excess)
-        target -= strength[:, None] * self.grid.mean(peaks.faint)
-        if (gaps := np.isnan(target)).any():
-            target[gaps] = weight[gaps] = 0
-        return Weighed(
-            target, weight, doubt, inner.spread(found.tail), inner.spread(found.far), strength
-        )
+        residual = np.subtract(self.y, level, order="C")
+        means, counts = inner.mean_and_count(residual)
+        found = peaks.look(means, noise_of_means(self.noise, inner, counts), shares, bins, misfit)
+        doubt, excess, tail, far = map(inner.spread, found[:4])
+        each = doubt if inner.is_identity else doubt * inner.spread(counts)
+        strength, faint = peaks.strength(found, self.sigma), self.grid.mean(peaks.faint)
+        weight = np.empty(residual.shape)
+        _fill_weights(self.noise, each, excess, tail, shares, strength, faint, residual, weight)
+        return Weighed(residual, weight, doubt, tail, far, strength)
 
 
-def best_activations(
-    weighed: Weighed,
-    components: np.ndarray,
-    mean: np.ndarray,
-    precision: np.ndarray,
-    blanks: range,
-    start: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each spectrum's activations and Lorentzian share, and their posterior precision."""
-    terms = Terms(
-        np.empty(0), weighed.weight * residual_at(weighed, components, start), weighed.weight
-    )
-    gradient, curvature = normal_equations(
-        terms, components, pair_products(components), weighed.tail
-    )
-    curvature = damped(curvature + np.diag(precision))
-    gradient += precision * (mean - start)
-    best = start + np.linalg.solve(curvature, gradient[..., None])[..., 0]
-    return non_negative(best, curvature, blanks), curvature
-
-
-def residual_at(weighed: Weighed, components: np.ndarray, activations: np.ndarray) -> np.ndarray:
-    residual = activations[:, :-1] @ components
-    residual += activations[:, -1:] * weighed.tail
-    return np.subtract(weighed.target, residual, out=residual)
+@kernel()
+def _fill_weights(
+    noises: Rows,
+    doubts: Rows,
+    excesses: Rows,
+    tails: Rows,
+    shares: Row,
+    strengths: Row,
+    faint: Row,
+    residuals: OutRows,
+    weights: OutRows,
+) -> None:
+    """Fill in the weights, and turn the residuals into scores. Both are zero in a gap."""
+    for row in range(len(shares)):
+        share, strength = shares[row], strengths[row]
+        for i in range(len(faint)):
+            left = (
+                residuals[row, i] - excesses[row, i] - share * tails[row, i] - strength * faint[i]
+            )
+            weight = 1.0 / (noises[row, i] * noises[row, i] + doubts[row, i])
+            weights[row, i] = weight if left == left else 0.0
+            residuals[row, i] = weight * left if left == left else 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgm_pp.maths.jit import compiled
+from emgm_pp.maths.jit import Indices, OutCode, OutCodes, OutIndices, OutRow, Rows, helper, kernel
 
 KEPT, MASKED, NOT_FINITE, EMPTY, PADDING, SATURATED, DEAD, COSMIC, DUMMY = range(9)
 REASONS = (
@@ -20,28 +20,55 @@ FEWEST_POINTS = 5
 
 _RING = 4  # neighbours on each side that a spike must stand clear of
 _NEARBY = 32
+_SUDDEN = 16  # zeros at an end, with none beside them, are padding
 
 
-@compiled()
-def _noise(values: np.ndarray) -> float:
+def screen(y: np.ndarray, sign: float, find_faults: bool, reasons: np.ndarray) -> None:
+    """Mark empty spectra in `reasons` and, if asked, faults. Peaks point along `sign`."""
+    kept = np.where(reasons == KEPT, y, np.nan) if reasons.any() else y
+    ends = np.fmin.reduce(kept, axis=1, keepdims=True), np.fmax.reduce(kept, axis=1, keepdims=True)
+    _mark_empty(reasons, (ends[0] == 0) & (ends[1] == 0))
+    if not find_faults:
+        return
+    channels = y.shape[1]
+    work = np.empty(3 * channels), np.empty(channels, np.int64), np.zeros(channels, np.uint8)
+    repeats = [(kept == end).view(np.uint8).sum(axis=1, dtype=np.int32) for end in ends]
+    suspects = np.flatnonzero((repeats[0] > 1) | (repeats[1] > 2) | (kept == 0).any(axis=1))
+    if suspects.size:
+        _flag_repeats(y, suspects, np.hstack(ends), *work, reasons)
+    _flag_all_spikes(y, sign, *work, reasons)
+    if reasons.any():
+        _mark_empty(reasons, ~((reasons == KEPT) & (y != 0)).any(axis=1, keepdims=True))
+
+
+def _mark_empty(reasons: np.ndarray, is_zero: np.ndarray) -> None:
+    is_kept = reasons == KEPT
+    counts = reasons.shape[1] if is_kept.all() else is_kept.sum(axis=1, keepdims=True)
+    if (is_empty := is_zero | (counts < FEWEST_POINTS)).any():
+        reasons[is_kept & is_empty] = EMPTY
+
+
+@helper()
+def _noise(values: np.ndarray, spare: np.ndarray) -> float:
     """Return a rough standard deviation from the smaller three quarters of some differences."""
-    stride = max(1, len(values) // 128)
-    count = (len(values) - 2) // stride + 1
-    sizes = np.empty(count)
+    last, stride = len(values) - 2, max(1, len(values) // 128)
+    count, whole = last // stride + 1, 0.0
     for i in range(count):
-        sizes[i] = abs(values[i * stride + 1] - values[i * stride])
-    limit = np.inf
-    for _ in range(5):
+        at = i * stride if 2 * i < count else last - (count - 1 - i) * stride  # alike from each end
+        spare[i] = abs(values[at + 1] - values[at])
+        whole += spare[i]
+    limit = 3.0 * whole / count
+    for _ in range(4):
         total = kept = 0.0
-        for size in sizes:
-            if size <= limit:
-                total, kept = total + size, kept + 1
+        for i in range(count):
+            total += spare[i] if spare[i] <= limit else 0.0
+            kept += 1.0 if spare[i] <= limit else 0.0
         limit = 3.0 * total / kept
     # In sparse counts most differences are zero.
-    return limit / 3.0 if limit > 0 else sizes.sum() / count
+    return limit / 3.0 if limit > 0 else whole / count
 
 
-@compiled()
+@helper()
 def _is_noisy(values: np.ndarray, ceiling: float) -> bool:
     turns = count = 0
     for i in range(1, len(values) - 1):
@@ -51,49 +78,51 @@ def _is_noisy(values: np.ndarray, ceiling: float) -> bool:
     return turns > 2 + 0.04 * count
 
 
-@compiled()
-def _rules_out_zeros(side: np.ndarray, length: int) -> bool:
-    """Say whether the values next to a run of zeros, nearest first, could not have produced it."""
-    if len(side) < 2:
-        return True
+@helper()
+def _rules_out_zeros(values: np.ndarray, nearest: int, way: int, length: int) -> tuple[bool, bool]:
+    """Say whether the values beside a run of zeros could not have produced it, and hold no zero."""
+    room, is_clean = nearest + 1 if way < 0 else len(values) - nearest, True
     total = roughness = zeros = 0.0
-    for i in range(1, len(side)):
-        total, zeros = total + side[i], zeros + (side[i] == 0)
-        roughness += (side[i] - side[i - 1]) ** 2 / 2
-    level = abs(total) / (len(side) - 1)
+    for i in range(min(room, 2 * _NEARBY if length >= _SUDDEN else _NEARBY)):
+        value = values[nearest + way * i]
+        is_clean &= value != 0
+        if 0 < i < _NEARBY:
+            change = value - values[nearest + way * (i - 1)]
+            total, zeros = total + value, zeros + (value == 0)
+            roughness += change * change / 2
+    if room < 2:
+        return True, is_clean
+    level = abs(total) / (min(room, _NEARBY) - 1)
     # For counts the left side is minus the log probability of the run.
     unlikely = length * level * abs(total) > 30 * roughness
-    return unlikely and zeros < 3 and abs(side[0]) > 0.1 * level
+    return unlikely and zeros < 3 and abs(values[nearest]) > 0.1 * level, is_clean
 
 
-@compiled()
+@helper()
 def _flag_zero_runs(values: np.ndarray, noisy: bool, flags: np.ndarray) -> None:
     size, start = len(values), 0
-    while start < size:
-        stop = start
-        while stop < size and values[stop] == 0:
-            stop += 1
+    for stop in range(size + 1):
+        if stop < size and values[stop] == 0:
+            continue
         length = stop - start
         if length:
-            before = values[max(0, start - _NEARBY) : start][::-1]
-            after = values[stop : stop + _NEARBY]
+            before = _rules_out_zeros(values, start - 1, -1, length)
+            after = _rules_out_zeros(values, stop, 1, length)
             at_end = start == 0 or stop == size
             # Counts that fade out pass through stray zeros first; padding does not.
-            sudden = noisy and at_end and length >= 16
-            for value in values[max(0, start - 2 * _NEARBY) : start]:
-                sudden &= value != 0
-            for value in values[stop : stop + 2 * _NEARBY]:
-                sudden &= value != 0
-            if sudden or (_rules_out_zeros(before, length) and _rules_out_zeros(after, length)):
-                flags[start:stop] = PADDING if length > (1 if at_end else 3) else DEAD
+            sudden = noisy & at_end & (length >= _SUDDEN) & before[1] & after[1]
+            if sudden | (before[0] & after[0]):
+                for i in range(start, stop):
+                    flags[i] = PADDING if length > (1 if at_end else 3) else DEAD
         start = stop + 1
 
 
-@compiled()
-def _flag_dummies(values: np.ndarray, floor: float, flags: np.ndarray) -> None:
+@helper()
+def _flag_dummies(values: np.ndarray, floor: float, spare: np.ndarray, flags: np.ndarray) -> None:
     """Flag a repeated lowest value, such as -1, that the rest of the data stay clear of."""
     above, repeats, are_counts = np.inf, 0, True
-    for value in values:
+    for i in range(len(values)):
+        value = values[i]
         repeats += value == floor
         if value != floor:
             are_counts &= value >= 0 and value == np.floor(value)
@@ -101,15 +130,18 @@ def _flag_dummies(values: np.ndarray, floor: float, flags: np.ndarray) -> None:
     # Counts with an offset taken away would have their lowest value far more often.
     is_no_count = are_counts and floor < 0 and 20 * repeats < len(values)
     # A few weak pixels that happen to be equal are left to the test for dead ones.
-    if repeats > (1 if floor < 0 else 3) and (is_no_count or above - floor > 6 * _noise(values)):
+    if repeats > (1 if floor < 0 else 3) and (
+        is_no_count or above - floor > 6 * _noise(values, spare)
+    ):
         for i in range(len(values)):
             flags[i] = DUMMY if values[i] == floor else flags[i]
 
 
-@compiled()
+@helper()
 def _flag_plateaus(values: np.ndarray, ceiling: float, flags: np.ndarray) -> None:
     run = longest = 0
-    for value in values:
+    for i in range(len(values)):
+        value = values[i]
         run = run + 1 if value == ceiling else 0
         longest = max(longest, run)
     # A ceiling of a few counts is reached by chance.
@@ -119,72 +151,98 @@ def _flag_plateaus(values: np.ndarray, ceiling: float, flags: np.ndarray) -> Non
                 flags[i] = SATURATED
 
 
-@compiled()
-def _flag_spikes(values: np.ndarray, flags: np.ndarray) -> None:
+@helper()
+def _flag_spikes(values: np.ndarray, spare: np.ndarray, flags: np.ndarray) -> None:
     """Flag up to three channels that drop clear of their neighbours, or two that jump clear."""
-    size, noise, narrow = len(values), _noise(values), 0
+    size, noise, narrow = len(values), _noise(values, spare), 0
+    before, first, after = values, values[1:], values[4:]
+    for i in range(size):
+        spare[i] = 1.0
+    for i in range(size - 4):  # these two neighbours are in the ring of any spike that starts here
+        clear = max(first[i] - max(before[i], after[i]), min(before[i], after[i]) - first[i])
+        spare[i + 1] = clear - max(3 * noise, abs(before[i] - after[i]))
     for start in range(size):
-        if abs(values[start] - values[start - 1 if start else min(3, size - 1)]) <= 4 * noise:
-            continue
-        for stop in range(start + 1, min(start + 3, size) + 1):
-            low = ring_low = np.inf
-            high = ring_high = -np.inf
-            for i in range(max(0, start - _RING), min(size, stop + _RING)):
-                if start <= i < stop:
-                    low, high = min(low, values[i]), max(high, values[i])
-                else:
-                    ring_low, ring_high = min(ring_low, values[i]), max(ring_high, values[i])
-            spread, rise, drop = ring_high - ring_low, low - ring_high, ring_low - high
-            if rise > spread or drop > spread:
-                local = max(noise, _noise(values[max(0, start - _NEARBY) : stop + _NEARBY]))
-                if drop > 6 * local:
-                    flags[start:stop] = DEAD
-                elif rise > max(10 * local, 4 * spread) and stop - start < 3:
-                    flags[start:stop] = COSMIC
-                narrow += rise > max(3 * local, 1.5 * spread)
+        if spare[start] > 0:
+            narrow += _flag_spike(values, start, noise, spare[size:], flags)
     if narrow > 3 + size // 500:  # so many are the spectrum's own peaks
         for i in range(size):
-            if flags[i] == COSMIC:
-                flags[i] = KEPT
+            flags[i] = KEPT if flags[i] == COSMIC else flags[i]
 
 
-@compiled()
-def _gather(row: np.ndarray, reasons: np.ndarray, values: np.ndarray, places: np.ndarray) -> int:
-    count = 0
+@helper()
+def _flag_spike(
+    values: np.ndarray, start: int, noise: float, spare: np.ndarray, flags: np.ndarray
+) -> int:
+    """Flag a spike that starts here; return how many narrow peaks do."""
+    size, narrow = len(values), 0
+    for stop in range(start + 1, min(start + 3, size) + 1):
+        low = ring_low = np.inf
+        high = ring_high = -np.inf
+        for i in range(max(0, start - _RING), min(size, stop + _RING)):
+            if start <= i < stop:
+                low, high = min(low, values[i]), max(high, values[i])
+            else:
+                ring_low, ring_high = min(ring_low, values[i]), max(ring_high, values[i])
+        spread, rise, drop = ring_high - ring_low, low - ring_high, ring_low - high
+        if max(rise, drop) > max(spread, 3 * noise):
+            local = max(noise, _noise(values[max(0, start - _NEARBY) : stop + _NEARBY], spare))
+            is_cosmic = rise > max(10 * local, 4 * spread) and stop - start < 3
+            if drop > 6 * local or is_cosmic:
+                for i in range(start, stop):
+                    flags[i] = COSMIC if is_cosmic else DEAD
+            narrow += rise > max(3 * local, 1.5 * spread)
+    return narrow
+
+
+@helper()
+def _gather(
+    row: np.ndarray, sign: float, reasons: np.ndarray, values: np.ndarray, places: np.ndarray
+) -> int:
+    count = np.uint64(0)
     for i in range(len(row)):
-        if reasons[i] == KEPT:
-            values[count], places[count] = row[i], i
-            count += 1
-    return count
+        values[count], places[count] = sign * row[i], i
+        count += np.uint64(reasons[i] == KEPT)
+    return np.int64(count)
 
 
-@compiled()
-def screen(y: np.ndarray, sign: float, find_faults: bool, reasons: np.ndarray) -> None:
-    """Mark empty spectra in `reasons` and, if asked, faults. Peaks point along `sign`."""
-    values, places = np.empty(y.shape[1]), np.empty(y.shape[1], np.int64)
-    flags = np.empty(y.shape[1], np.uint8)
+@helper()
+def _scatter(flags: np.ndarray, count: int, places: np.ndarray, reasons: np.ndarray) -> None:
+    for i in range(count):
+        if flags[i] != KEPT:
+            reasons[places[i]], flags[i] = flags[i], KEPT
+
+
+@kernel()
+def _flag_repeats(
+    y: Rows,
+    rows: Indices,
+    ends: Rows,
+    work: OutRow,
+    places: OutIndices,
+    flags: OutCode,
+    reasons: OutCodes,
+) -> None:
+    """Flag the faults that repeat a value: zeros, a ceiling or a dummy."""
+    for number in range(len(rows)):
+        row = rows[number]
+        kept = work[: _gather(y[row], 1.0, reasons[row], work, places)]
+        floor, ceiling = ends[row, 0], ends[row, 1]
+        if len(kept):
+            noisy = _is_noisy(kept, ceiling)
+            _flag_zero_runs(kept, noisy, flags)
+            if noisy:
+                _flag_plateaus(kept, ceiling, flags)
+                if floor != 0:
+                    _flag_dummies(kept, floor, work[len(kept) :], flags)
+            _scatter(flags, len(kept), places, reasons[row])
+
+
+@kernel()
+def _flag_all_spikes(
+    y: Rows, sign: float, work: OutRow, places: OutIndices, flags: OutCode, reasons: OutCodes
+) -> None:
     for row in range(len(y)):
-        count = 0
-        for stage in range(3):
-            if stage == 2 and not flags[:count].any():  # nothing more was taken, so it is not empty
-                break
-            count = _gather(y[row], reasons[row], values, places)
-            kept, flags[:] = values[:count], KEPT
-            ceiling, floor = -np.inf, np.inf
-            for value in kept:
-                ceiling, floor = max(ceiling, value), min(floor, value)
-            if count < FEWEST_POINTS or ceiling == floor == 0:
-                flags[:] = EMPTY
-            elif find_faults and stage == 0:
-                noisy = _is_noisy(kept, ceiling)
-                _flag_zero_runs(kept, noisy, flags)
-                if noisy:
-                    _flag_plateaus(kept, ceiling, flags)
-                    if floor != 0:
-                        _flag_dummies(kept, floor, flags)
-            elif find_faults and stage == 1:
-                for i in range(count):
-                    kept[i] *= sign
-                _flag_spikes(kept, flags)
-            for i in range(count):
-                reasons[row, places[i]] = flags[i]
+        kept = work[: _gather(y[row], sign, reasons[row], work, places)]
+        if len(kept) >= FEWEST_POINTS:
+            _flag_spikes(kept, work[len(kept) :], flags)
+            _scatter(flags, len(kept), places, reasons[row])

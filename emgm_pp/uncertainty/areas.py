@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emgm_pp.em.start import filled
+from emgm_pp.maths.filters import bridged
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.validation import channels_between
@@ -71,7 +71,7 @@ def area_terms(
     if stops_at_zero:
         lowest = np.where(np.fmin.reduce(block.y, axis=1, keepdims=True) >= 0, 0, -np.inf)
         background = np.maximum(background, lowest)
-    corrected = filled(block.y - background)
+    corrected = bridged(block.y - background)
     variance = errors.parameters[0] ** 2 * mixture.noise_variance(block, pilot)
     if mixture.noise.law.follows_level:  # a peak's own counts are noisy too
         raised = mixture.noise.law.variance(background + np.maximum(corrected, 0))

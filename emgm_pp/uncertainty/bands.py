@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emgm_pp.maths.filters import blur
+from emgm_pp.maths.filters import blurred
 from emgm_pp.model.record import Record
 from emgm_pp.options import probability
 from emgm_pp.spectra.blocks import Block, serial_blas
@@ -50,10 +50,7 @@ def _room(
 ) -> np.ndarray:
     """Return how far beyond the background the smoothed data may lie; no limit near a gap."""
     level = activations[:, : len(errors.components)] @ errors.components
-    room, spare = block.y - level, np.empty(level.shape[1])
-    for row in room:
-        blur(row, 1, 1 / 3, spare)
-        blur(spare, 3, 1 / 3, row)
+    room = blurred(block.y - level, (1, 3), 1 / 3)
     room += reach * _SMOOTHED_NOISE * errors.noise(block, activations, pilot)
     return np.nan_to_num(room, nan=np.inf)
 

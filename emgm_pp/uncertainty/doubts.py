@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.filters import opening
+from emgm_pp.maths.filters import opened
 from emgm_pp.model.humps import doubtful_hump
 from emgm_pp.model.rank import MOST_COMPONENTS
 from emgm_pp.model.record import Findings, Record
@@ -169,9 +169,9 @@ def _shared_peaks(standardised: np.ndarray) -> np.ndarray:
         return np.empty(0, dtype=int)
     smoothed = standardised[:, :-2] + standardised[:, 1:-1] + standardised[:, 2:]
     common = np.pad(np.sort(smoothed, axis=0)[len(smoothed) // 32] / 3, 1, mode="edge")
-    width, floor = max(len(common) // 25, 5), np.empty_like(common)
+    width = max(len(common) // 25, 5)
+    floor = opened(common[None], width, True)[0]
     tops: list[int] = []
-    opening(common, width, True, floor)
     heights = common * (common - floor > np.maximum(4, common / 2))
     while len(tops) < _LISTED and heights.max() > 0:
         tops.append(int(np.argmax(heights)))

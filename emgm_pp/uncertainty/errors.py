@@ -6,7 +6,7 @@ import numpy as np
 
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.steps import ComponentSystem
-from emgm_pp.em.sweep import Terms, normal_equations, pair_products, residual_of
+from emgm_pp.em.sweep import Terms, curvature_of, pair_products, residual_of
 from emgm_pp.maths.priors import damped
 from emgm_pp.model.state import State
 from emgm_pp.spectra.blocks import Block
@@ -42,17 +42,17 @@ class SpectrumErrors:
 
     def curvature(self, points: MixturePoints, residual: np.ndarray, terms: Terms) -> np.ndarray:
         """Return the posterior precision of the activations: (spectra, k, k)."""
-        curvature = self._system(terms, points)[1]
+        curvature = self._precision(terms, points)
         # With few points the true curvature can be indefinite; the EM's never is.
         failed = np.flatnonzero(np.linalg.eigvalsh(curvature)[:, 0] <= 0)
         if failed.size:
             part = points.subset(failed)
-            curvature[failed] = self._system(part.terms(residual[failed], self.parameters), part)[1]
+            curvature[failed] = self._precision(part.terms(residual[failed], self.parameters), part)
         return curvature
 
-    def _system(self, terms: Terms, points: MixturePoints) -> tuple[np.ndarray, np.ndarray]:
-        gradient, curvature = normal_equations(terms, self.components, self.pairs, points.tail)
-        return gradient, damped(curvature + self.precision)
+    def _precision(self, terms: Terms, points: MixturePoints) -> np.ndarray:
+        curvature = curvature_of(terms.weight, self.components, self.pairs, points.tail)
+        return damped(curvature + self.precision)
 
 
 class ComponentErrors:
