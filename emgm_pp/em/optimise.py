@@ -18,7 +18,7 @@ _SHARES = (0.4, 0.16, *(0.064 * 0.1**power for power in range(9)))  # of a step 
 
 class Solution(NamedTuple):
     estimate: Estimate
-    sums: Sums  # at the estimate
+    sums: Sums  # at the estimate, or a short step before it
     history: np.ndarray  # the log posterior after each accepted sweep
     converged: bool
 
@@ -104,11 +104,17 @@ def sweep_of(model: Model, estimate: Estimate) -> Sweep:
 
 def _movement(before: Estimate, after: Estimate, basis: np.ndarray) -> float:
     """Return the mean squared change of the background, in noise units, plus the mixture's."""
-    old, new = before.components(basis), after.components(basis)
-    count = len(old)
-    left = np.hstack([after.activations - before.activations, before.activations[:, :count]])
-    right = np.vstack([new, np.ones((left.shape[1] - 2 * count, len(basis))), new - old])
-    moved = np.sum((left.T @ left) * (right @ right.T)) / (len(left) * len(basis))
+    count, change = len(before.coefficients), after.activations - before.activations
+    smooth = np.vstack([after.coefficients, after.coefficients - before.coefficients])
+    products = smooth @ smooth.T  # the basis is orthonormal
+    if len(after.sharp):
+        sharp = np.zeros((2, count, len(basis)))
+        sharp[:, after.rank :] = after.sharp, after.sharp - before.sharp
+        whole = smooth @ basis.T + sharp.reshape(2 * count, -1)
+        products = whole @ whole.T
+    left = np.hstack([change[:, :count], before.activations[:, :count]])
+    moved = np.sum((left.T @ left) * products) / len(basis) + np.sum(change[:, count:] ** 2)
+    moved /= len(left)
     mixture = unconstrain(after.mixture) - unconstrain(before.mixture)
     return moved / after.mixture[0] ** 2 + mixture @ mixture
 
@@ -138,14 +144,14 @@ def optimise(
     tolerance: float,
     max_sweeps: int,
     stillness: float = 0.0,
-    foresees: bool = False,
+    trust: float = 0.0,
     on_sweep: Callable[[], object] = lambda: None,
 ) -> Solution:
     """Maximise the log posterior.
 
     It stops at a gain under `tolerance` a point that follows one under 100 times that, or at a
-    mean squared movement of the background under `stillness`. If it `foresees`, that is the
-    movement of the step that it is about to take, which saves a sweep.
+    mean squared movement of the background under `stillness`. A step that would move it by
+    less than `trust` is the last, and is taken without a sweep to check it.
     """
     held = np.array([prior.family == "held" for prior in model.priors.mixture])
     values = np.array([prior.first for prior in model.priors.mixture])
@@ -166,8 +172,8 @@ def optimise(
     negligible = max(tolerance * best.sums.likelihood[1], 1e-13 * abs(best.objective))
     while not converged and len(history) < max_sweeps:
         stepped = shared_step(model, best.improved, best.sums)
-        if converged := foresees and _movement(best.estimate, stepped, model.basis) < stillness:
-            break
+        if trust and _movement(best.estimate, stepped, model.basis) < trust:
+            return Solution(stepped, best.sums, np.array(history), True)
         for trial, share in _trials(anderson, best, stepped):
             visit = sweep(trial)
             least = -negligible if share > _SMALL_STEP else negligible
@@ -177,7 +183,8 @@ def optimise(
         if not gain >= least:
             break
         # The factors can go on trading against their priors long after their product is still.
-        is_still = share == 1 and _movement(best.estimate, visit.estimate, model.basis) < stillness
+        moved = _movement(best.estimate, visit.estimate, model.basis) if stillness else np.inf
+        is_still = share == 1 and moved < stillness
         converged = is_still or (gain < negligible and earlier < 100 * negligible)
         if gain >= 0:
             best = visit

@@ -29,6 +29,7 @@ _MOST_ADDED = 32  # spectra unlike the sample that may join it
 # Peaks are found above the pilot's background, so the fit inherits much of that one's error, and
 # errs about 1.6 times as far as it would seem to. This power of the posterior widens it as much.
 _TEMPERING = 0.4
+_MOST_TRUST = 500  # at the default tolerance, a last step of 0.07 of the noise
 
 
 def estimate_background(
@@ -128,7 +129,10 @@ def _local_fit(
     mixture = replace(pilot.mixture(), tempering=_TEMPERING)
     model = Model(model.basis, priors, mixture, activations)
     # With the peaks settled there is no plateau to stop on, so small steps mean the end.
-    stopping: dict = options.stopping | {"stillness": 1000 * options.tolerance, "foresees": True}
+    stillness = 1000 * options.tolerance
+    # A sweep of many spectra is dear, and what it adds is small beside each one's own error.
+    trust = stillness * min((len(activations) / len(rows)) ** 2, _MOST_TRUST)
+    stopping: dict = options.stopping | {"stillness": stillness, "trust": trust}
     solution = optimise(
         spectra.source, model, start, **stopping, on_sweep=partial(progress, "fitting")
     )

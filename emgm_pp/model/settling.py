@@ -14,7 +14,7 @@ from emgm_pp.model.weighing import Gridded
 from emgm_pp.spectra.blocks import Block, Source
 
 _MOST_ROUNDS = 6
-_SETTLED = 0.08  # RMS change of the background in one round, in units of a bin's noise
+_SETTLED = 0.04  # RMS change that the next round would make, in units of a bin's noise
 
 
 def settle_all(source: Source, settler: Sweep) -> tuple[np.ndarray, Quality, np.ndarray]:
@@ -43,7 +43,7 @@ def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
     components, weight = bins.mean(settler.components), np.empty_like(whole.y)
     variance = whole.noise * whole.noise
     gram, noise = components @ components.T / bins.count, variance.mean(axis=1)
-    moving = np.arange(len(block.y))
+    moving, earlier = np.arange(len(block.y)), np.zeros(len(block.y))
     for _ in range(_MOST_ROUNDS):
         data, start = (
             whole if len(moving) == len(weight) else whole.subset(moving),
@@ -55,7 +55,10 @@ def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
         step = newton_steps(weighed.score, weighed.weight, *regressors, start, settler.prior).step
         activations[moving] += step
         weight[moving], step = weighed.weight, step[:, :count]
-        moving = moving[np.vecdot(step @ gram, step) > _SETTLED**2 * noise[moving]]
+        moved = np.vecdot(step @ gram, step) / noise[moving]
+        # Each round's change is about the same share of the one before.
+        goes_on = moved * moved > _SETTLED**2 * np.maximum(earlier, moved)
+        moving, earlier = moving[goes_on], moved[goes_on]
         if not moving.size:
             break
     quality = assess(whole.y - activations[:, :count] @ components, variance, weight)
