@@ -15,7 +15,7 @@ _HOMES = {
     "fit_regression": "regression",
     "load": "result",
     "low_rank_background": "fitting",
-    "read": "files.reading",
+    "read": "files.reading.api",
     "simulate": "simulation",
 }
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from emgm_pp.cli import main
+from emgm_pp.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

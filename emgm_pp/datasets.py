@@ -8,7 +8,7 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
-from emgm_pp.files.reading import read
+from emgm_pp.files.reading.api import read
 from emgm_pp.files.reading.options import require
 
 __all__ = ["NAMES", "load"]

@@ -1,5 +1,5 @@
 """The `emgm` command."""
 
-from emgm_pp.cli.entry import main
+from emgm_pp.cli.entry import main, script
 
-__all__ = ["main"]
+__all__ = ["main", "script"]

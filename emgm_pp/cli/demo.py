@@ -23,7 +23,7 @@ from emgm_pp.cli.inputs import Inputs
 from emgm_pp.cli.names import given_names
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.tables import write_csv
-from emgm_pp.files.reading import read
+from emgm_pp.files.reading.api import read
 from emgm_pp.fitting import fit_background
 from emgm_pp.options import BAND
 from emgm_pp.result import BackgroundFit

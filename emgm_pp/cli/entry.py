@@ -1,22 +1,32 @@
 """Runs a command, and turns whatever stops it into one line and an exit status."""
 
 import errno
+import gc
 import os
 import signal
 import sys
 import threading
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from emgm_pp.cli.arguments import parse
 from emgm_pp.cli.console import Console
+from emgm_pp.cli.startup import quick_imports
 from emgm_pp.cli.wording import reader_flags
 
 FAILED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130  # argparse has 2, for a wrong command line
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def script() -> int:
+    """Run `emgm` in a process that does nothing else, and ends when this returns."""
+    try:
+        return main(owns_process=True)
+    finally:
+        gc.freeze()  # or Python searches every loaded library for garbage as it exits
+
+
+def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> int:
     """Run `emgm` with these arguments, or with the process's, and return its exit status."""
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
@@ -25,7 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     console = Console(arguments.quiet)
     try:
         with _termination_as_interrupt(), console.taking_over():
-            return 0 if _run(arguments, console) else NOT_CONVERGED
+            with quick_imports(arguments) if owns_process else nullcontext():
+                command = _imported_command(arguments)
+            return 0 if command(arguments, console) else NOT_CONVERGED
     except KeyboardInterrupt:
         console.complain("interrupted")
         return INTERRUPTED
@@ -36,15 +48,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAILED
 
 
-def _run(arguments: Namespace, console: Console) -> bool:
+def _imported_command(arguments: Namespace) -> Callable[[Namespace, Console], bool]:
     # Imported only now, so that the help needs no numerical library.
     from emgm_pp.maths.jit import FirstRunNotice
 
     FirstRunNotice.is_wanted = not arguments.quiet
     from emgm_pp.cli import commands, demo
 
-    command = {"fit": commands.fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]
-    return command(arguments, console)
+    return {"fit": commands.fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]
 
 
 def _explain(error: Exception, arguments: Namespace) -> str:

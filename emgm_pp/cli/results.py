@@ -23,8 +23,9 @@ from emgm_pp.cli.folder import (
     SUFFIXES,
     Folder,
 )
-from emgm_pp.cli.inputs import LARGE, Inputs
+from emgm_pp.cli.inputs import Inputs
 from emgm_pp.cli.names import column_names, file_names, given_names
+from emgm_pp.cli.sizes import LARGE
 from emgm_pp.files.reading.options import require
 from emgm_pp.options import FitWarning
 from emgm_pp.result import BackgroundFit

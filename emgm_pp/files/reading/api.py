@@ -14,8 +14,9 @@ from emgm_pp.files.reading.arrays.choice import chunk_shape
 from emgm_pp.files.reading.formats import read_file
 from emgm_pp.files.reading.limits import check_values
 from emgm_pp.files.reading.options import Column, Options, option, require
+from emgm_pp.files.reading.phrases import listing, plural
 from emgm_pp.files.reading.sources import PathLike, find_files, stem
-from emgm_pp.files.reading.spectra import NO_AXIS, Scans, listing, plural
+from emgm_pp.files.reading.spectra import NO_AXIS, Scans
 from emgm_pp.files.reading.stacking import stack
 
 logger = logging.getLogger("emgm_pp.reading")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from emgm_pp.files.reading.spectra import listing
+from emgm_pp.files.reading.phrases import listing
 
 PathLike = str | os.PathLike[str]
 

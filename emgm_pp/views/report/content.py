@@ -8,7 +8,7 @@ import numpy as np
 
 from emgm_pp import __version__
 from emgm_pp.files.destination import sources_of
-from emgm_pp.files.reading.spectra import listing
+from emgm_pp.files.reading.phrases import listing
 from emgm_pp.model.record import Record
 from emgm_pp.options import BAND
 from emgm_pp.spectra.screen import REASONS

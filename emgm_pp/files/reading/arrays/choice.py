@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from emgm_pp.files.reading.options import option
-from emgm_pp.files.reading.spectra import listing
+from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.tables.labels import axis_rank, is_error, is_signal
 
 _USUAL_NAMES = ("data", "spectra", "spectrum", "patterns")

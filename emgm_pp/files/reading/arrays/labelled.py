@@ -8,7 +8,8 @@ import xarray as xr
 from emgm_pp.files.reading.arrays.choice import choose_array, chunk_shape
 from emgm_pp.files.reading.limits import check_values
 from emgm_pp.files.reading.options import NO_COLUMN, Options, option, require
-from emgm_pp.files.reading.spectra import NO_AXIS, listing
+from emgm_pp.files.reading.phrases import listing
+from emgm_pp.files.reading.spectra import NO_AXIS
 from emgm_pp.files.reading.tables.labels import axis_rank, is_error
 
 

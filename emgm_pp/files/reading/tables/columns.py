@@ -5,7 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from emgm_pp.files.reading.options import NO_COLUMN, Options, option
-from emgm_pp.files.reading.spectra import NO_AXIS, Scans, plural
+from emgm_pp.files.reading.phrases import plural
+from emgm_pp.files.reading.spectra import NO_AXIS, Scans
 from emgm_pp.files.reading.stacking import stack, stack_scans
 from emgm_pp.files.reading.tables.axes import is_convincing_axis, sweeps
 from emgm_pp.files.reading.tables.keys import describe_keys, name_keys

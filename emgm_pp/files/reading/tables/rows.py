@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.files.reading.options import NO_COLUMN, Options, option
-from emgm_pp.files.reading.spectra import NO_AXIS, Scans, plural
+from emgm_pp.files.reading.phrases import plural
+from emgm_pp.files.reading.spectra import NO_AXIS, Scans
 from emgm_pp.files.reading.tables.keys import describe_keys, name_keys
 from emgm_pp.files.reading.tables.table import Table
 

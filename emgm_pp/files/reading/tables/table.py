@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from emgm_pp.files.reading.options import Column, option
-from emgm_pp.files.reading.spectra import listing
+from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.tables.cells import Dialect
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from emgm_pp.files.reading import limits
 from emgm_pp.files.reading.options import Options, option
-from emgm_pp.files.reading.spectra import plural
+from emgm_pp.files.reading.phrases import plural
 from emgm_pp.files.reading.tables.cells import Dialect
 from emgm_pp.files.reading.tables.dialect import detect_dialect
 from emgm_pp.files.reading.tables.header import find_header

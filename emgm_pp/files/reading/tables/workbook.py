@@ -8,7 +8,7 @@ import xarray as xr
 
 from emgm_pp.files.reading.limits import check_bytes
 from emgm_pp.files.reading.options import Options, option, require
-from emgm_pp.files.reading.spectra import listing
+from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.tables.cells import Dialect
 from emgm_pp.files.reading.tables.dialect import detect_dialect
 from emgm_pp.files.reading.tables.layout import spectra_from_table
