@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from emgm_pp.cli.excerpt import Excerpt
 from emgm_pp.cli.tables import Advance
 from emgm_pp.files.reading.arrays.choice import chunk_shape
+from emgm_pp.spectra.blocks import serial_blas
 
 _STORED_CHUNK_POINTS = 2**21
 _GATHERED_CHUNKS = 2  # of each array at a time, where this process does the writing
@@ -17,9 +19,16 @@ _ROUNDS_A_BATCH = 4  # chunks for each thread between reports of progress
 
 
 def write_arrays(
-    arrays: Mapping[Path, xr.DataArray], kind: str, threads: int, advance: Advance
+    arrays: Mapping[Path, xr.DataArray],
+    kind: str,
+    threads: int,
+    advance: Advance,
+    excerpt: Excerpt | None,
 ) -> None:
-    """Write arrays of one shape, each under its own name, sharing the work that they share."""
+    """Write arrays of one shape, each under its own name, sharing the work that they share.
+
+    Lazy ones come with an `excerpt` of their input, which is filled on the way.
+    """
     first = next(iter(arrays.values()))
     if first.chunks is None:
         chunks = chunk_shape(first.shape, max(1, _STORED_CHUNK_POINTS // first.shape[-1]))
@@ -27,38 +36,54 @@ def write_arrays(
         chunks = first.data.chunksize
     chunks = (*chunks[:-1], first.shape[-1])
     create = _zarr_array if kind == "zarr" else _hdf5_array
-    with ExitStack() as stack:
+    with ExitStack() as stack, serial_blas:
         targets = [stack.enter_context(create(*item, chunks)) for item in arrays.items()]
-        if first.chunks is None:
+        if excerpt is None:
             for target, array in zip(targets, arrays.values(), strict=True):
                 target[...] = array.values
                 advance(1)
         else:
             sources = [array.data.rechunk(chunks) for array in arrays.values()]
-            _store(sources, targets, kind == "zarr", threads, advance)
+            _store(sources, targets, kind == "zarr", threads, advance, excerpt)
 
 
-def _store(sources: list, targets: list, by_workers: bool, threads: int, advance: Advance) -> None:
+def _store(
+    sources: list, targets: list, by_workers: bool, threads: int, advance: Advance, excerpt: Excerpt
+) -> None:
     """Only one process may write to an HDF5 file, so its chunks are gathered here."""
     import dask
     from dask.array.core import slices_from_chunks
 
     regions = slices_from_chunks(sources[0].chunks)
     # Fusing each array's tasks would hide what the arrays have in common.
-    blocks = [source.to_delayed(optimize_graph=False).ravel() for source in sources]
+    inputs, *blocks = (
+        source.to_delayed(optimize_graph=False).ravel()
+        for source in (excerpt.array.rechunk(sources[0].chunks), *sources)
+    )
     batch = _ROUNDS_A_BATCH * threads if by_workers else _GATHERED_CHUNKS
     for start in range(0, len(regions), batch):
+        indices = range(start, min(start + batch, len(regions)))
         jobs = [
             (target, regions[index], own[index])
-            for index in range(start, min(start + batch, len(regions)))
+            for index in indices
             for target, own in zip(targets, blocks, strict=True)
         ]
-        if by_workers:
-            dask.compute(*(dask.delayed(_put)(*job) for job in jobs))
-        else:
-            for job, block in zip(jobs, dask.compute(*(job[2] for job in jobs)), strict=True):
+        wanted = {index: excerpt.wanted_within(regions[index]) for index in indices}
+        done, picked = dask.compute(
+            [dask.delayed(_put)(*job) if by_workers else job[2] for job in jobs],
+            [dask.delayed(_pick)(inputs[index], at) for index, (_, at) in wanted.items()],
+        )
+        if not by_workers:
+            for job, block in zip(jobs, done, strict=True):
                 _put(job[0], job[1], block)
+        del done
+        for (rows, _), values in zip(wanted.values(), picked, strict=True):
+            excerpt.keep(rows, values)
         advance(len(jobs) / len(regions))
+
+
+def _pick(block: np.ndarray, places: tuple) -> np.ndarray:
+    return np.atleast_2d(block)[places]
 
 
 def _put(target: Any, region: tuple[slice, ...], block: np.ndarray) -> None:

@@ -13,6 +13,7 @@ import emgm_pp as emgm
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.folder import FIT, Folder, output_folder
 from emgm_pp.cli.inputs import read_blank, read_inputs
+from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
 from emgm_pp.cli.wording import fit_flags
@@ -28,7 +29,7 @@ _SETTINGS = (
 )
 
 
-def fit(arguments: Namespace, console: Console) -> bool:
+def fit(arguments: Namespace, console: Console, painter: Painter) -> bool:
     with _run(
         arguments, console, *find_files(arguments.blank)[0] if arguments.blank else ()
     ) as results:
@@ -42,11 +43,11 @@ def fit(arguments: Namespace, console: Console) -> bool:
         posterior, has_mixed = None, True
         if arguments.sample:
             posterior, has_mixed = _sample(fitted, arguments.sample, arguments.seed, console)
-        results.write(fitted, posterior, console)
+        results.write(fitted, posterior, console, painter)
     return fitted.converged and has_mixed
 
 
-def apply(arguments: Namespace, console: Console) -> bool:
+def apply(arguments: Namespace, console: Console, painter: Painter) -> bool:
     path = Path(arguments.fit).expanduser()
     path = path / FIT if path.is_dir() else path
     learned = emgm.load(path)
@@ -57,7 +58,7 @@ def apply(arguments: Namespace, console: Console) -> bool:
                 spectra, exclude=arguments.exclude, noise=noise, progress=not console.quiet
             )
         summarise(fitted, console)
-        results.write(fitted, None, console)
+        results.write(fitted, None, console, painter)
     return fitted.converged
 
 

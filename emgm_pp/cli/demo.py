@@ -21,6 +21,7 @@ from emgm_pp.cli.folder import (
 )
 from emgm_pp.cli.inputs import Inputs
 from emgm_pp.cli.names import given_names
+from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.tables import write_csv
 from emgm_pp.files.reading.api import read
@@ -35,7 +36,7 @@ _RECEIPT = ".emgm-demo"  # checksums, by which the next demo knows what it may r
 _FILES = (_LIBRARY, FIT, FIGURE, REPORT, *(f"{quantity}.csv" for quantity in QUANTITIES))
 
 
-def demo(arguments: Namespace, console: Console) -> bool:
+def demo(arguments: Namespace, console: Console, painter: Painter) -> bool:
     may_replace = arguments.overwrite or _is_untouched_demo(Path(arguments.output).expanduser())
     origin = Origin([_LIBRARY], {}, {}) if find_spec("plotly") else None
     files = [name for name in _FILES if origin or name != REPORT]
@@ -51,7 +52,7 @@ def demo(arguments: Namespace, console: Console) -> bool:
         fitted = fit_background(spectra, progress=not console.quiet)
         summarise(fitted, console)
         console.say(_against_truth(fitted, truth))
-        results.write(fitted, None, console)
+        results.write(fitted, None, console, painter)
         checksums = (_checksum(folder.staging / name) for name in files)
         (folder.staging / _RECEIPT).write_text("\n".join(checksums))
         publish(folder, console)

@@ -8,11 +8,12 @@ import sys
 import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 from emgm_pp.cli.arguments import parse
 from emgm_pp.cli.console import Console
-from emgm_pp.cli.startup import quick_imports
+from emgm_pp.cli.painter import Painter, early_painter
+from emgm_pp.cli.startup import collection_paused, hide_unneeded_libraries
 from emgm_pp.cli.wording import reader_flags
 
 FAILED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130  # argparse has 2, for a wrong command line
@@ -35,9 +36,7 @@ def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> in
     console = Console(arguments.quiet)
     try:
         with _termination_as_interrupt(), console.taking_over():
-            with quick_imports(arguments) if owns_process else nullcontext():
-                command = _imported_command(arguments)
-            return 0 if command(arguments, console) else NOT_CONVERGED
+            return 0 if _run(arguments, console, owns_process) else NOT_CONVERGED
     except KeyboardInterrupt:
         console.complain("interrupted")
         return INTERRUPTED
@@ -48,7 +47,17 @@ def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> in
         return FAILED
 
 
-def _imported_command(arguments: Namespace) -> Callable[[Namespace, Console], bool]:
+def _run(arguments: Namespace, console: Console, owns_process: bool) -> bool:
+    if not owns_process:
+        return _imported_command(arguments)(arguments, console, Painter())
+    hide_unneeded_libraries(arguments)
+    with early_painter() as painter:
+        with collection_paused():
+            command = _imported_command(arguments)
+        return command(arguments, console, painter)
+
+
+def _imported_command(arguments: Namespace) -> Callable[[Namespace, Console, Painter], bool]:
     # Imported only now, so that the help needs no numerical library.
     from emgm_pp.maths.jit import FirstRunNotice
 

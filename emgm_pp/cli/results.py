@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from tqdm import tqdm
 from emgm_pp.cli import tables
 from emgm_pp.cli.arrays import storable, write_arrays
 from emgm_pp.cli.console import Console
+from emgm_pp.cli.excerpt import Excerpt, served_from
 from emgm_pp.cli.folder import (
     FACTORS,
     FIGURE,
@@ -25,12 +25,15 @@ from emgm_pp.cli.folder import (
 )
 from emgm_pp.cli.inputs import Inputs
 from emgm_pp.cli.names import column_names, file_names, given_names
+from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.sizes import LARGE
 from emgm_pp.files.reading.options import require
+from emgm_pp.model.record import Record
 from emgm_pp.options import FitWarning
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.prepared import spread_evenly
-from emgm_pp.views.report import Origin, plotting_script, report
+from emgm_pp.views.overview import overview_panels, overview_rows
+from emgm_pp.views.report import Origin, plotting_script, report, report_rows
 
 _KEPT_SPECTRA = 64  # in the fit.nc of a run in chunks
 _BYTES_A_VALUE = {"csv": 12, "xy": 20, "zarr": 8, "hdf5": 8}
@@ -70,22 +73,25 @@ class Results:
         if others := self.folder.lookalikes():
             console.warn(f"not from this run, and left in {self.folder.path}: {', '.join(others)}")
 
-    def write(self, fit: BackgroundFit, posterior: Any, console: Console) -> None:
-        staging = self.folder.staging
-        arrays = [fit.corrected, fit.background]
-        if self.band:
-            arrays += fit.interval(self.band, posterior=posterior)
-        paths = [staging / (quantity + SUFFIXES[self.kind]) for quantity in self._quantities]
-        self._write_spectra(dict(zip(paths, arrays, strict=True)), console)
-        if posterior is not None:
-            posterior.to_netcdf(str(staging / POSTERIOR), engine="h5netcdf")
+    def write(self, fit: BackgroundFit, posterior: Any, console: Console, painter: Painter) -> None:
+        staging, shown = self.folder.staging, fit._record
         if self._is_lazy:
+            excerpt = self._excerpt(fit._record)
+            self._write_spectra(fit, posterior, console, excerpt)
+            shown = served_from(fit._record, excerpt)
+            painter.begin(overview_panels(shown))
             factors = xr.Dataset({"activations": fit.activations, "components": fit.components})
             storable(factors).to_netcdf(staging / FACTORS, engine="h5netcdf")
-        (self._on_few_spectra(fit) if self._is_lazy else fit).save(staging / FIT)
-        _draw(fit, staging / FIGURE)
+            self._on_few_spectra(fit, excerpt).save(staging / FIT)
+        else:
+            painter.begin(overview_panels(shown))
+            self._write_spectra(fit, posterior, console)
+            fit.save(staging / FIT)
+        if posterior is not None:
+            posterior.to_netcdf(str(staging / POSTERIOR), engine="h5netcdf")
         if self.report_of:
-            report(fit._record, staging / REPORT, origin=self.report_of)
+            report(shown, staging / REPORT, origin=self.report_of)
+        (staging / FIGURE).write_bytes(painter.finish())
 
     @property
     def _quantities(self) -> tuple[str, ...]:
@@ -103,7 +109,21 @@ class Results:
     def _has_positions(self) -> bool:
         return self._is_text and bool(tables.position_names(self.inputs.spectra))
 
-    def _write_spectra(self, arrays: dict[Path, xr.DataArray], console: Console) -> None:
+    def _excerpt(self, record: Record) -> Excerpt:
+        spectra = self.inputs.spectra
+        rows = [spread_evenly(len(record.spectra.values), _KEPT_SPECTRA), overview_rows(record)]
+        if self.report_of:
+            rows.append(report_rows(record))
+        return Excerpt(spectra.data, spectra.shape, np.unique(np.concatenate(rows)))
+
+    def _write_spectra(
+        self, fit: BackgroundFit, posterior: Any, console: Console, excerpt: Excerpt | None = None
+    ) -> None:
+        results = [fit.corrected, fit.background]
+        if self.band:
+            results += fit.interval(self.band, posterior=posterior)
+        paths = [self.folder.staging / (name + SUFFIXES[self.kind]) for name in self._quantities]
+        arrays = dict(zip(paths, results, strict=True))
         layout = "writing: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
         with tqdm(total=1, bar_format=layout, delay=2, leave=False, disable=console.quiet) as bar:
 
@@ -111,7 +131,7 @@ class Results:
                 bar.update(min(share / len(arrays), 1 - bar.n))
 
             if not self._is_text:
-                write_arrays(arrays, self.kind, self.threads, advance)
+                write_arrays(arrays, self.kind, self.threads, advance, excerpt)
                 return
             spectra, is_csv = self.inputs.spectra, self.kind == "csv"
             names = (column_names if is_csv else file_names)(given_names(spectra))
@@ -120,10 +140,10 @@ class Results:
         if self._has_positions:
             tables.write_positions(self.folder.staging / POSITIONS, spectra, names)
 
-    def _on_few_spectra(self, fit: BackgroundFit) -> BackgroundFit:
+    def _on_few_spectra(self, fit: BackgroundFit, excerpt: Excerpt) -> BackgroundFit:
         """Return a fit with all that was learned, but without a copy of all the data."""
         spectra, noise = self.inputs
-        rows = spread_evenly(spectra.size // spectra.shape[-1], _KEPT_SPECTRA)
+        rows = spread_evenly(len(excerpt), _KEPT_SPECTRA)
         places = np.unravel_index(rows, spectra.shape[:-1] or (1,))
         picks = {
             dim: xr.Variable("spectrum", at)
@@ -131,16 +151,11 @@ class Results:
         }
         if isinstance(noise, xr.DataArray):
             noise = noise.isel(picks).values
+        few = spectra.isel(picks)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # the whole fit has had its say
             return fit.apply(
-                spectra.isel(picks).compute(),
+                few.copy(data=excerpt[rows].reshape(few.shape)).compute(),
                 exclude=self.exclude,
                 noise=None if isinstance(noise, str) else noise,
             )
-
-
-def _draw(fit: BackgroundFit, path: Path) -> None:
-    from emgm_pp.views.plots import overview
-
-    overview(fit._record).savefig(path)

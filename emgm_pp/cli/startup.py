@@ -13,12 +13,14 @@ from emgm_pp.files.reading.sources import find_files
 _OPTIONAL = ("dask", "pyarrow")
 
 
-@contextmanager
-def quick_imports(arguments: Namespace) -> Iterator[None]:
-    """Hide the libraries that this run cannot need, and collect no garbage within the block."""
+def hide_unneeded_libraries(arguments: Namespace) -> None:
     if _is_plain(arguments):
         for name in _OPTIONAL:
             sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+
+
+@contextmanager
+def collection_paused() -> Iterator[None]:
     gc.disable()
     try:
         yield

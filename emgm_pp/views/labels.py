@@ -33,6 +33,13 @@ def y_label(record: Record) -> str:
     return label_of("intensity", record.spectra.layout.attrs)
 
 
+def component_name(record: Record, number: int) -> str:
+    name, beyond = f"component {number}", number - record.estimate.rank
+    if beyond < 0:
+        return name
+    return f"{name} ({'substrate' if beyond < record.options.substrate else 'blank'})"
+
+
 def spectrum_title(record: Record, index: int, longest: int = 32) -> str:
     """Return a spectrum's number, position and name. A longer name loses its middle."""
     end = longest // 2 - 1

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import emgm_pp as emgm
 from emgm_pp.cli import main
-from emgm_pp.views import plots
+from emgm_pp.views.drawing import sheet
 
 
 class Outcome(NamedTuple):
@@ -43,7 +43,7 @@ def run(request, tmp_path, monkeypatch, capsys, table):
     monkeypatch.chdir(tmp_path)
     table()
     if "real_figure" not in request.fixturenames:
-        monkeypatch.setattr(plots, "overview", lambda fit: Figure((1, 1)))  # it takes seconds
+        monkeypatch.setattr(sheet, "draw_overview", lambda panels: Figure((1, 1)))  # it is slow
 
     def run(line, *more):
         status = main([*line.split(), *map(str, more)])

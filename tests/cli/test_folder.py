@@ -106,7 +106,7 @@ def test_a_mishap_while_writing_keeps_the_last_results(
 ):
     run(f"{FIT} -o out --band")
     before = contents()
-    monkeypatch.setattr(results, "_draw", mishap)
+    monkeypatch.setattr(results.Painter, "finish", mishap)
     done = run(f"{FIT} -o out --overwrite --rank 1")
     assert (done.status, len(done.err.splitlines())) == (status, 1)
     assert done.err.startswith(f"emgm: {line}")

@@ -7,10 +7,15 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import LocalCluster
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import emgm_pp as emgm
 from emgm_pp.cli import arrays, inputs, results, scheduler
+from emgm_pp.cli.excerpt import Excerpt, served_from
+from emgm_pp.files.reading.arrays.on_disk import OnDisk
+from emgm_pp.spectra.prepared import spread_evenly
+from emgm_pp.views.overview import overview_panels
+from emgm_pp.views.report.content import content
 
 PAPER = "--rank 2 --length-scale 9 --peaks independent --noise constant"
 SETTINGS = {"rank": 2, "length_scale": 9, "peaks": "independent", "noise": "constant"}
@@ -59,9 +64,48 @@ def test_a_large_array_is_left_on_disk_and_its_fit_stays_usable(run, stored, mon
     assert_allclose(emgm.read("again/background.zarr"), background, atol=0.1)
 
 
+@pytest.mark.parametrize("kind", ["zarr", "hdf5"])
+@pytest.mark.parametrize(("shape", "chunks"), [((72,), 20), ((8, 9), 27)])
+def test_the_input_is_read_once_after_the_fit(run, stored, monkeypatch, kind, shape, chunks):
+    np.save("big.npy", stored.values.reshape(*shape, -1))
+    sizes, load, write = [], OnDisk.__getitem__, results.Results.write
+
+    def counted(array, key):
+        sizes.append((values := load(array, key)).size)
+        return values
+
+    def counting(*arguments):
+        monkeypatch.setattr(OnDisk, "__getitem__", counted)
+        write(*arguments)
+
+    monkeypatch.setattr(results.Results, "write", counting)
+    flags = f"--chunks {chunks} --format {kind} --band --report --exclude 5:9 --noise 1"
+    assert run(f"fit big.npy -o out {flags}").status == 0
+    assert sum(sizes) == stored.size
+    kept = stored.values.reshape(72, -1)[spread_evenly(72, 64)]
+    with xr.open_dataset("out/fit.nc") as saved:
+        assert_array_equal(saved["data"], kept)
+
+
+@pytest.mark.parametrize("wanted", [[0], range(72)])
+def test_an_excerpt_shows_what_the_whole_fit_does(stored, wanted):
+    lazy = stored.chunk(row=3)
+    record = emgm.fit_background(lazy, noise=1 + lazy / 1000, exclude=[(20, 22)])._record
+    shown = served_from(record, Excerpt(lazy.data, lazy.shape, np.array(wanted)))
+    assert_equal(overview_panels(shown), overview_panels(record))
+    assert content(shown, None, 10**7) == content(record, None, 10**7)
+
+
+def test_chunks_may_be_shorter_than_a_row_of_the_map(run, stored):
+    assert run(f"fit map.zarr -o out --band --chunks 4 {PAPER}").status == 0
+    assert_written(stored, "zarr")
+    with xr.open_dataset("out/fit.nc") as saved:
+        assert_array_equal(saved["data"], stored.values.reshape(72, -1)[spread_evenly(72, 64)])
+
+
 def test_one_spectrum_with_errors_can_go_through_chunks_to_text(run, table, spectra):
     table("one.csv", np.array([spectra[0], np.ones(128)]), header="angle,counts,error")
-    for flags in ("-o lazy --chunks auto --format csv", "-o eager"):
+    for flags in ("-o lazy --chunks auto --format csv", "-o store --chunks auto", "-o eager"):
         assert run(f"fit one.csv --noise error {flags}").status == 0
     assert_allclose(emgm.read("lazy/corrected.csv"), emgm.read("eager/corrected.csv"), atol=0.02)
 

@@ -1,5 +1,6 @@
-import importlib
 import io
+import pickle
+import subprocess
 import sys
 
 import dask.array as da
@@ -13,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import emgm_pp as emgm
 from emgm_pp import datasets
-from emgm_pp.views import plots
+from emgm_pp.views.drawing.sheet import draw_overview
+from emgm_pp.views.overview import overview_panels
 
 pytestmark = pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")
 
@@ -38,6 +40,10 @@ def ax():
 def drawn(ax, label):
     (artist,) = (child for child in ax.get_children() if child.get_label() == label)
     return artist
+
+
+def overview(fit):
+    return draw_overview(overview_panels(fit._record))
 
 
 def placed(fit, across, up):
@@ -115,7 +121,7 @@ def test_every_plot_draws_every_kind_of_fit(kind, fit, tmp_path):
         assert ax.has_data()
     figure.savefig(io.BytesIO(), dpi=20)
     assert (np.diff(drawn(figure.axes[0], "background").get_xdata()) > 0).all()
-    assert all(ax.has_data() for ax in plots.overview(fit._record).axes)
+    assert all(ax.has_data() for ax in overview(fit).axes)
 
 
 def test_one_spectrum_of_a_lazy_fit_reads_one_chunk(fit, ax):
@@ -174,7 +180,7 @@ def test_residuals_of_the_model_itself_follow_the_curve(ax):
 
 
 def test_the_overview_shows_the_worst_spectrum(fit):
-    titles = [ax.get_title("left") for ax in plots.overview(fit._record).axes]
+    titles = [ax.get_title("left") for ax in overview(fit).axes]
     worst = np.nanargmin(fit._record.state.quality.support)
     assert f"fewest background points · spectrum {worst}" in titles
     assert sum(title.startswith("typical") for title in titles) == 2
@@ -192,12 +198,23 @@ def test_without_axes_there_is_a_new_figure(fit):
     plt.close(figure)
 
 
-def test_the_overview_needs_no_pyplot(fit, monkeypatch):
-    for name in [name for name in sys.modules if name.startswith("emgm_pp.views.plots")]:
-        monkeypatch.delitem(sys.modules, name)
-    monkeypatch.setattr(emgm.views, "plots", plots)  # importing afresh rebinds it
-    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    monkeypatch.delattr("matplotlib.pyplot")
-    picture = io.BytesIO()
-    importlib.import_module("emgm_pp.views.plots").overview(fit._record).savefig(picture, dpi=20)
-    assert picture.getvalue().startswith(b"\x89PNG")
+def test_drawing_the_overview_needs_neither_pyplot_nor_the_model(fit):
+    script = (
+        "import pickle, sys; from emgm_pp.views.drawing import sheet\n"
+        "picture = sheet.as_png(sheet.draw_overview(pickle.load(sys.stdin.buffer)))\n"
+        "assert picture[1:4] == b'PNG'\n"
+        "assert not {'matplotlib.pyplot', 'numba', 'xarray'} & set(sys.modules)"
+    )
+    panels = pickle.dumps(overview_panels(fit._record))
+    subprocess.run([sys.executable, "-c", script], input=panels, check=True)
+
+
+@pytest.mark.parametrize("count", [1, 3, 24])
+@pytest.mark.parametrize("scale", [1e-5, -900, 1e9])
+def test_the_overviews_labels_stay_on_the_page_and_apart(count, scale):
+    figure = overview(emgm.fit_background(scale * Y[-count:]))
+    figure.draw_without_rendering()
+    boxes = [artist.get_tightbbox() for artist in (*figure.axes, *figure.texts)]
+    for box in boxes:
+        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
+        assert box.count_overlaps(boxes) == 1

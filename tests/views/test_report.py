@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emgm_pp as emgm
 from emgm_pp.cli import main
 from emgm_pp.uncertainty.doubts import spectrum_doubts
-from emgm_pp.views import plots
+from emgm_pp.views.drawing import sheet
 from emgm_pp.views.report import commands, content, page
 from emgm_pp.views.report.selection import held_rows
 
@@ -45,7 +45,7 @@ def fit(spectra):
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch, spectra):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(plots, "overview", lambda fit: Figure((1, 1)))  # it takes seconds
+    monkeypatch.setattr(sheet, "draw_overview", lambda panels: Figure((1, 1)))  # it is slow
     np.savetxt("in.csv", np.c_[spectra.x, spectra.values.T], delimiter=",")
 
 

@@ -1,8 +1,7 @@
 """Plots of a fit. Each touches only the spectra that it shows."""
 
 from emgm_pp.views.plots.factors import activations, components
-from emgm_pp.views.plots.figure import overview
 from emgm_pp.views.plots.mixture import residuals
 from emgm_pp.views.plots.single import spectrum
 
-__all__ = ["activations", "components", "overview", "residuals", "spectrum"]
+__all__ = ["activations", "components", "residuals", "spectrum"]

@@ -7,25 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from emgm_pp.model.record import Record
-from emgm_pp.views.labels import x_label, y_label
+from emgm_pp.views.curves import components_panel
+from emgm_pp.views.drawing.axes import axes_or_new, legend_above_data
+from emgm_pp.views.drawing.components import draw_components
+from emgm_pp.views.labels import component_name
 from emgm_pp.views.places import Places, cell_edges, grid_of, on_map, places_of
-from emgm_pp.views.plots.axes import axes_or_new, legend_above_data
 
 
 def components(record: Record, ax: Axes | None = None) -> Axes:
-    """Draw each component at its typical strength (root mean square) in the spectra."""
-    ax, spectra = axes_or_new(ax), record.spectra
-    strengths = record.activations()[spectra.survey[0]]
-    sizes = np.sqrt(np.mean(strengths**2, axis=0)) if len(strengths) else 1.0
-    curves = (record.components().T * sizes).T[:, spectra.cleaner.order]
-    ax.axhline(0, color="0.8", linewidth=0.6)
-    for number, curve in enumerate(curves):
-        width = 1.5 if number < record.estimate.rank else 0.8
-        ax.plot(spectra.sorted_x, curve, linewidth=width, label=_name(record, number))
-    ax.set(xlabel=x_label(record), ylabel=y_label(record), xlim=spectra.sorted_x[[0, -1]])
-    ax.set_title("components, at their typical strength", loc="left", fontsize="medium")
-    legend_above_data(ax, 3)
-    return ax
+    return draw_components(components_panel(record), axes_or_new(ax))
 
 
 def activations(record: Record, component: int | None = None, ax: Axes | None = None) -> Axes:
@@ -44,23 +34,20 @@ def activations(record: Record, component: int | None = None, ax: Axes | None = 
     if len(places) == 2:
         number = (component or 0) % count
         _draw_map(ax, places[0], places[1], values[:, number])
-        ax.set_title(_name(record, number), loc="left", fontsize="medium")
+        ax.set_title(component_name(record, number), loc="left", fontsize="medium")
         return ax
     (along,) = places
     order = np.argsort(along.values, kind="stable")
     for number in range(count) if component is None else [component % count]:
         style = ".-" if len(values) <= 200 else "-"
         curve = values[order, number]
-        ax.plot(along.values[order], curve, style, linewidth=0.8, label=_name(record, number))
+        name = component_name(record, number)
+        ax.plot(along.values[order], curve, style, linewidth=0.8, label=name)
     if along.values.dtype.kind in "iu":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel=along.label, ylabel="activation")
     legend_above_data(ax, 3)
     return ax
-
-
-def _name(record: Record, number: int) -> str:
-    return f"component {number}" + (" (substrate)" if number >= record.estimate.rank else "")
 
 
 def _draw_map(ax: Axes, across: Places, up: Places, values: np.ndarray) -> None:

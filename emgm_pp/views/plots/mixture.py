@@ -9,8 +9,8 @@ from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.prepared import spread_evenly
 from emgm_pp.uncertainty.errors import SpectrumErrors
-from emgm_pp.views.plots.axes import axes_or_new
-from emgm_pp.views.plots.single import BACKGROUND, PEAKS
+from emgm_pp.views.drawing.axes import axes_or_new
+from emgm_pp.views.drawing.single import BACKGROUND, PEAKS
 
 _MOST_SPECTRA, _MOST_POINTS = 64, 40_000
 _LINEAR = 4.0  # the axis is linear to about this many standard deviations, then logarithmic

@@ -35,7 +35,7 @@ def content(record: Record, origin: Origin | None, room: int) -> str:
         "doubtWords": words,
         "flagged": int(np.sum(doubts > 1)),
     }
-    count = min(MOST_SPECTRA, max(1, MOST_POINTS // len(record.spectra.x)))
+    count = _most_held(record)
     while True:
         rows, picked = held_rows(doubts, usable, count)
         held = {
@@ -54,6 +54,15 @@ def content(record: Record, origin: Origin | None, room: int) -> str:
         if len(text) <= room or len(rows) == 1:
             return text
         count = max(1, int(0.95 * len(rows) * room / len(text)))
+
+
+def report_rows(record: Record) -> np.ndarray:
+    """Return the spectra that a page holds, unless they turn out to need too much room."""
+    return held_rows(spectrum_doubts(record)[0], record.spectra.survey[0], _most_held(record))[0]
+
+
+def _most_held(record: Record) -> int:
+    return min(MOST_SPECTRA, max(1, MOST_POINTS // len(record.spectra.x)))
 
 
 def _of_whole_fit(record: Record, origin: Origin | None) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 from matplotlib.axes import Axes
 
+from emgm_pp.views.panels import Frame
+
 
 def axes_or_new(ax: Axes | None) -> Axes:
     if ax is None:
@@ -11,6 +13,11 @@ def axes_or_new(ax: Axes | None) -> Axes:
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
     return ax
+
+
+def draw_frame(ax: Axes, frame: Frame) -> None:
+    ax.set(xlabel=frame.x_label, ylabel=frame.y_label, xlim=(frame.x[0], frame.x[-1]))
+    ax.set_title(_literal(frame.title), loc="left", fontsize="medium")
 
 
 def legend_above_data(ax: Axes, columns: int) -> None:
@@ -30,6 +37,6 @@ def legend_above_data(ax: Axes, columns: int) -> None:
     )
 
 
-def literal(text: object) -> str:
+def _literal(text: object) -> str:
     """Keep matplotlib from reading a name from a file as mathematics."""
     return str(text).replace("$", r"\$")
