@@ -50,7 +50,11 @@ def fit(arguments: Namespace, console: Console, painter: Painter) -> bool:
 def apply(arguments: Namespace, console: Console, painter: Painter) -> bool:
     path = Path(arguments.fit).expanduser()
     path = path / FIT if path.is_dir() else path
-    learned = emgm.load(path)
+    try:
+        learned = emgm.load(path)
+    except ValueError as error:
+        advice = "for spectra, use emgm.read", "name the fit first, and then the spectra"
+        raise ValueError(str(error).replace(*advice)) from error
     with _run(arguments, console, path) as results:
         spectra, noise = results.inputs
         with _errors_naming_flags():

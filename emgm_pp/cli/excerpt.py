@@ -18,7 +18,8 @@ class Excerpt:
     """Gives rows of an array over (..., channels) by their flat index, and loads each only once."""
 
     def __init__(self, array: Any, shape: tuple[int, ...], wanted: np.ndarray) -> None:
-        self.array, self.wanted = np.broadcast_to(array, shape), wanted
+        self.array: Any = np.broadcast_to(array, shape)
+        self.wanted = wanted
         self.shape = (int(np.prod(shape[:-1])), shape[-1])
         self._held: dict[int, np.ndarray] = {}
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from emgm_pp.cli.console import Console, one_line
 from emgm_pp.cli.sizes import LARGE, can_stay_on_disk
+from emgm_pp.cli.wording import reader_flags
 from emgm_pp.files.reading.api import read
 from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.phrases import plural
@@ -34,7 +35,7 @@ def read_inputs(arguments: Namespace, files: list[Path], console: Console) -> In
             chunks = max(1, _CHUNK_POINTS // shape[-1])
     spectra = read(source, chunks=chunks, **options)
 
-    console.say(f"Read {one_line(spectra.attrs['description'])}")
+    console.say(f"Read {reader_flags(one_line(spectra.attrs['description']))}")
     if spectra.chunks:
         console.say(f"Working in {plural(spectra.data.npartitions, 'chunk')}")
     noise = arguments.noise

@@ -178,3 +178,9 @@ def test_what_the_user_knows_reaches_the_fit(run, table, spectra):
     assert run("fit in.csv -o none -q --steps none").status == 0
     assert run("fit in.csv -o bad --peak-width 0.01").refused("--peak-width 0.01")
     assert run("fit in.csv -o bad --steps none --steps 30").refused("not a mix", 2)
+
+
+def test_advice_is_in_the_commands_own_terms(run, table):
+    table(header="x,a,b,c,d,e,f")
+    assert "else set --error-column\n" in run("fit in.csv -o out").out
+    assert run("apply in.csv out/fit.nc -o again").refused("name the fit first")

@@ -16,7 +16,7 @@ def draw_overview(panels: Overview) -> Figure:
     """The figure is made without pyplot, so it needs no display and no closing."""
     count = len(panels.spectra)
     rows = (count + 1) // 2 + 1
-    figure = Figure(figsize=(14, 3.4 * rows), layout="none")
+    figure = Figure(figsize=(14, 3.4 * rows), layout="none")  # type: ignore[arg-type]
     grid = figure.add_gridspec(rows, 2, **_margins(figure, rows))
     for number, panel in enumerate(panels.spectra):
         row, column = divmod(number, 2)
@@ -36,7 +36,7 @@ def as_png(figure: Figure) -> bytes:
 
 def warm_up() -> None:
     """Load the fonts, the renderer and the encoder, as a first figure would."""
-    figure = Figure(figsize=(2, 2), layout="none")
+    figure = Figure(figsize=(2, 2))
     figure.add_subplot().fill_between([0, 1], [0, 1])
     as_png(figure)
 
