@@ -14,7 +14,8 @@ from emgm_pp.model.weighing import Gridded
 from emgm_pp.spectra.blocks import Block, Source
 
 _MOST_ROUNDS = 6
-_SETTLED = 0.04  # RMS change that the next round would make, in units of a bin's noise
+_MOST_SHARE = 0.5
+_SETTLED = 0.08  # RMS change that the next round would make, in units of a bin's noise
 
 
 def settle_all(source: Source, settler: Sweep) -> tuple[np.ndarray, Quality, np.ndarray]:
@@ -43,23 +44,25 @@ def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
     components, weight = bins.mean(settler.components), np.empty_like(whole.y)
     variance = whole.noise * whole.noise
     gram, noise = components @ components.T / bins.count, variance.mean(axis=1)
-    moving, earlier = np.arange(len(block.y)), np.zeros(len(block.y))
-    for _ in range(_MOST_ROUNDS):
-        data, start = (
-            whole if len(moving) == len(weight) else whole.subset(moving),
-            activations[moving],
-        )
+    moving, earlier = np.arange(len(block.y)), np.zeros((len(block.y), count))
+    for number in range(_MOST_ROUNDS):
+        data = whole if len(moving) == len(weight) else whole.subset(moving)
+        start = activations[moving]
         misfit = mixture.substrate_misfit(start, bins)
         weighed = data.weigh(start[:, :count] @ components, start[:, -1], mixture.peaks, misfit)
         regressors = components, weighed.tail
         step = newton_steps(weighed.score, weighed.weight, *regressors, start, settler.prior).step
-        activations[moving] += step
-        weight[moving], step = weighed.weight, step[:, :count]
-        moved = np.vecdot(step @ gram, step) / noise[moving]
-        # Each round's change is about the same share of the one before.
-        goes_on = moved * moved > _SETTLED**2 * np.maximum(earlier, moved)
-        moving, earlier = moving[goes_on], moved[goes_on]
+        weight[moving], change = weighed.weight, step[:, :count]
+        # Each round's change is about the same share of the one before, so the rest is foreseen.
+        pairs = (change, change), (earlier, earlier), (change, earlier)
+        now, before, along = (np.vecdot(a @ gram, b) for a, b in pairs)
+        goes_on = now * now > _SETTLED**2 * noise[moving] * np.maximum(before, now)
+        goes_on &= number < _MOST_ROUNDS - 1
+        share = np.clip(along / (before + 1e-300), 0, _MOST_SHARE) * ~goes_on
+        activations[moving] += step / (1 - share[:, None])
+        moving, earlier = moving[goes_on], change[goes_on]
         if not moving.size:
             break
+    activations[:, settler.prior.blanks] = np.maximum(activations[:, settler.prior.blanks], 0)
     quality = assess(whole.y - activations[:, :count] @ components, variance, weight)
     return np.column_stack([activations, quality])
