@@ -11,7 +11,7 @@ from emgm_pp.bayes.gauge import PinnedNormal
 from emgm_pp.bayes.naming import add_dimension
 from emgm_pp.bayes.whitening import whitened_normal
 from emgm_pp.em.steps import ComponentSystem
-from emgm_pp.em.sweep import diagonal_of
+from emgm_pp.maths.pairs import diagonal_of
 from emgm_pp.model.record import Record
 
 
@@ -89,7 +89,7 @@ def _component_change(record: Record, prefix: str) -> Any:
     coefficients = whitened_normal(
         f"{prefix}components_whitened",
         estimate.coefficients.ravel(),
-        system.matrix(precision),
+        system.matrix(model.cells, precision),
         block_diag(*precision),
         pull.ravel(),
     )

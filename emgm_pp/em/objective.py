@@ -1,10 +1,12 @@
 """What the EM holds fixed, and what it fits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from emgm_pp.em.residuals import Residuals
+from emgm_pp.maths.cells import Cells
 from emgm_pp.maths.priors import Priors
 
 
@@ -17,6 +19,10 @@ class Model:
     residuals: Residuals
     pilot: np.ndarray  # (spectra, any): what `residuals` needs to know of each spectrum
     fixed_components: bool = False
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.basis)
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Estimate:
         return len(self.coefficients) - len(self.sharp)
 
     def components(self, basis: np.ndarray) -> np.ndarray:
-        components = self.coefficients @ basis.T
+        components = (basis @ self.coefficients.T).T.copy()  # twice as quick this way round
         components[self.rank :] += self.sharp
         return components
 

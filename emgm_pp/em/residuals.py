@@ -130,4 +130,6 @@ class QuantileLoss:
 
 
 def empty_terms(residual: np.ndarray) -> Terms:
-    return Terms(np.zeros((len(residual), SUMS)), np.empty(residual.shape), np.empty(residual.shape))
+    return Terms(
+        np.zeros((len(residual), SUMS)), np.empty(residual.shape), np.empty(residual.shape)
+    )

@@ -1,12 +1,13 @@
 """The M-step for the shared parameters: Newton's method on the sums of a sweep."""
 
 from dataclasses import replace
-from itertools import combinations_with_replacement
 
 import numpy as np
 
 from emgm_pp.em.objective import Estimate, Model, constrain, unconstrain
-from emgm_pp.em.sweep import Sums, diagonal_of, unpack_pairs
+from emgm_pp.em.sweep import Sums
+from emgm_pp.maths.cells import Cells
+from emgm_pp.maths.pairs import diagonal_of, pairs_of, unpack_pairs
 from emgm_pp.maths.priors import Priors, damped
 
 
@@ -24,25 +25,21 @@ class ComponentSystem:
         prior = sharp_precision.T[..., None] * np.eye(len(sharp_precision))
         self.basis = basis
         own = damped(coupling[..., rank:] + prior)
-        self.sharp_covariance = 1 / own if count - rank == 1 else np.linalg.inv(own)
+        self.sharp_covariance = 1 / own if count - rank <= 1 else np.linalg.inv(own)
         # How far the sharp parts give way when the smooth parts move.
         self.shear = np.einsum("nst,ntk->nsk", self.sharp_covariance, coupling)
-        first, second = np.triu_indices(count)
-        given_way = np.einsum("nsp,nsp->pn", coupling[..., first], self.shear[..., second])
-        self.reduced = pairs - given_way
+        first, second, _ = pairs_of(count)
+        self.reduced = pairs
+        for part in range(count - rank):
+            given_way = coupling[:, part].T[first] * self.shear[:, part].T[second]
+            self.reduced = self.reduced - given_way
 
-    def block(self, first: int, second: int) -> np.ndarray:
-        return (self.basis.T * self.reduced[self.places[first, second]]) @ self.basis
-
-    def matrix(self, prior_precision: np.ndarray) -> np.ndarray:
+    def matrix(self, cells: Cells, prior: np.ndarray) -> np.ndarray:
         """Return the posterior precision of all coefficients, as one square matrix."""
-        count, size, _ = prior_precision.shape
-        matrix = np.empty((count, size, count, size))
-        for first, second in combinations_with_replacement(range(count), 2):
-            matrix[first, :, second] = matrix[second, :, first] = self.block(first, second)
-        for index in range(count):
-            matrix[index, :, index] += prior_precision[index]
-        return damped(matrix.reshape(count * size, count * size))
+        count, size, _ = prior.shape
+        blocks = cells.products(self.reduced)[self.places]
+        blocks[range(count), range(count)] += prior
+        return damped(blocks.swapaxes(1, 2).reshape(count * size, count * size))
 
     def reduced_gradient(self, gradient: np.ndarray, sharp_gradient: np.ndarray) -> np.ndarray:
         """Return the data's gradient in the coefficients, with the sharp parts at their best."""
@@ -62,9 +59,9 @@ class ComponentSystem:
         return step, sharp_step
 
 
-def own_curvature(basis: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+def own_curvature(model: Model, pairs: np.ndarray) -> np.ndarray:
     """Return the data's curvature in each component's coefficients, the others held."""
-    return np.stack([(basis.T * weight) @ basis for weight in diagonal_of(pairs)])
+    return model.cells.products(diagonal_of(pairs))
 
 
 def shared_log_prior(priors: Priors, estimate: Estimate) -> float:
@@ -92,7 +89,7 @@ def shared_step(model: Model, estimate: Estimate, sums: Sums) -> Estimate:
         return estimate
     system = ComponentSystem(model.basis, sums.curvature, priors.sharp_precision)
     step, sharp_step = system.solve(
-        system.matrix(priors.coefficient_precision),
+        system.matrix(model.cells, priors.coefficient_precision),
         sums.gradient,
         sums.gradient[estimate.rank :]
         - priors.sharp_precision * priors.sharp_offset(estimate.sharp),

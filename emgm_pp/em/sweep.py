@@ -1,13 +1,12 @@
 """One pass over a block: a Newton step for each spectrum, and the sums for the shared step."""
 
-from functools import cache
-from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from emgm_pp.em.newton import ActivationPrior, newton_steps
 from emgm_pp.em.residuals import Points, Residuals, Terms
+from emgm_pp.maths.pairs import pair_products, unpack_pairs
 from emgm_pp.spectra.blocks import Block
 
 _HALVINGS = 12
@@ -19,31 +18,6 @@ class Sums(NamedTuple):
     likelihood: np.ndarray  # (SUMS,)
     gradient: np.ndarray  # (components, channels)
     curvature: np.ndarray  # (pairs of components, channels)
-
-
-@cache
-def _pairs_of(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the indices of an upper triangle, and each matrix entry's place in it."""
-    first, second = np.triu_indices(size)
-    places = np.empty((size, size), dtype=int)
-    places[first, second] = places[second, first] = np.arange(len(first))
-    return first, second, places
-
-
-def pair_products(rows: np.ndarray) -> np.ndarray:
-    """Return the product of each pair of rows, in the order of an upper triangle."""
-    first, second, _ = _pairs_of(len(rows))
-    return rows[first] * rows[second]
-
-
-def unpack_pairs(pairs: np.ndarray) -> np.ndarray:
-    """Turn upper triangles, along the last axis, into symmetric matrices."""
-    return pairs[..., _pairs_of(isqrt(2 * pairs.shape[-1]))[2]]
-
-
-def diagonal_of(pairs: np.ndarray) -> np.ndarray:
-    """Return the rows of `pairs` in which a component is paired with itself."""
-    return pairs[np.diag(_pairs_of(isqrt(2 * len(pairs)))[2])]
 
 
 def residual_of(

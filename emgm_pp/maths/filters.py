@@ -53,16 +53,21 @@ def smoothed(rows: np.ndarray, reach: float) -> np.ndarray:
 
 @helper()
 def blur(values: np.ndarray, lag: int, side: float, out: np.ndarray) -> None:
-    """Mix in a share `side` of the values `lag` places either way, reflected at the ends."""
-    size, middle = len(values), 1 - 2 * side
+    """Mix in a share `side` of the values `lag` places either way, reflected at the ends.
+
+    No constant appears, so that single precision stays single.
+    """
+    size = len(values)
     lag = min(lag, size // 2)
     here, ahead, inner = values[lag:], values[2 * lag :], out[lag:]
     for i in range(size - 2 * lag):
-        inner[i] = middle * here[i] + side * (values[i] + ahead[i])
+        inner[i] = here[i] + side * (values[i] + ahead[i] - here[i] - here[i])
     for i in range(lag):
-        out[i] = middle * values[i] + side * (values[lag - 1 - i] + values[i + lag])
+        out[i] = values[i] + side * (values[lag - 1 - i] + values[i + lag] - values[i] - values[i])
         j = size - 1 - i
-        out[j] = middle * values[j] + side * (values[size - lag + i] + values[j - lag])
+        out[j] = values[j] + side * (
+            values[size - lag + i] + values[j - lag] - values[j] - values[j]
+        )
 
 
 @kernel()

@@ -91,7 +91,9 @@ def mixture_priors(sigma: Any, lam: Any, eps: Any, unit: float) -> tuple[ScalarP
 
 def damped(curvature: np.ndarray) -> np.ndarray:
     """Raise the diagonal by a rounding error, so that a vague prior is not lost in it."""
-    return curvature * (1 + 1e-13 * np.eye(curvature.shape[-1]))
+    raised = curvature.copy()
+    np.einsum("...ii->...i", raised)[...] *= 1 + 1e-13
+    return raised
 
 
 @dataclass(frozen=True)

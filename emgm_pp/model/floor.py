@@ -7,6 +7,7 @@ import numpy as np
 from emgm_pp.maths.basis import rbf_basis
 from emgm_pp.maths.filters import bridged, opened, smoothed
 from emgm_pp.maths.jit import OutRows, Rows, kernel
+from emgm_pp.maths.pairs import pair_products, unpack_pairs
 
 _NARROW = 1 / 28  # of the axis: the clearing that the smooth curve starts from
 _CONTACT = (0.45, 0.7)  # shares of the data on that curve, between which it takes over
@@ -59,7 +60,7 @@ def _smooth_curve(
     An opening cuts the top off a hump as it does off a peak. But only a hump is so smooth that
     the data stay on such a curve all the way over it.
     """
-    basis, window = _smooth_functions(nodes.shape[1], scale)
+    basis, products, window = _smooth_functions(nodes.shape[1], scale)
     curve = _opened(nodes, _NARROW * scale / SHORTEST_SCALE)
     base, ridge = curve @ basis @ basis.T, 1e-6 * np.eye(basis.shape[1])
     # The quietest differences show the nodes' own noise, which is larger where that is correlated.
@@ -67,7 +68,7 @@ def _smooth_curve(
     for _ in range(3):
         excess = (nodes - curve) / noise
         weight = 1 / (1 + np.where(excess > 0, excess**2, -excess))
-        gram = np.array([(basis.T * row) @ basis for row in weight]) + ridge
+        gram = unpack_pairs(weight @ products) + ridge
         change = np.linalg.solve(gram, ((weight * (nodes - base)) @ basis)[..., None])
         curve = base + change[..., 0] @ basis.T
     apart = (nodes - curve) / (noise + _ROUGH * (np.abs(curve - floor) @ window))
@@ -76,12 +77,13 @@ def _smooth_curve(
 
 
 @lru_cache(maxsize=4)
-def _smooth_functions(count: int, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return a basis over so many nodes, and a running mean over a tenth of them."""
+def _smooth_functions(count: int, scale: float) -> tuple[np.ndarray, ...]:
+    """Return a basis over the nodes, its pairs' products, and a mean over a tenth of them."""
     x = np.linspace(0, 1, count)
     window = np.maximum(1 - np.abs(x[:, None] - x) / 0.05, 0)
     basis, sizes = rbf_basis(x, scale)
-    return basis[:, sizes > 1e-6 * sizes[0]], window / window.sum(axis=0)
+    basis = basis[:, sizes > 1e-6 * sizes[0]]
+    return basis, pair_products(basis.T).T.copy(), window / window.sum(axis=0)
 
 
 @kernel()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from emgm_pp.maths.bins import Bins, bins_of
+from emgm_pp.maths.cells import weighted_products
 
 _CELLS = 256  # plenty for the smooth components, which vary over a fifteenth of the axis
 
@@ -23,4 +24,4 @@ class Grid:
 
     def gram(self, weights: np.ndarray) -> np.ndarray:
         """Return the basis functions' weighted products, one matrix for each row of weights."""
-        return np.array([(self._coarse * row) @ self._coarse.T for row in self.cells.sum(weights)])
+        return weighted_products(self._coarse, self.cells.sum(weights))

@@ -45,6 +45,7 @@ class Pilot:
         for number in range(_ROUNDS):
             # The last round keeps the components' order, so that each matches its prior.
             self._round(may_revise=number < _ROUNDS - 1)
+        self.components = self.estimate().components(space.basis)
 
     @property
     def rank(self) -> int:
@@ -59,9 +60,8 @@ class Pilot:
         return Estimate(self.coefficients, sharp, self.activations, mixture)
 
     def mixture(self) -> Mixture:
-        components = self.estimate().components(self.space.basis)
         substrate = self.estimate().sharp[: self.substrate]
-        return Mixture(components, substrate, self.noise, self.peaks, len(self.blanks))
+        return Mixture(self.components, substrate, self.noise, self.peaks, len(self.blanks))
 
     def model(self) -> Model:
         priors = Priors(
@@ -77,7 +77,7 @@ class Pilot:
     def residuals(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return some of the spectra less their backgrounds, and their noise."""
         block = MemorySource.of(self.block).take(rows)
-        level = self.activations[rows, :-1] @ self.mixture().components
+        level = self.activations[rows, :-1] @ self.components
         return block.y - level, self.noise.deviation(block, level)
 
     def _activation_prior(self) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgm_pp.maths.filters import blur, bridged, gate, opened, smoothed
-from emgm_pp.maths.jit import ROUGH, OutRows, Row, Rows, helper, kernel
+from emgm_pp.maths.jit import ROUGH, OutRows, OutSingles, Row, Rows, helper, kernel
 from emgm_pp.model.peaks import (
     AREA,
     HALF_WIDTH,
@@ -61,14 +61,15 @@ def neighbourhood(
     count = 2 * (size // (2 * _STRIDE) + 1) + 1  # nodes, laid out from the middle
     first = (size - 1 - (count - 1) * _STRIDE) / 2
     doubt, tail = np.zeros((2, spectra, size))
-    nodes, work = np.zeros((spectra, count)), np.empty((4, (count + 1) * _STRIDE))
+    nodes, work = np.zeros((spectra, count)), np.empty((2, (count + 1) * _STRIDE))
     _add_peaks(peaks, noise, broad, clearing, first, doubt, tail, nodes)
     far, known, excess = np.empty((3, spectra, size))
     _doubt_tails(smooth, noise, shares, far_share, first, work, nodes, tail, far, known)
     # What lies under the floor of the excess is a misfit, and never a peak.
     floor = opened(nodes, int(clearing / (2 * _STRIDE)) + 1, True)
     inputs, reach = (residual, smooth, noise, tail, floor), min(_REACH * broad, size / 2)
-    _doubt_excess(*inputs, shares, first, reach, work, known, doubt, excess)
+    singles = np.empty((3, size), np.float32)  # a doubt needs few digits, and this is quicker
+    _doubt_excess(*inputs, shares, first, reach, work, singles, known, doubt, excess)
     return Neighbourhood(doubt, excess, tail, far, smooth)
 
 
@@ -152,14 +153,11 @@ def _doubt_tails(
 
 @helper(ROUGH)
 def _doubt_scale(sums: np.ndarray, weights: np.ndarray, count: float, doubt: np.ndarray) -> None:
-    """Add doubt where a weighted mean of `count` bins stands high, and pass on only the rest.
-
-    A doubt needs few digits, and single precision halves the time of the roots and divisions.
-    """
+    """Add doubt where a weighted mean of `count` bins stands high, and pass on only the rest."""
     chance, factor, one = np.float32(_CHANCE), np.float32(_EXCESS_DOUBT), np.float32(1.0)
     for i in range(len(doubt)):
-        inverse = one / np.float32(weights[i] + 1e-30)
-        over = max(np.float32(sums[i]) * np.sqrt(np.float32(count) * inverse) - chance, one - one)
+        inverse = one / (weights[i] + np.float32(1e-30))
+        over = max(sums[i] * np.sqrt(np.float32(count) * inverse) - chance, one - one)
         added = factor * over * over * over
         doubt[i] += np.float64(added) * np.float64(inverse)
         kept = one / (one + added)
@@ -178,13 +176,14 @@ def _doubt_excess(
     first: float,
     reach: float,
     work: OutRows,
+    singles: OutSingles,
     knowns: OutRows,
     doubts: OutRows,
     excesses: OutRows,
 ) -> None:
     """Turn `doubts` from the cores' deviation into the whole variance, and fill in the excess."""
     size, floor = noises.shape[1], work[0, int(-first) :]
-    sums, weights, spare = work[1, :size], work[2, :size], work[3, :size]
+    sums, weights, spare = singles[0], singles[1], singles[2]
     for row in range(len(shares)):
         residual, smooth, noise, tail = residuals[row], smootheds[row], noises[row], tails[row]
         known, doubt, excess = knowns[row], doubts[row], excesses[row]
@@ -202,8 +201,8 @@ def _doubt_excess(
             sums[i] = weight * above if above == above else 0.0
         lag = 1
         while lag <= 2 or 2 * lag <= reach:
-            blur(sums, lag, 0.25, spare)
-            blur(weights, lag, 0.25, sums)
+            blur(sums, lag, np.float32(0.25), spare)
+            blur(weights, lag, np.float32(0.25), sums)
             sums, weights, spare = spare, sums, weights
             lag *= 2
             if lag > 2:  # a triangular mean that is `lag` wide at half height

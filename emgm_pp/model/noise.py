@@ -1,26 +1,26 @@
-"""The noise: its size, how it follows the level, and how far it is correlated.
-
-Everything is measured on third differences in the windows that lie lowest. Such a difference is
-antisymmetric, so choosing windows by their mean does not bias it, and it ignores the parabola
-at the bottom of a valley between peaks.
-"""
+"""The noise: its size, how it follows the level, and how far it is correlated."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.bins import Bins, bins_of
+from emgm_pp.maths.bins import Bins
 from emgm_pp.maths.filters import gate, smoothed
-from emgm_pp.maths.jit import SUMMING, OutRow, OutRows, Row, Rows, kernel
+from emgm_pp.maths.jit import SUMMING, OutRow, OutRows, Rows, kernel
 from emgm_pp.model.peaks import peak_widths
+from emgm_pp.model.windows import (
+    clipped_variance,
+    holds_peaks,
+    quiet_part,
+    quietest_variance,
+    window_differences,
+    window_means,
+)
 from emgm_pp.spectra.blocks import Block
 
 _LEVEL_BINS = 12
 _STILL_GROWING = 1.25  # ratio of long-run variances between octaves
-_STRETCHES, _UNEVEN = 5, 1.4  # the variance in one may exceed what the law says by this factor
-_MOST_WINDOWS = 20_000
 _LEAST_SIGMA = 0.2  # of the first estimate, the unit
 
 
@@ -43,8 +43,10 @@ class NoiseLaw:
         """Beyond the levels that it was measured at, the law goes on as a straight line."""
         if not self.follows_level:
             return np.full_like(level, self.constant)
-        height = np.maximum((level - self.origin) / self.span, 0)
-        return self.constant + height * (self.linear + self.quadratic * np.minimum(height, 2))
+        height = (level - self.origin) * (1 / self.span)
+        height *= height > 0
+        height *= self.linear + (self.quadratic and self.quadratic * np.minimum(height, 2))
+        return height + self.constant
 
 
 class NoiseChoice(NamedTuple):
@@ -126,7 +128,7 @@ def _varying_noise(residual: np.ndarray, level: np.ndarray) -> tuple[NoiseLaw, n
 
 def finest_variance(row: np.ndarray) -> float:
     """Return the variance that the noise would have, were its channels independent."""
-    return _clipped_variance(np.diff(row, 3)) / 20
+    return clipped_variance(np.diff(row, 3)) / 20
 
 
 def sparse_count_noise(y: np.ndarray) -> float:
@@ -138,87 +140,29 @@ def sparse_count_noise(y: np.ndarray) -> float:
     return float(above[above > 0].min() * np.sqrt(-np.log(zeros)))
 
 
-def _windows(array: np.ndarray, scale: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and the third difference of four adjacent boxes of `scale` channels."""
-    places = array.shape[1] - 4 * scale + 1
-    starts = np.arange(
-        0, (places + 1) // 2, max(scale // 2, len(array) * places // _MOST_WINDOWS, 1)
-    )
-    starts = np.append(
-        starts, places - 1 - starts[2 * starts < places - 1][::-1]
-    )  # alike from both ends
-    gaps = np.isnan(array)
-    sums = np.pad(np.cumsum(np.where(gaps, 0, array), axis=1), ((0, 0), (1, 0)))
-    a, b, c, d, e = (sums[:, starts + step * scale] / scale for step in range(5))
-    means, differences = (e - a) / 4, (4 * (b + d) - 6 * c - a - e) / np.sqrt(20)
-    if gaps.any():
-        missing = np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0)))
-        means[missing[:, starts + 4 * scale] > missing[:, starts]] = np.nan
-    return means, differences
-
-
-def _quiet_differences(means: np.ndarray, differences: np.ndarray) -> np.ndarray:
-    known = means[~np.isnan(means)]
-    if not len(known):
-        return known
-    low = np.partition(known, 2 * len(known) // 5)[2 * len(known) // 5]
-    # In counts a low mean does go with a low variance, so keep whatever noise could explain.
-    spread = np.sqrt(_clipped_variance(differences[means <= low]))
-    return differences[means <= low + 1.5 * spread]
-
-
-def _quietest_variance(means: np.ndarray, differences: np.ndarray, scale: int) -> float:
-    """Return the most that the noise can be, going by the quietest stretch of the axis.
-
-    Crowded peaks pass for correlated noise, but they are not alike everywhere.
-    """
-    most, edges = np.inf, bins_of(means.shape[1], means.shape[1] / _STRETCHES).edges
-    for start, stop in pairwise(edges):
-        quiet = _quiet_differences(means[:, start:stop], differences[:, start:stop])
-        if (count := len(quiet) / min(scale, 2)) >= 20:
-            most = min(most, _clipped_variance(quiet) * _UNEVEN * np.exp(3 * np.sqrt(5 / count)))
-    return most
-
-
-def _holds_peaks(means: np.ndarray, differences: np.ndarray) -> bool:
-    """Say whether windows that lie higher are also rougher, which noise alone never makes them."""
-    ordered = differences.ravel()[np.argsort(means, axis=None)[: np.sum(~np.isnan(means))]]
-    lowest, _, middle, _ = np.array_split(ordered, 4)
-    return _clipped_variance(middle) > (1.3 + np.sqrt(20 / len(lowest))) * _clipped_variance(lowest)
-
-
-@kernel(SUMMING)
-def _clipped_variance(values: Row) -> float:
-    limit = np.inf
-    for _ in range(7):
-        total = 0.0
-        for i in range(len(values)):
-            square = values[i] * values[i]
-            total += square if square < limit else limit
-        limit = 10 * total / len(values)
-    return max(limit / 10, 1e-300)
-
-
 def fit_noise_law(residual: np.ndarray, level: np.ndarray) -> NoiseLaw:
     """Return the simplest law that the variances at different levels allow."""
-    means, third, levels = (a.ravel() for a in (*_windows(residual, 1), _windows(level, 1)[0]))
+    means, third, levels = (
+        a.ravel()
+        for a in (window_means(residual), window_differences(residual), window_means(level))
+    )
     known = np.flatnonzero(~np.isnan(means))
     count = min(_LEVEL_BINS, len(known) // 100)
     if count < 3:
         return NoiseLaw()
-    ends = np.sort(levels[known])[np.arange(1, count) * len(known) // count]
-    numbers = np.searchsorted(ends, levels[known])
-    bins = [rows for number in range(count) if len(rows := known[numbers == number]) >= 20]
+    known = known[np.argsort(levels[known])]
+    rising = levels[known]
+    ends = np.searchsorted(rising, rising[np.arange(1, count) * len(known) // count], "right")
+    bins = [rows for rows in np.split(known, ends) if len(rows) >= 20]
     if len(bins) < 3:
         return NoiseLaw()
-    differences = [_quiet_differences(means[rows], third[rows]) for rows in bins]
-    variances = np.array([_clipped_variance(values) for values in differences])
+    variances, counts = np.transpose([quiet_part(means[rows], third[rows]) for rows in bins])
     variances = np.maximum(variances, 1e-6 * variances.max())
     centres = np.array([levels[rows].mean() for rows in bins])
     if np.ptp(centres) < np.sqrt(variances.min()):
         return NoiseLaw()
     # Overlapping differences count for less, and no law is exact to better than 3%.
-    errors = np.sqrt([5 / len(values) + 0.03**2 for values in differences])
+    errors = np.sqrt(5 / counts + 0.03**2)
 
     def fitted(origin: float, span: float, powers: tuple[int, ...]) -> tuple[float, NoiseLaw]:
         design = np.maximum((centres[:, None] - origin) / span, 0) ** np.array(powers)
@@ -250,15 +194,15 @@ def size_and_correlation(
     wider than a peak count only while it clearly levels off, or if they show no sign of peaks.
     """
     long_run: list[float] = []
-    scale, growth, levelling = 1, np.inf, True
-    while 4 * scale <= residual.shape[1]:
-        windows = _windows(residual, scale)[0], _windows(rough, scale)[1]
-        differences = _quiet_differences(*windows)
-        count = len(differences) / min(scale, 2)  # wide boxes overlap by half
+    scale, growth, levelling, channels = 1, np.inf, True, residual.shape[1]
+    while 4 * scale <= channels:
+        windows = window_means(residual, scale), window_differences(rough, scale)
+        quiet = quiet_part(*windows)
+        count = quiet.count / min(scale, 2)  # wide boxes overlap by half
         if count < (20 if long_run else 1):
             break
-        variance, chance = scale * _clipped_variance(differences), np.sqrt(5 / count)
-        variance = min(variance, scale * _quietest_variance(*windows, scale))
+        variance, chance = scale * quiet.variance, np.sqrt(5 / count)
+        variance = min(variance, scale * quietest_variance(*windows, scale))
         if long_run:
             before, growth = growth, variance / long_run[-1]
             levelling &= growth < 1.1 * before
@@ -266,13 +210,16 @@ def size_and_correlation(
                 break
             too_wide = scale > peak_width and not (levelling and growth < 0.6 * before)
             resumed = growth > 2 * before and before < 2  # it had all but levelled off
-            if (too_wide or resumed) and (40 * scale > residual.shape[1] or _holds_peaks(*windows)):
+            if (too_wide or resumed) and (40 * scale > channels or holds_peaks(*windows)):
                 if growth > 4 and not resumed:  # go as far as the width, not by whole octaves
                     octaves = max(np.log2(2 * peak_width / scale), 0)
                     long_run.append(long_run[-1] * growth**octaves)
                     levelling = False
                 break
         long_run.append(variance)
+        residual, rough = (
+            (boxes[:, :-scale] + boxes[:, scale:]) / 2 for boxes in (residual, rough)
+        )
         scale *= 2
     if not long_run:
         return 1.0, 1.0

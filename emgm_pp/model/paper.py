@@ -104,7 +104,7 @@ def independent_fit(
         solution = optimise(source, model, start, **stopping, on_sweep=on_sweep)
 
     estimate = solution.estimate
-    curvature = own_curvature(model.basis, solution.sums.curvature)
+    curvature = own_curvature(model, solution.sums.curvature)
     model = replace(model, priors=model.priors.anchored(estimate.coefficients, rank, curvature))
     _, lam, eps = estimate.mixture.tolist()
     usual = quality.usual(rows)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from emgm_pp.em.sweep import diagonal_of
 from emgm_pp.maths.bins import bins_of
+from emgm_pp.maths.pairs import diagonal_of
 from emgm_pp.model.blank import Blank
 from emgm_pp.model.grid import Grid
 from emgm_pp.model.shared_step import SharedSums

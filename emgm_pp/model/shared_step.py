@@ -7,7 +7,7 @@ eliminated point by point, then the components, which leaves two equations for t
 import numpy as np
 
 from emgm_pp.em.steps import ComponentSystem
-from emgm_pp.em.sweep import pair_products
+from emgm_pp.maths.pairs import pair_products
 from emgm_pp.model.grid import Grid
 from emgm_pp.model.weighing import Weighed
 

@@ -6,6 +6,7 @@ import numpy as np
 
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 512, 256
 _FEWEST_ROWS = 32
+_COMPARED = 2**14  # values; plenty for a median
 # How many times one typical difference must exceed another to count as evidence.
 _CLEARLY = 3.0
 
@@ -40,7 +41,8 @@ def _near_and_far(sample: np.ndarray) -> tuple[float, float]:
 
 
 def _typical_difference(sample: np.ndarray, lag: int) -> float:
-    later, earlier = sample[lag:], sample[:-lag]
+    stride = max(sample.size // _COMPARED, 1)
+    later, earlier = sample[lag::stride], sample[:-lag:stride]
     is_measured = np.isfinite(later) & np.isfinite(earlier) & ((later != 0) | (earlier != 0))
     differences = np.abs(later[is_measured] - earlier[is_measured])
     return float(np.median(differences)) if differences.size else np.nan

@@ -6,12 +6,24 @@ from emgm_pp.spectra.blocks import Block
 
 
 def _rows(sample: Block) -> list[np.ndarray]:
-    return [row[~np.isnan(row)] for row in sample.y]
+    return [row[~gaps] if (gaps := np.isnan(row)).any() else row for row in sample.y]
+
+
+def _bends(row: np.ndarray) -> np.ndarray:
+    slopes = row[1:] - row[:-1]
+    return slopes[1:] - slopes[:-1]
+
+
+def _upper_quartile(values: np.ndarray) -> float:
+    """As `np.quantile`, which takes five times as long since it selects several ranks."""
+    rank, share = divmod(3 * (len(values) - 1), 4)
+    parted = np.partition(values, rank)
+    return parted[rank] + share / 4 * (parted[rank + 1 :].min() - parted[rank])
 
 
 def _is_exact(row: np.ndarray) -> bool:
-    span, bends = np.ptp(row), np.diff(row, 2)
-    fourth, size = np.abs(np.diff(bends, 2)), max(span, np.abs(row).min())
+    span, bends = row.max() - row.min(), _bends(row)
+    fourth, size = np.abs(_bends(bends)), max(span, np.abs(row).min())
     if np.count_nonzero(fourth <= 1e-5 * size) < len(fourth) // 5:
         return False  # the usual case, settled without a sort
     if span and len(np.unique(row)) < len(row) / 4 and np.mean(bends[1:] * bends[:-1] < 0) > 0.02:
@@ -22,7 +34,15 @@ def _is_exact(row: np.ndarray) -> bool:
 
 
 def is_noise_free(sample: Block) -> bool:
-    return sample.noise is None and bool(np.mean([_is_exact(row) for row in _rows(sample)]) > 0.5)
+    """Say whether most of the spectra are exact."""
+    if sample.noise is not None:
+        return False
+    rows, noisy = _rows(sample), 0
+    for row in rows:
+        noisy += not _is_exact(row)
+        if 2 * noisy >= len(rows):
+            return False
+    return bool(rows)
 
 
 def noise_unit(sample: Block) -> float:
@@ -34,8 +54,8 @@ def noise_unit(sample: Block) -> float:
     else:
         estimates = []
         for row in _rows(sample):
-            bends = np.abs(np.diff(row, 2))
+            bends = np.abs(_bends(row))
             # The upper quartile is 1.15 standard deviations; in sparse counts it is zero.
-            noise = (np.quantile(bends, 0.75) / 1.15 or bends.mean() * 1.25) / np.sqrt(6)
+            noise = (_upper_quartile(bends) / 1.15 or bends.mean() * 1.25) / np.sqrt(6)
             estimates.append(max(noise, 1e-7 * np.abs(row).max()))
     return float(np.median(estimates))

@@ -6,7 +6,8 @@ import numpy as np
 
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.steps import ComponentSystem
-from emgm_pp.em.sweep import Terms, curvature_of, pair_products, residual_of
+from emgm_pp.em.sweep import Terms, curvature_of, residual_of
+from emgm_pp.maths.pairs import pair_products, pairs_of
 from emgm_pp.maths.priors import damped
 from emgm_pp.model.state import State
 from emgm_pp.spectra.blocks import Block
@@ -64,7 +65,9 @@ class ComponentErrors:
         self.system = ComponentSystem(
             model.basis, state.solution.sums.curvature, model.priors.sharp_precision
         )
-        covariance = np.linalg.inv(self.system.matrix(model.priors.coefficient_precision))
+        covariance = np.linalg.inv(
+            self.system.matrix(model.cells, model.priors.coefficient_precision)
+        )
         size = model.basis.shape[1]
         self.covariance = covariance.reshape(count, size, count, size)
         # A change of the smooth parts moves the components by this, once the sharp ones give way.
@@ -100,5 +103,5 @@ class ComponentErrors:
 
 def packed(matrices: np.ndarray) -> np.ndarray:
     """Return upper triangles with doubled off-diagonals, to multiply with `pair_products`."""
-    first, second = np.triu_indices(matrices.shape[-1])
+    first, second = pairs_of(matrices.shape[-1])[:2]
     return matrices[..., first, second] * np.where(first == second, 1, 2)

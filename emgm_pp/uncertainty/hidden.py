@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.em.sweep import pair_products
+from emgm_pp.maths.pairs import pair_products
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.uncertainty.errors import ComponentErrors, SpectrumErrors, packed

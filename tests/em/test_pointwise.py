@@ -3,7 +3,7 @@ import pytest
 
 from emgm_pp.em.objective import constrain, unconstrain
 from emgm_pp.em.residuals import MixturePoints
-from emgm_pp.em.sweep import unpack_pairs
+from emgm_pp.maths.pairs import unpack_pairs
 from tests.support import mixture_logpdf
 
 MIXTURES = [(1.0, 0.1, 0.3), (0.7, 2.0, 0.8), (2.0, 1e-3, 0.01)]

@@ -1,0 +1,36 @@
+"""Weighted products of basis functions, from runs of channels over which they hardly change."""
+
+import numpy as np
+
+_TURN = 0.15  # the most that the basis changes within a cell, relative to its size there
+_LEAST_GAIN = 2  # channels a cell; with fewer, each channel is its own
+
+
+def weighted_products(functions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the matrix of the products of (size, points) functions, for each row of weights."""
+    products = np.empty((len(weights), len(functions), len(functions)))
+    for row, out in zip(weights, products, strict=True):
+        np.matmul(functions * row, functions.T, out=out)
+    return products
+
+
+class Cells:
+    """They narrow to single channels at a step. The products are right to about a percent.
+
+    That is enough for a curvature, which decides no optimum.
+    """
+
+    def __init__(self, basis: np.ndarray) -> None:
+        sizes = np.vecdot(basis, basis)
+        changes = sizes[1:] + sizes[:-1] - 2 * np.vecdot(basis[1:], basis[:-1])
+        turned = np.cumsum(np.sqrt(np.maximum(changes, 0) / (sizes[1:] + 1e-300)))
+        starts = np.flatnonzero(np.diff(turned // _TURN, prepend=(-1, 0)))
+        self._starts = starts if _LEAST_GAIN * len(starts) < len(basis) else None
+        self._functions = np.ascontiguousarray(self._sums(basis.T) / self._sums(0 * sizes + 1))
+
+    def products(self, weights: np.ndarray) -> np.ndarray:
+        """Return `basis.T @ diag(row) @ basis` for each row of weights."""
+        return weighted_products(self._functions, self._sums(weights))
+
+    def _sums(self, array: np.ndarray) -> np.ndarray:
+        return array if self._starts is None else np.add.reduceat(array, self._starts, axis=-1)
