@@ -12,7 +12,7 @@ import xarray as xr
 from emgm_pp.em.objective import Estimate
 from emgm_pp.model.state import State
 from emgm_pp.options import FitWarning, Options
-from emgm_pp.spectra.blocks import Block, MemorySource, Source
+from emgm_pp.spectra.blocks import Block, MemorySource, Source, serial_blas
 from emgm_pp.spectra.cleaning import Cleaner
 from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.validation import is_lazy
@@ -118,7 +118,8 @@ class Record:
             return self.not_below_lowest(
                 lazy.map_blocks(np.matmul, components, chunks=chunks, dtype=float)
             )
-        return self.not_below_lowest(activations @ components)
+        with serial_blas:  # its threads would gain nothing, and then spin through the next fit
+            return self.not_below_lowest(activations @ components)
 
     def not_below_lowest(self, array: Any) -> Any:
         """Raise a (spectra, channels) array to `lowest`; in place, unless it is lazy."""
