@@ -39,7 +39,7 @@ class Estimate:
         return len(self.coefficients) - len(self.sharp)
 
     def components(self, basis: np.ndarray) -> np.ndarray:
-        components = (basis @ self.coefficients.T).T.copy()  # twice as quick this way round
+        components = self.coefficients @ basis.T
         components[self.rank :] += self.sharp
         return components
 

@@ -102,8 +102,8 @@ def sweep_of(model: Model, estimate: Estimate) -> Sweep:
     )
 
 
-def _movement(before: Estimate, after: Estimate, basis: np.ndarray) -> float:
-    """Return the mean squared change of the background, in noise units, plus the mixture's."""
+def _movement(before: Estimate, after: Estimate, basis: np.ndarray) -> tuple[float, float]:
+    """Return the mean squared change of the background, in noise units, and the mixture's."""
     count, change = len(before.coefficients), after.activations - before.activations
     smooth = np.vstack([after.coefficients, after.coefficients - before.coefficients])
     products = smooth @ smooth.T  # the basis is orthonormal
@@ -116,7 +116,7 @@ def _movement(before: Estimate, after: Estimate, basis: np.ndarray) -> float:
     moved = np.sum((left.T @ left) * products) / len(basis) + np.sum(change[:, count:] ** 2)
     moved /= len(left)
     mixture = unconstrain(after.mixture) - unconstrain(before.mixture)
-    return moved / after.mixture[0] ** 2 + mixture @ mixture
+    return moved / after.mixture[0] ** 2, mixture @ mixture
 
 
 def _trials(
@@ -172,8 +172,10 @@ def optimise(
     negligible = max(tolerance * best.sums.likelihood[1], 1e-13 * abs(best.objective))
     while not converged and len(history) < max_sweeps:
         stepped = shared_step(model, best.improved, best.sums)
-        if trust and _movement(best.estimate, stepped, model.basis) < trust:
-            return Solution(stepped, best.sums, np.array(history), True)
+        if trust:
+            moved, mixture = _movement(best.estimate, stepped, model.basis)
+            if moved + mixture**2 < trust:  # Newton's step in the mixture is right to second order
+                return Solution(stepped, best.sums, np.array(history), True)
         for trial, share in _trials(anderson, best, stepped):
             visit = sweep(trial)
             least = -negligible if share > _SMALL_STEP else negligible
@@ -183,7 +185,7 @@ def optimise(
         if not gain >= least:
             break
         # The factors can go on trading against their priors long after their product is still.
-        moved = _movement(best.estimate, visit.estimate, model.basis) if stillness else np.inf
+        moved = sum(_movement(best.estimate, visit.estimate, model.basis)) if stillness else np.inf
         is_still = share == 1 and moved < stillness
         converged = is_still or (gain < negligible and earlier < 100 * negligible)
         if gain >= 0:

@@ -9,6 +9,7 @@ MAX_LENGTH_SCALES = 150
 """The axis may span this many length scales: the component step is cubic in that number."""
 
 _BUMPS_PER_SCALE = 2.5  # the sum over bumps then matches the kernel to 1e-13
+_STRETCH = 1024
 _MARGIN = 4.0  # length scales beyond the data, where a bump has fallen to 1e-7
 
 
@@ -33,7 +34,7 @@ def rbf_features(x: np.ndarray, length_scale: float) -> np.ndarray:
             f"it is in the units of x, and must be at least {shortest:.3g}"
         )
     height = (2 / np.pi) ** 0.25 / np.sqrt(_BUMPS_PER_SCALE)
-    features = position[:, None] - bump_centres(span)
+    features = (position - bump_centres(span)[:, None]).T  # whole columns are quickest to combine
     np.square(features, out=features)
     np.minimum(features, 100.0, out=features)
     np.exp(np.negative(features, out=features), out=features)
@@ -53,12 +54,12 @@ def principal_axes(features: np.ndarray, precision: float) -> tuple[np.ndarray, 
     """Return the eigenvectors and eigenvalues of `features @ features.T` above the precision."""
     eigenvalues, mixtures = np.linalg.eigh(features.T @ features)
     kept = np.flatnonzero(eigenvalues > precision * eigenvalues[-1])[::-1][: len(features)]
-    vectors = features @ (mixtures[:, kept] / np.sqrt(eigenvalues[kept]))
+    vectors = (mixtures[:, kept] / np.sqrt(eigenvalues[kept])).T @ features.T
     # The Gram matrix squares the condition number; one more pass restores orthogonality.
-    correction = np.linalg.inv(np.linalg.cholesky(vectors.T @ vectors)).T
-    for part in np.array_split(vectors, 8):  # in place, since a long basis can outweigh the data
-        part[:] = part @ correction
-    return vectors, eigenvalues[kept]
+    correction = np.linalg.inv(np.linalg.cholesky(vectors @ vectors.T))
+    for start in range(0, len(features), _STRETCH):  # in place: a long basis can outweigh the data
+        vectors[:, start : start + _STRETCH] = correction @ vectors[:, start : start + _STRETCH]
+    return vectors.T, eigenvalues[kept]
 
 
 def rbf_basis(x: np.ndarray, length_scale: float) -> tuple[np.ndarray, np.ndarray]:

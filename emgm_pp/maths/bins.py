@@ -34,7 +34,7 @@ class Bins:
         return (self.edges[1:] + self.edges[:-1] - 1) / 2
 
     def sum(self, array: np.ndarray) -> np.ndarray:
-        return array if self.is_identity else np.add.reduceat(array, self.edges[:-1], axis=-1)
+        return array if self.is_identity else sums_between(array, self.edges)
 
     def mean(self, array: np.ndarray) -> np.ndarray:
         return array if self.is_identity else self.sum(array) / self.sizes
@@ -47,17 +47,26 @@ class Bins:
         """Return the mean of what is not NaN, and how many such values there are, at least 1."""
         if self.is_identity:
             return rows, np.ones((1, self.count))
-        means, counts = np.empty((2, len(rows), self.count))
-        _average(rows, self.edges, means, counts)
-        return means, counts
+        sums = self.sum(rows)
+        if not np.isnan(sums).any():
+            return sums / self.sizes, self.sizes[None]
+        is_known = ~np.isnan(rows)
+        sums, counts = self.sum(np.where(is_known, rows, 0)), self.sum(is_known)
+        return sums / np.where(counts, counts, np.nan), np.maximum(counts, 1)
+
+
+def sums_between(array: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Return the sums along the last axis from each edge to the next."""
+    sums = np.empty((*array.shape[:-1], len(edges) - 1))
+    _add_up(array.reshape(-1, array.shape[-1]), edges, sums.reshape(-1, len(edges) - 1))
+    return sums
 
 
 @kernel()
-def _average(rows: Rows, edges: Indices, means: OutRows, counts: OutRows) -> None:
+def _add_up(rows: Rows, edges: Indices, sums: OutRows) -> None:
     for row in range(len(rows)):
         for number in range(len(edges) - 1):
-            total = count = 0.0
-            for i in range(edges[number], edges[number + 1]):
-                if rows[row, i] == rows[row, i]:
-                    total, count = total + rows[row, i], count + 1
-            means[row, number], counts[row, number] = total / count, max(count, 1.0)
+            total = 0.0
+            for i in range(np.uint64(edges[number]), np.uint64(edges[number + 1])):
+                total += rows[row, i]
+            sums[row, number] = total

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from emgm_pp.maths.bins import sums_between
+
 _TURN = 0.15  # the most that the basis changes within a cell, relative to its size there
 _LEAST_GAIN = 2  # channels a cell; with fewer, each channel is its own
 
@@ -21,16 +23,14 @@ class Cells:
     """
 
     def __init__(self, basis: np.ndarray) -> None:
-        sizes = np.vecdot(basis, basis)
-        changes = sizes[1:] + sizes[:-1] - 2 * np.vecdot(basis[1:], basis[:-1])
+        sizes = np.einsum("nk,nk->n", basis, basis)
+        changes = sizes[1:] + sizes[:-1] - 2 * np.einsum("nk,nk->n", basis[1:], basis[:-1])
         turned = np.cumsum(np.sqrt(np.maximum(changes, 0) / (sizes[1:] + 1e-300)))
-        starts = np.flatnonzero(np.diff(turned // _TURN, prepend=(-1, 0)))
-        self._starts = starts if _LEAST_GAIN * len(starts) < len(basis) else None
-        self._functions = np.ascontiguousarray(self._sums(basis.T) / self._sums(0 * sizes + 1))
+        self._edges = np.flatnonzero(np.diff(turned // _TURN, prepend=(-1, 0), append=np.inf))
+        if _LEAST_GAIN * len(self._edges) > len(basis):
+            self._edges = np.arange(len(basis) + 1)
+        self._functions = sums_between(basis.T, self._edges) / np.diff(self._edges)
 
     def products(self, weights: np.ndarray) -> np.ndarray:
         """Return `basis.T @ diag(row) @ basis` for each row of weights."""
-        return weighted_products(self._functions, self._sums(weights))
-
-    def _sums(self, array: np.ndarray) -> np.ndarray:
-        return array if self._starts is None else np.add.reduceat(array, self._starts, axis=-1)
+        return weighted_products(self._functions, sums_between(weights, self._edges))

@@ -82,26 +82,29 @@ def _blur_rows(rows: Rows, lags: Indices, side: float, spare: OutRow, out: OutRo
 
 def opened(rows: np.ndarray, half: int, keeps_ends: bool) -> np.ndarray:
     """Level whatever stands up for under 2 half + 1 places; a rise to an end too, unless kept."""
-    half = min(half, rows.shape[1])
-    # Turned so that each place is a row, since NumPy is quickest on whole rows.
-    values = np.ascontiguousarray(rows.T)
-    if keeps_ends:
-        eroded = _running(np.minimum, _padded(values, 2 * half, np.inf), 2 * half + 1)
-    else:
-        eroded = _running(np.minimum, _padded(values, half, np.inf), 2 * half + 1)
-        eroded = _padded(eroded, half, -np.inf)
-    return np.ascontiguousarray(_running(np.maximum, eroded, 2 * half + 1).T)
+    half, out = min(half, rows.shape[1]), np.empty(rows.shape)
+    _open_rows(rows, half, keeps_ends, np.empty((2, rows.shape[1] + 4 * half)), out)
+    return out
 
 
-def _padded(values: np.ndarray, count: int, filler: float) -> np.ndarray:
-    margin = np.full((count, values.shape[1]), filler)
-    return np.concatenate([margin, values, margin])
-
-
-def _running(best: np.ufunc, values: np.ndarray, length: int) -> np.ndarray:
-    """Return the best of every run of `length` rows, by doubling the runs."""
-    covered = 1
-    while covered < length:
-        shift = min(covered, length - covered)
-        values, covered = best(values[:-shift], values[shift:]), covered + shift
-    return values
+@kernel()
+def _open_rows(rows: Rows, half: int, keeps_ends: bool, work: OutRows, out: OutRows) -> None:
+    """Take the running minimum, then that of its negative. Each doubles its runs until they fit."""
+    size, values, spare = rows.shape[1], work[0], work[1]
+    for row in range(len(rows)):
+        for i in range(len(values)):
+            values[i] = rows[row, i - 2 * half] if 0 <= i - 2 * half < size else np.inf
+        count = len(values)
+        for _ in range(2):
+            covered = 1
+            while covered <= 2 * half:
+                shift = min(covered, 2 * half + 1 - covered)
+                ahead, count, covered = values[shift:], count - shift, covered + shift
+                for i in range(count):
+                    spare[i] = values[i] if values[i] < ahead[i] else ahead[i]
+                values, spare = spare, values
+            for i in range(count):
+                is_beyond = (count > size) & (not keeps_ends) & ((i < half) | (i >= size + half))
+                values[i] = np.inf if is_beyond else -values[i]
+        for i in range(size):
+            out[row, i] = values[i]

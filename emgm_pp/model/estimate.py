@@ -18,7 +18,7 @@ from emgm_pp.model.paper import independent_fit, peaks_are_lone_channels
 from emgm_pp.model.settling import settle_all
 from emgm_pp.model.state import State
 from emgm_pp.options import Options, require_possible_rank
-from emgm_pp.spectra.blocks import Block
+from emgm_pp.spectra.blocks import MemorySource
 from emgm_pp.spectra.prepared import SAMPLE_SIZE, Spectra, measured_part, spread_evenly
 from emgm_pp.spectra.progress import Progress
 from emgm_pp.spectra.unit import is_noise_free
@@ -29,7 +29,7 @@ _MOST_ADDED = 32  # spectra unlike the sample that may join it
 # Peaks are found above the pilot's background, so the fit inherits much of that one's error, and
 # errs about 1.6 times as far as it would seem to. This power of the posterior widens it as much.
 _TEMPERING = 0.4
-_MOST_TRUST = 500  # at the default tolerance, a last step of 0.07 of the noise
+_TRUST, _MOST_TRUST = 2e4, 25  # by default, a last step of 0.014 of the noise, or up to 0.07
 
 
 def estimate_background(
@@ -59,7 +59,7 @@ def estimate_background(
     look = look_over(few, x, options, choice, blank)
     bins = len(x) if options.substrate or options.blank else look.peaks.widths.bins(len(x)).count
     rows = spectra.sample_rows(max(_count(_LEARNING_POINTS, bins, 16, _MOST_LEARNED), least))
-    sample = spectra.source.take(rows)
+    sample = spectra.source.subset(rows)
     pilot = _learned(sample, look, options, blank)
     some = spread_evenly(len(rows), len(few.y))
     if options.anchors and options.peak_width is None:
@@ -91,8 +91,10 @@ def _count(points: int, channels: int, least: int, most: int) -> int:
     return min(max(points // channels, least), most)
 
 
-def _learned(sample: Block, look: Look, options: Options, blank: Blank) -> Pilot:
-    require_possible_rank(options.rank, options.substrate, len(sample.y), look.space.basis.shape[1])
+def _learned(sample: MemorySource, look: Look, options: Options, blank: Blank) -> Pilot:
+    require_possible_rank(
+        options.rank, options.substrate, sample.shape[0], look.space.basis.shape[1]
+    )
     return Pilot(sample, look, options.rank, options.substrate, blank)
 
 
@@ -113,7 +115,7 @@ def _local_fit(
         # A rare kind of background may have missed the sample.
         worst = np.sort(unlike[np.argsort(-misfit[unlike])[:_MOST_ADDED]])
         more = np.union1d(rows, worst)
-        wider = _learned(spectra.source.take(more), pilot.look, options, pilot.blank)
+        wider = _learned(spectra.source.subset(more), pilot.look, options, pilot.blank)
         other = sweep_of(wider.model(), wider.estimate())
         again = settle_all(spectra.source.subset(worst), other)[1]
         # Crowded peaks look like a misfit too, but no component takes those away.
@@ -129,10 +131,9 @@ def _local_fit(
     mixture = replace(pilot.mixture(), tempering=_TEMPERING)
     model = Model(model.basis, priors, mixture, activations)
     # With the peaks settled there is no plateau to stop on, so small steps mean the end.
-    stillness = 1000 * options.tolerance
     # A sweep of many spectra is dear, and what it adds is small beside each one's own error.
-    trust = stillness * min((len(activations) / len(rows)) ** 2, _MOST_TRUST)
-    stopping: dict = options.stopping | {"stillness": stillness, "trust": trust}
+    trust = _TRUST * options.tolerance * min((len(activations) / len(rows)) ** 2, _MOST_TRUST)
+    stopping: dict = options.stopping | {"stillness": 1000 * options.tolerance, "trust": trust}
     solution = optimise(
         spectra.source, model, start, **stopping, on_sweep=partial(progress, "fitting")
     )

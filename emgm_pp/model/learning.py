@@ -20,7 +20,8 @@ from emgm_pp.model.tails import TailPrior
 from emgm_pp.model.weighing import Gridded, Weighed
 from emgm_pp.spectra.blocks import Block, MemorySource
 
-_ROUNDS = 8  # a fixed number, since a rule for stopping would let like data stop apart
+_MOST_ROUNDS = 8
+_STILL = 0.02  # RMS change of the background in a round, in units of a point's noise
 _MOST_STRENGTH = 2.0  # times the RMS: no spectrum scales the faint peaks far beyond those seen
 
 
@@ -32,19 +33,19 @@ class Pilot:
     """
 
     def __init__(
-        self, block: Block, look: Look, rank: int | None, substrate: int, blank: Blank
+        self, sample: MemorySource, look: Look, rank: int | None, substrate: int, blank: Blank
     ) -> None:
-        (spectra, channels), space = block.y.shape, look.space
-        self.block, self.look, self.blank, self.substrate = block, look, blank, substrate
+        (spectra, channels), space = sample.shape, look.space
+        self.sample, self.look, self.blank, self.substrate = sample, look, blank, substrate
         self.space, self.noise, self.peaks, self.tails = space, look.noise, look.peaks, TailPrior()
         most = min(MOST_COMPONENTS, spectra - substrate, space.basis.shape[1])
         self.least, self.most = rank or 1, rank or most
         is_sharp = bool(substrate or len(blank.values))
         self.grid = Grid(space.basis, look.peaks.widths.bins(channels), is_sharp)
         self._start()
-        for number in range(_ROUNDS):
-            # The last round keeps the components' order, so that each matches its prior.
-            self._round(may_revise=number < _ROUNDS - 1)
+        for number in range(_MOST_ROUNDS):
+            if not self._round(is_last=number == _MOST_ROUNDS - 1):
+                break
         self.components = self.estimate().components(space.basis)
 
     @property
@@ -76,7 +77,7 @@ class Pilot:
 
     def residuals(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return some of the spectra less their backgrounds, and their noise."""
-        block = MemorySource.of(self.block).take(rows)
+        block = self.sample.take(rows)
         level = self.activations[rows, :-1] @ self.components
         return block.y - level, self.noise.deviation(block, level)
 
@@ -88,20 +89,22 @@ class Pilot:
 
     def _start(self) -> None:
         """Fit each spectrum by itself from a rough floor, and keep the principal components."""
-        grid, space, scales = self.grid, self.space, self.blank.rough_scales(self.block)
-        known = scales @ self.blank.values if scales.size else 0.0
-        rest = self.block.y - known
-        floor = rough_floor(rest, self.look.widest_peak, self.look.scale)
-        self.data = Gridded.of(self.block, floor + known, self.noise, grid.points)
-        envelope, self.sharp = floor @ space.basis, grid.points.mean(self.blank.values)
+        grid, space, count = self.grid, self.space, self.grid.points.count
+        rows, _ = self.sample.reduce(self._first_sight)
+        y, noise, floor, envelope, scales = (
+            part.copy()
+            for part in np.split(rows, np.cumsum([count] * 3 + [space.basis.shape[1]]), axis=1)
+        )
+        del rows
+        self.data = Gridded(y, noise, grid.points, self.noise.sigma)
+        self.sharp = grid.points.mean(self.blank.values)
         if self.substrate:
-            start = factorise(
-                MemorySource.of(Block(rest)), space.basis, envelope, 1, self.substrate
-            )
+            rest = MemorySource.of(Block(y - scales @ self.sharp))
+            start = factorise(rest, space.basis, envelope, 1, self.substrate)
             self.sharp = np.vstack([start.sharp, self.sharp])
             scales = np.column_stack([start.activations[:, 1:], scales])
 
-        shares, floor = np.full(len(floor), self.tails.mean), grid.points.mean(floor)
+        shares = np.full(len(floor), self.tails.mean)
         weighed = self.data.weigh(floor + scales @ self.sharp, shares, self.peaks)
         score = weighed.score + weighed.weight * (floor - envelope @ grid.basis)
         curvature = grid.gram(weighed.weight)
@@ -122,18 +125,43 @@ class Pilot:
         amplitudes = space.first_amplitudes(smooth)
         self.amplitudes = np.vstack([amplitudes, *[0.01 * amplitudes[0]] * len(self.sharp)])
 
-    def _round(self, may_revise: bool) -> None:
+    def _first_sight(self, block: Block) -> tuple[np.ndarray, tuple[()]]:
+        """Return the data, noise and floor on the grid, the floor in the basis, and blank scales."""
+        points, scales = self.grid.points, self.blank.rough_scales(block)
+        known = scales @ self.blank.values if scales.size else 0.0
+        floor = rough_floor(block.y - known, self.look.widest_peak, self.look.scale)
+        data = Gridded.of(block, floor + known, self.noise, points)
+        return np.hstack(
+            [data.y, data.noise, points.mean(floor), floor @ self.space.basis, scales]
+        ), ()
+
+    def _components(self) -> np.ndarray:
         components = self.coefficients @ self.grid.basis
         components[self.rank :] += self.sharp
-        weighed = self._weigh(self.activations[:, :-1] @ components)
+        return components
+
+    def _round(self, is_last: bool) -> bool:
+        """Say whether another is needed. The last keeps the components, to match their priors."""
+        components = self._components()
+        level = self.activations[:, :-1] @ components
+        weighed = self._weigh(level)
         prior = ActivationPrior(*self._activation_prior(), self.blanks)
         regressors = components, weighed.tail
         steps = newton_steps(weighed.score, weighed.weight, *regressors, self.activations, prior)
         self.activations = self.activations + steps.step
         self._learn_shared(weighed, SharedSums(weighed, self.activations))
         self.tails = self.tails.learned(self.activations[:, -1], steps.last_variance)
-        if may_revise:
-            self._learn_rank(Evidence.of(weighed.weight, weighed.score, self.grid))
+        if is_last:
+            return False
+        rank, evidence = self.rank, Evidence.of(weighed.weight, weighed.score, self.grid)
+        activations, smooth = revise(
+            self.activations[:, :rank], self.coefficients[:rank], evidence, self.least, self.most
+        )
+        change = (self.activations[:, :-1] @ self._components() - level) / self.data.noise
+        if len(smooth) == rank and np.vdot(change, change) < _STILL**2 * change.size:
+            return False
+        self._replace_smooth(activations, smooth)
+        return True
 
     def _weigh(self, level: np.ndarray) -> Weighed:
         misfit = None
@@ -173,11 +201,8 @@ class Pilot:
             most_strength=_MOST_STRENGTH * float(np.sqrt(np.mean(weighed.strength**2))),
         )
 
-    def _learn_rank(self, evidence: Evidence) -> None:
+    def _replace_smooth(self, activations: np.ndarray, smooth: np.ndarray) -> None:
         rank = self.rank
-        activations, smooth = revise(
-            self.activations[:, :rank], self.coefficients[:rank], evidence, self.least, self.most
-        )
         added = self.space.first_amplitudes(smooth[rank:])
         self.amplitudes = np.vstack(
             [self.amplitudes[: min(len(smooth), rank)], added, self.amplitudes[rank:]]

@@ -124,7 +124,7 @@ def _doubt_tails(
     The nodes come with the far tails, and leave with the least excess around each.
     """
     size, start = noises.shape[1], int(_STRIDE / 2 - first)
-    reaches = int(first == np.floor(first))  # a node on a bin has one more bin around it
+    around = _STRIDE + int(first == np.floor(first))  # one more, if the nodes lie on bins
     line, padded, floor = work[0, int(-first) :], work[1], work[1, start:]
     for row in range(len(shares)):
         smooth, noise, share, nodes = smootheds[row], noises[row], shares[row], all_nodes[row]
@@ -145,8 +145,8 @@ def _doubt_tails(
             floor[i] = floor[size - 1]
         for node in range(len(nodes)):
             near = padded[node * _STRIDE :]
-            least = near[_STRIDE - 1 + reaches]
-            for i in range(_STRIDE):
+            least = near[0]
+            for i in range(1, around):
                 least = near[i] if near[i] < least else least
             nodes[node] = least
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgm_pp.maths.basis import bump_centres, longer_kernel, principal_axes, rbf_features
+from emgm_pp.maths.elimination import solve_each
 
 _PRECISION = 1e-9
 _RATIO = 1.7  # between successive length scales
@@ -60,7 +61,10 @@ class SmoothSpace:
             if power == 1 or reach < span / 10  # a long Gaussian would follow a broad band
         ]
         parts = [rbf_features(x, length_scale), line, *edges, *steps]
-        features, splits = np.hstack(parts), np.cumsum([part.shape[1] for part in parts[:-1]])
+        features, splits = (
+            np.vstack([part.T for part in parts]).T,
+            np.cumsum([part.shape[1] for part in parts[:-1]]),
+        )
         del parts
         basis, _ = principal_axes(features, _PRECISION)
         bumps, line, *shapes = np.split(basis.T @ features, splits, axis=1)
@@ -99,12 +103,12 @@ class SmoothSpace:
         # No sudden stop: a scale that seems absent may be hiding under the peaks.
         falls = _STEEPEST_FALL ** np.arange(self.scales, -1, -1)
         for _ in range(_UPDATES):
-            solved = np.linalg.solve(np.eye(size) + curvature @ self.covariance(amplitudes), sides)
+            solved = solve_each(np.eye(size) + curvature @ self.covariance(amplitudes), sides)
             outer = solved[:, :, None, -1] * solved[:, None, :, -1]
             used, offered = (
                 a.reshape(count, -1) @ self.kernels.T for a in (outer, solved[..., :-1])
             )
-            factor = np.clip(used / (self.costs * np.maximum(offered, 1e-300)), 0.1, 10)
+            factor = (used / (self.costs * np.maximum(offered, 1e-300))).clip(0.1, 10)
             amplitudes = np.maximum(amplitudes * factor, 1e-8)
             ladder = amplitudes[:, : self.scales + 1] / falls
             amplitudes[:, : self.scales + 1] = (

@@ -13,7 +13,7 @@ from emgm_pp.maths.bins import bins_of
 from emgm_pp.maths.jit import SUMMING, Row, kernel
 
 _STRETCHES, _UNEVEN = 5, 1.4  # the variance in one may exceed what the law says by this factor
-_MOST_WINDOWS = 20_000
+_MOST_WINDOWS = 10_000
 
 
 class Quiet(NamedTuple):

@@ -19,8 +19,10 @@ def has_dips(y: np.ndarray) -> bool:
     nodes = bins.mean_and_count(y)[0]
     half = max(bins.count // 32, 2)
     padded = np.pad(nodes, ((0, 0), (half, half)), mode="edge")
-    medians = np.sort(sliding_window_view(padded, 2 * half + 1, axis=1))[..., half]
-    offsets = (nodes - medians)[~np.isnan(nodes - medians)]
+    some = slice(None, None, 1 + len(y) // 4)  # several spectra make up for the nodes skipped
+    windows = sliding_window_view(padded, 2 * half + 1, axis=1)[:, some]
+    offsets = nodes[:, some] - np.sort(windows)[..., half]
+    offsets = offsets[~np.isnan(offsets)]
     under, over = (np.maximum(sign * offsets - _CLEAR, 0) for sign in (-1, 1))
     return bool(
         np.count_nonzero(under) > 0.005 * len(offsets) and under.sum() > _LOPSIDED * over.sum()

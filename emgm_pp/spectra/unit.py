@@ -4,6 +4,8 @@ import numpy as np
 
 from emgm_pp.spectra.blocks import Block
 
+_POINTS = 2**14  # plenty for a first estimate
+
 
 def _rows(sample: Block) -> list[np.ndarray]:
     return [row[~gaps] if (gaps := np.isnan(row)).any() else row for row in sample.y]
@@ -14,10 +16,13 @@ def _bends(row: np.ndarray) -> np.ndarray:
     return slopes[1:] - slopes[:-1]
 
 
-def _upper_quartile(values: np.ndarray) -> float:
-    """As `np.quantile`, which takes five times as long since it selects several ranks."""
+def _upper_quartile(values: np.ndarray, most: int) -> float:
+    """Return that of about `most` of the values, taken alike from each end."""
+    if (stride := len(values) // most) > 1:
+        half = len(values) // 2
+        values = np.append(values[:half:stride], values[::-1][:half:stride])
     rank, share = divmod(3 * (len(values) - 1), 4)
-    parted = np.partition(values, rank)
+    parted = np.partition(values, rank)  # `np.quantile` selects four ranks, and is so much slower
     return parted[rank] + share / 4 * (parted[rank + 1 :].min() - parted[rank])
 
 
@@ -56,6 +61,7 @@ def noise_unit(sample: Block) -> float:
         for row in _rows(sample):
             bends = np.abs(_bends(row))
             # The upper quartile is 1.15 standard deviations; in sparse counts it is zero.
-            noise = (_upper_quartile(bends) / 1.15 or bends.mean() * 1.25) / np.sqrt(6)
+            quartile = _upper_quartile(bends, max(_POINTS // len(sample.y), 256))
+            noise = (quartile / 1.15 or bends.mean() * 1.25) / np.sqrt(6)
             estimates.append(max(noise, 1e-7 * np.abs(row).max()))
     return float(np.median(estimates))
