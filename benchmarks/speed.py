@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import emgm_pp as emgm
 from emgm_pp import datasets
-from emgm_pp.spectra.blocks import thread_count
+from emgm_pp.machine import thread_count
 
 PAPER = {"peaks": "independent", "noise": "constant"}
 PEER_SAMPLE = 256  # arPLS is a loop, so it is timed on this many spectra and scaled

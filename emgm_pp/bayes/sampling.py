@@ -13,9 +13,10 @@ from numba import NumbaPerformanceWarning
 from emgm_pp.bayes.compat import group, nutpie_options, set_group
 from emgm_pp.bayes.diagnostics import convergence_problems
 from emgm_pp.bayes.graph import build_model
+from emgm_pp.machine import thread_count
 from emgm_pp.model.record import Record
 from emgm_pp.options import FitWarning, whole_number
-from emgm_pp.spectra.blocks import serial_blas, thread_count
+from emgm_pp.spectra.blocks import serial_blas
 
 _MOST_BYTES = 8e9
 

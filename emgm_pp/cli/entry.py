@@ -59,9 +59,9 @@ def _run(arguments: Namespace, console: Console, owns_process: bool) -> bool:
 
 def _imported_command(arguments: Namespace) -> Callable[[Namespace, Console, Painter], bool]:
     # Imported only now, so that the help needs no numerical library.
-    from emgm_pp.maths.jit import FirstRunNotice
+    from emgm_pp.maths.first_run import FirstRun
 
-    FirstRunNotice.is_wanted = not arguments.quiet
+    FirstRun.is_announced = not arguments.quiet
     from emgm_pp.cli import commands, demo
 
     return {"fit": commands.fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]

@@ -1,7 +1,6 @@
 """Draws the overview, if it can in a second process, which loads matplotlib during the fit."""
 
 import gc
-import os
 import pickle
 import subprocess
 import sys
@@ -9,6 +8,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
+
+from emgm_pp.machine import start_helper
 
 if TYPE_CHECKING:
     from emgm_pp.views.panels import Overview
@@ -40,27 +41,12 @@ class Painter:
 @contextmanager
 def early_painter() -> Iterator[Painter]:
     """The helper writes no result itself, and ends when its input does, so none is left behind."""
-    helper = None
-    if _has_spare_core() and sys.executable:
-        with suppress(OSError):
-            helper = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ
-                | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
-            )
+    helper = start_helper(__name__, pipe=subprocess.PIPE)
     if helper is None:
         yield Painter()
         return
     with helper:
         yield Painter(helper)
-
-
-def _has_spare_core() -> bool:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return (cores or 1) > 1 and os.environ.get("NUMBA_NUM_THREADS") != "1"
 
 
 def _png(panels: "Overview") -> bytes:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from emgm_pp.cli.console import Console
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.reading.phrases import plural
-from emgm_pp.spectra.blocks import thread_count
+from emgm_pp.machine import thread_count
 
 _CONNECT_SECONDS = 5
 

@@ -8,8 +8,6 @@ from emgm_pp.em.bounds import non_negative
 from emgm_pp.maths.jit import SUMMING, OutRow, OutRows, Row, Rows, helper, kernel
 from emgm_pp.maths.priors import damped
 
-_NO_TAIL = np.empty((0, 0))
-
 
 class ActivationPrior(NamedTuple):
     mean: np.ndarray
@@ -37,7 +35,7 @@ def newton_steps(
     (spectra, size), channels = activations.shape, score.shape[1]
     step = np.multiply(prior.precision, prior.mean - activations, order="C")
     figures = np.empty((2, spectra))
-    regressors = components, _NO_TAIL if tail is None else tail
+    regressors = components, components if tail is None else tail  # then it is not read
     work = np.empty((size, size)), np.empty(channels)
     _fill_steps(weight, *regressors, prior.precision, *work, score, step, figures)
     if prior.blanks:
@@ -76,9 +74,38 @@ def _solve(matrix: np.ndarray, vector: np.ndarray) -> None:
             vector[k] -= vector[j] * matrix[j, k]
 
 
+@helper(SUMMING)
+def fill_step(
+    score: np.ndarray,
+    weight: np.ndarray,
+    components: np.ndarray,
+    tail: np.ndarray,
+    precision: np.ndarray,
+    matrix: np.ndarray,
+    spare: np.ndarray,
+    step: np.ndarray,
+) -> None:
+    """Turn `step` from the prior's gradient into Newton's; leave the change it makes in `spare`."""
+    for j in range(len(step)):
+        regressor, slope, own = components[j] if j < len(components) else tail, 0.0, 0.0
+        for i in range(len(spare)):
+            spare[i] = weight[i] * regressor[i]
+            slope += score[i] * regressor[i]
+            own += spare[i] * regressor[i]
+        step[j] += slope
+        matrix[j, j] = own + precision[j]
+        for k in range(j):
+            matrix[j, k] = _dot(spare, components[k], len(spare))
+    _solve(matrix, step)
+    for j in range(len(step)):
+        regressor, factor = components[j] if j < len(components) else tail, step[j]
+        for i in range(len(spare)):
+            spare[i] = (spare[i] if j else 0.0) + factor * regressor[i]
+
+
 @kernel(SUMMING)
 def _fill_steps(
-    weights: Rows,
+    weights: OutRows,
     components: Rows,
     tails: Rows,
     precision: Row,
@@ -88,30 +115,14 @@ def _fill_steps(
     steps: OutRows,
     figures: OutRows,
 ) -> None:
-    """Turn `steps` from the prior's gradient into Newton's steps."""
-    size, channels, count = len(precision), len(spare), len(components)
     for row in range(len(steps)):
-        weight, score, step = weights[row], scores[row], steps[row]
-        for j in range(size):
-            regressor, slope, own = components[j] if j < count else tails[row], 0.0, 0.0
-            for i in range(channels):
-                spare[i] = weight[i] * regressor[i]
-                slope += score[i] * regressor[i]
-                own += spare[i] * regressor[i]
-            step[j] += slope
-            matrix[j, j] = own + precision[j]
-            for k in range(j):
-                matrix[j, k] = _dot(spare, components[k], channels)
-        _solve(matrix, step)
-        for j in range(size):
-            regressor, factor = components[j] if j < count else tails[row], step[j]
-            for i in range(channels):
-                spare[i] = (spare[i] if j else 0.0) + factor * regressor[i]
+        weight, score, tail = weights[row], scores[row], tails[row % len(tails)]
+        fill_step(score, weight, components, tail, precision, matrix, spare, steps[row])
         first = second = 0.0
-        for i in range(channels):
+        for i in range(len(spare)):
             pull = weight[i] * spare[i]
             score[i] -= pull
             first += pull * spare[i]
             second += (pull * spare[i]) * (pull * spare[i])
-        last = matrix[size - 1, size - 1]
+        last = matrix[-1, -1]
         figures[0, row], figures[1, row] = second / (first + 1e-300), 1 / (last * last)

@@ -28,23 +28,35 @@ def _set_scales(size: int, inputs: tuple[np.ndarray, ...], sigma: float, work: n
 
 
 @helper()
-def _posterior(
-    size: int, residual: np.ndarray, eps: np.ndarray, power: np.ndarray, work: np.ndarray
+def _standardise(
+    size: int,
+    residual: np.ndarray,
+    offset: np.ndarray,
+    trust: np.ndarray,
+    power: float,
+    work: np.ndarray,
 ) -> int:
-    """Fill `work` with each point's posterior, and return how many points are valid.
+    """Fill `work` with each point's z and power, and return how many points are valid."""
+    zs, precisions, powers, count = work[0], work[2], work[11], 0
+    for i in range(size):
+        is_valid = residual[i] == residual[i]
+        count += is_valid
+        powers[i] = power * trust[i] if is_valid else 0.0
+        zs[i] = (residual[i] - offset[i]) * precisions[i] if is_valid else 0.0
+    return count
+
+
+@helper()
+def _posterior(size: int, eps: np.ndarray, work: np.ndarray) -> None:
+    """Fill `work` with each point's posterior.
 
     Short loops let successive points overlap. Divisions cost most, so they are shared.
     """
     zs, alphas, precisions = work[0], work[1], work[2]
     probabilities, means, variances, exponents = work[4], work[5], work[6], work[7]
-    ratios, normals, factors, powers = work[8], work[9], work[10], work[11]
+    ratios, normals, factors = work[8], work[9], work[10]
 
-    count = 0
     for i in range(size):
-        is_valid = residual[i] == residual[i]
-        count += is_valid
-        powers[i] = power[i] if is_valid else 0.0
-        zs[i] = residual[i] * precisions[i] if is_valid else 0.0
         ratios[i], means[i] = mills_terms(min(abs(alphas[i] - zs[i]), 1e10))
 
     for i in range(size):
@@ -66,7 +78,6 @@ def _posterior(
         probabilities[i], means[i] = lesser if peak < plain else 1.0 - lesser, mean
         variances[i] = max(1.0 - mean * hazard, 0.0)
         exponents[i], factors[i] = exponent, total * precisions[i]
-    return count
 
 
 @helper(SUMMING)
@@ -127,7 +138,9 @@ def fill_terms(
     flank_variance: Rows,
     lam: Rows,
     eps: Rows,
-    power: Rows,
+    trust: Rows,
+    offset: Rows,
+    power: float,
     sigma: float,
     exact: bool,
     work: OutRows,
@@ -136,10 +149,10 @@ def fill_terms(
     weight: OutRows,
     probability: OutRows,
 ) -> None:
-    """Evaluate a block of residuals, in which NaN marks a point to leave out.
+    """Evaluate a block of residuals less `offset`, in which NaN marks a point to leave out.
 
     A point's Gaussian has variance sigma² noise_variance + flank_variance, and its density is
-    raised to `power`. An input with one row serves every spectrum. `sums` starts at zero;
+    raised to `power` × `trust`. An input with one row serves every spectrum. `sums` starts at zero;
     `probability` is filled unless it is empty.
     """
     channels, chunk = residual.shape[1], work.shape[1]
@@ -156,8 +169,9 @@ def fill_terms(
             )
             if scales_vary or row == 0:
                 _set_scales(size, inputs, sigma, work)
-            powers = power[row % len(power), start:]
-            sums[row, 1] += _posterior(size, inputs[0], inputs[4], powers, work)
+            offsets, trusts = offset[row % len(offset), start:], trust[row % len(trust), start:]
+            sums[row, 1] += _standardise(size, inputs[0], offsets, trusts, power, work)
+            _posterior(size, inputs[4], work)
             sums[row, 0] += _location_terms(
                 size, work, score[row, start:], weight[row, start:], exact
             )
@@ -167,7 +181,7 @@ def fill_terms(
                     probability[row, start + i] = work[4, i] + 0.0 * inputs[0][i]
 
 
-@kernel(SUMMING)
+@kernel(SUMMING, is_rare=True)
 def fill_quantile_terms(
     residual: Rows, quantile: float, corner: float, sums: OutRows, score: OutRows, weight: OutRows
 ) -> None:

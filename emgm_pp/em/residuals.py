@@ -98,10 +98,11 @@ class MixturePoints:
         self, residual: np.ndarray, mixture: np.ndarray, exact: bool, probability: np.ndarray
     ) -> Terms:
         terms = empty_terms(residual)
-        if self.offset is not None:
-            residual = residual - self.offset
-        arrays = *self.parameters(mixture), self.powers()
-        fill_terms(residual, *arrays, mixture[0], exact, np.empty(WORK), *terms, probability)
+        ones = np.ones((1, residual.shape[1]))
+        trust = ones if self.trust is None else self.trust
+        offset = 0 * ones if self.offset is None else self.offset
+        inputs = *self.parameters(mixture), trust, offset, self.power, mixture[0], exact
+        fill_terms(residual, *inputs, np.empty(WORK), *terms, probability)
         return terms
 
 
@@ -123,7 +124,7 @@ class QuantileLoss:
     def subset(self, rows: np.ndarray) -> "QuantileLoss":
         return self
 
-    def terms(self, residual: np.ndarray, mixture: np.ndarray | None = None) -> Terms:
+    def terms(self, residual: np.ndarray, mixture: np.ndarray) -> Terms:
         terms = empty_terms(residual)
         fill_quantile_terms(residual, self.quantile, self.corner, *terms)
         return terms

@@ -4,7 +4,6 @@ import numpy as np
 
 from emgm_pp.em.quality import Quality, assess
 from emgm_pp.em.residuals import MixturePoints
-from emgm_pp.em.start import quantile_activations
 from emgm_pp.em.sweep import Sweep, residual_of
 from emgm_pp.spectra.blocks import Block, MemorySource
 
@@ -18,8 +17,7 @@ def settle(sweep: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
     Each spectrum stops by itself, so its result does not depend on the rest of the block.
     """
     count = len(sweep.components)
-    activations = np.tile(sweep.mean, (len(block.y), 1))
-    activations[:, :count] = quantile_activations(block, sweep.components, sweep.precision[:count])
+    activations = sweep.first_activations(block)
     quality = np.empty((len(block.y), len(Quality._fields)))
     gram = sweep.components @ sweep.components.T / block.y.shape[1]
     moving = np.arange(len(block.y))

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from emgm_pp.em.newton import ActivationPrior, newton_steps
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.optimise import Solution, optimise
 from emgm_pp.em.residuals import QuantileLoss
@@ -104,20 +103,3 @@ def mixture_from_residuals(residual: np.ndarray) -> np.ndarray:
     mean = max(excess.mean() if excess.size else 0.0, sigma)
     eps = np.clip(len(excess) / len(residual) * np.exp(2.5 * sigma / mean), 0.01, 0.8)
     return np.array([sigma, 1 / mean, eps])
-
-
-def quantile_activations(block: Block, components: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    """Return activations of known components, under the quantile loss."""
-    # A few channels are plenty for a start, as long as a substrate's peaks are among them.
-    stride = max(1, block.y.shape[1] // max(128, 40 * len(components)))
-    tallest = np.argpartition(np.abs(components), -min(8, block.y.shape[1]))[:, -8:]
-    some = np.arange(0, (block.y.shape[1] + 1) // 2, stride)
-    channels = np.union1d(np.append(some, block.y.shape[1] - 1 - some), tallest)
-    y, components = block.y.take(channels, axis=1), components.take(channels, axis=1)
-    activations = np.zeros((len(y), len(components)))
-    loss = QuantileLoss(0.15, 1.0)  # low, so as to start under dense peaks
-    prior = ActivationPrior(0 * precision, precision / stride)
-    for _ in range(7):
-        _, score, weight = loss.terms(y - activations @ components)
-        activations += newton_steps(score, weight, components, None, activations, prior).step
-    return activations

@@ -1,9 +1,11 @@
 """One pass over a block: a Newton step for each spectrum, and the sums for the shared step."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from emgm_pp.em.low_fit import LowFit
 from emgm_pp.em.newton import ActivationPrior, newton_steps
 from emgm_pp.em.residuals import Points, Residuals, Terms
 from emgm_pp.maths.pairs import pair_products, unpack_pairs
@@ -75,6 +77,15 @@ class Sweep:
         points = self.residuals.points(block, pilot)
         activations, terms = self.improve(block.y, points, activations)
         return activations, sums_of(terms, activations[:, : len(self.components)])
+
+    def first_activations(self, block: Block) -> np.ndarray:
+        activations = np.tile(self.mean, (len(block.y), 1))
+        activations[:, : len(self.components)] = self._low_fit.activations(block.y)
+        return activations
+
+    @cached_property
+    def _low_fit(self) -> LowFit:
+        return LowFit(self.components, self.precision[: len(self.components)])
 
     def improve(
         self, y: np.ndarray, points: Points, activations: np.ndarray

@@ -19,11 +19,12 @@ def bump_centres(span: float) -> np.ndarray:
     return span / 2 + np.arange(-half_count, half_count + 1) / _BUMPS_PER_SCALE
 
 
-def rbf_features(x: np.ndarray, length_scale: float) -> np.ndarray:
+def rbf_features(x: np.ndarray, length_scale: float, *more: np.ndarray) -> np.ndarray:
     """Return F of shape (channels, bumps) with F @ F.T = exp(-(x - x')**2 / 2 length_scale**2).
 
     The kernel is the self-convolution of a narrower Gaussian, and the trapezoid rule takes that
-    integral to rounding error, so the channels × channels matrix is never formed.
+    integral to rounding error, so the channels × channels matrix is never formed. Any `more`
+    columns are put after F, which saves a copy that can outweigh the data.
     """
     position = (x - x.min()) / length_scale
     span = position.max()
@@ -34,12 +35,14 @@ def rbf_features(x: np.ndarray, length_scale: float) -> np.ndarray:
             f"it is in the units of x, and must be at least {shortest:.3g}"
         )
     height = (2 / np.pi) ** 0.25 / np.sqrt(_BUMPS_PER_SCALE)
-    features = (position - bump_centres(span)[:, None]).T  # whole columns are quickest to combine
-    np.square(features, out=features)
-    np.minimum(features, 100.0, out=features)
-    np.exp(np.negative(features, out=features), out=features)
-    features *= height
-    return features
+    centres = bump_centres(span)
+    rows = np.empty((len(centres) + sum(part.shape[1] for part in more), len(x)))
+    bumps = np.subtract(position, centres[:, None], out=rows[: len(centres)])
+    np.minimum(np.square(bumps, out=bumps), 100.0, out=bumps)
+    np.exp(np.subtract(np.log(height), bumps, out=bumps), out=bumps)
+    if more:
+        rows[len(centres) :] = np.hstack(more).T
+    return rows.T  # whole columns are quickest to combine
 
 
 def longer_kernel(bumps: int, ratio: float) -> np.ndarray:

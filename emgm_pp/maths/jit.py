@@ -5,17 +5,18 @@ in each of its callers, so kernels never call kernels, and neither kind allocate
 time that the first fit waits.
 """
 
-import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import update_wrapper
-from threading import Lock
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, ClassVar, get_type_hints
 
 import numba
 import numpy as np
 from numba import types
-from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
+
+from emgm_pp.maths.first_run import sharing_a_first_run
 
 # A kernel's annotations are its only signature. An output must be contiguous; an input is made so.
 Row = Annotated[np.ndarray, types.Array(types.float64, 1, "C", readonly=True)]
@@ -36,25 +37,6 @@ SUMMING = EXACT | {"reassoc"}  # without it, a loop that adds up is not vectoris
 ROUGH = SUMMING | {"arcp"}
 
 Decorator = Callable[[Callable[..., Any]], Any]
-
-
-class FirstRunNotice(event.Listener):
-    """Says, once, why the first fit is slow."""
-
-    is_wanted = True
-
-    def on_start(self, started: event.Event) -> None:
-        if self.is_wanted and started.data["dispatcher"].py_func.__module__.startswith("emgm_pp."):
-            self.is_wanted = False
-            # The terminal itself, so that output which a program captures stays its own.
-            stream = sys.stderr if "ipykernel" in sys.modules else sys.__stderr__
-            print("emgm_pp: compiling for this machine; only the first run waits", file=stream)
-
-    def on_end(self, ended: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", FirstRunNotice())
 
 
 def _signature(function: Callable[..., Any]) -> tuple:
@@ -80,32 +62,49 @@ def dispatcher_of(function: Callable[..., Any], **options: Any) -> Any:
 class Kernel:
     """A function that is compiled, or loaded, when it is first called. It releases the GIL."""
 
-    def __init__(self, function: Callable[..., Any], fastmath: frozenset[str]) -> None:
+    _usual: ClassVar[list["Kernel"]] = []
+
+    def __init__(
+        self, function: Callable[..., Any], fastmath: frozenset[str], is_rare: bool
+    ) -> None:
         update_wrapper(self, function)
-        self._function, self._fastmath, self._lock = function, fastmath, Lock()
+        self._function, self._fastmath = function, fastmath
+        self._name = f"{function.__module__}:{function.__name__}"
+        self._inputs = [
+            (place, np.dtype(kind.dtype.name))
+            for place, kind in enumerate(_signature(function))
+            if isinstance(kind, types.Array) and not kind.mutable
+        ]
         self._compiled: Any = None
+        if not is_rare:
+            self._usual.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
-        compiled, given = self._compiled or self.load(), list(arguments)
+        if self._compiled is None:
+            shared = sharing_a_first_run(self._function, self._others())
+            with shared if self in self._usual else nullcontext():
+                self.load()
+        given = list(arguments)
         for place, dtype in self._inputs:
             given[place] = np.ascontiguousarray(given[place], dtype)
-        return compiled(*given)
+        return self._compiled(*given)
 
-    def load(self) -> Any:
-        with self._lock:
+    def load(self) -> None:
+        with global_compiler_lock:
             if self._compiled is None:
-                self._inputs = [
-                    (place, np.dtype(kind.dtype.name))
-                    for place, kind in enumerate(_signature(self._function))
-                    if isinstance(kind, types.Array) and not kind.mutable
-                ]
                 options = {"fastmath": set(self._fastmath), "_nrt": False}
                 self._compiled = dispatcher_of(self._function, **options)
-        return self._compiled
+
+    def _others(self) -> list[str]:
+        """Those with many arguments take longest, and go first, so that all cores end together."""
+        waiting = [other for other in self._usual if other is not self and not other._compiled]
+        waiting.sort(key=lambda other: -other._function.__code__.co_argcount)
+        return [other._name for other in waiting]
 
 
-def kernel(fastmath: frozenset[str] = EXACT) -> Decorator:
-    return lambda function: Kernel(function, fastmath)
+def kernel(fastmath: frozenset[str] = EXACT, is_rare: bool = False) -> Decorator:
+    """The first run compiles every kernel that it has imported, but for the rare ones."""
+    return lambda function: Kernel(function, fastmath, is_rare)
 
 
 def helper(fastmath: frozenset[str] = EXACT, **options: Any) -> Decorator:

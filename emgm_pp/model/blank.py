@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from emgm_pp.em.start import quantile_activations
+from emgm_pp.em.low_fit import LowFit
 from emgm_pp.maths.filters import blurred, bridged
 from emgm_pp.model.floor import rough_floor
 from emgm_pp.model.noise import NoiseChoice, finest_variance, measure_noise
@@ -38,7 +38,7 @@ class Blank(NamedTuple):
         sizes = np.sqrt(np.mean(self.values**2, axis=1))
         parabola = np.linspace(-1, 1, block.y.shape[1]) ** np.arange(3)[:, None]
         shapes = np.vstack([self.values / sizes[:, None], parabola])
-        found = quantile_activations(block, shapes, np.full(len(shapes), 1e-12))
+        found = LowFit(shapes, np.full(len(shapes), 1e-12)).activations(block.y)
         return np.maximum(found[:, : len(sizes)], 0) / sizes
 
 

@@ -40,6 +40,7 @@ def estimate_background(
     progress: Progress,
 ) -> State:
     require_possible_rank(options.rank, options.substrate, spectra.survey[0].sum(), len(spectra.x))
+    x = measured_part(spectra.sorted_x, spectra.source.subset(spectra.sample_rows()))
     few = spectra.source.take(spectra.sample_rows(_count(_LOOK_POINTS, len(spectra.x), 4, 32)))
     if priors[0].family != "held" and is_noise_free(few):
         # The likelihood would drive sigma to zero.
@@ -52,7 +53,6 @@ def estimate_background(
         return independent_fit(spectra, rows, None, options, priors, progress)
 
     progress("choosing settings")
-    x = measured_part(spectra.sorted_x, spectra.source.subset(spectra.sample_rows()))
     choice = NoiseChoice(
         options.noise == "auto", priors[0].first if priors[0].family == "held" else None
     )

@@ -46,6 +46,7 @@ class Pilot:
         for number in range(_MOST_ROUNDS):
             if not self._round(is_last=number == _MOST_ROUNDS - 1):
                 break
+        del self.data
         self.components = self.estimate().components(space.basis)
 
     @property
@@ -126,7 +127,7 @@ class Pilot:
         self.amplitudes = np.vstack([amplitudes, *[0.01 * amplitudes[0]] * len(self.sharp)])
 
     def _first_sight(self, block: Block) -> tuple[np.ndarray, tuple[()]]:
-        """Return the data, noise and floor on the grid, the floor in the basis, and blank scales."""
+        """Return the data, noise and floor on the grid, the floor in the basis, blank scales."""
         points, scales = self.grid.points, self.blank.rough_scales(block)
         known = scales @ self.blank.values if scales.size else 0.0
         floor = rough_floor(block.y - known, self.look.widest_peak, self.look.scale)

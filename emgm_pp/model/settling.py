@@ -7,7 +7,6 @@ import numpy as np
 from emgm_pp.em.newton import newton_steps
 from emgm_pp.em.quality import Quality, assess
 from emgm_pp.em.settle import settle
-from emgm_pp.em.start import quantile_activations
 from emgm_pp.em.sweep import Sweep
 from emgm_pp.model.mixture import Mixture
 from emgm_pp.model.weighing import Gridded
@@ -35,10 +34,7 @@ def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
     """Each spectrum stops by itself, so its result does not depend on the rest of the block."""
     mixture, count = settler.residuals, len(settler.components)
     assert isinstance(mixture, Mixture) and mixture.peaks is not None
-    activations = np.tile(settler.mean, (len(block.y), 1))
-    activations[:, :count] = quantile_activations(
-        block, settler.components, settler.precision[:count]
-    )
+    activations = settler.first_activations(block)
     bins = mixture.peaks.widths.bins(block.y.shape[1])
     whole = Gridded.of(block, activations[:, :count] @ settler.components, mixture.noise, bins)
     components, weight = bins.mean(settler.components), np.empty_like(whole.y)
@@ -53,6 +49,7 @@ def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
         regressors = components, weighed.tail
         step = newton_steps(weighed.score, weighed.weight, *regressors, start, settler.prior).step
         weight[moving], change = weighed.weight, step[:, :count]
+        del weighed, regressors  # or they would stay in memory beside the next round's
         # Each round's change is about the same share of the one before, so the rest is foreseen.
         pairs = (change, change), (earlier, earlier), (change, earlier)
         now, before, along = (np.vecdot(a @ gram, b) for a, b in pairs)

@@ -60,12 +60,8 @@ class SmoothSpace:
             for reach, power in zip(reaches, _EDGE_POWERS, strict=True)
             if power == 1 or reach < span / 10  # a long Gaussian would follow a broad band
         ]
-        parts = [rbf_features(x, length_scale), line, *edges, *steps]
-        features, splits = (
-            np.vstack([part.T for part in parts]).T,
-            np.cumsum([part.shape[1] for part in parts[:-1]]),
-        )
-        del parts
+        features = rbf_features(x, length_scale, line, *edges, *steps)
+        splits = -np.cumsum([part.shape[1] for part in (line, *edges, *steps)][::-1])[::-1]
         basis, _ = principal_axes(features, _PRECISION)
         bumps, line, *shapes = np.split(basis.T @ features, splits, axis=1)
 

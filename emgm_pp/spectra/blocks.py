@@ -1,11 +1,10 @@
 """Runs a task over blocks of spectra on a pool of threads."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from operator import iadd
 from threading import Lock
@@ -14,7 +13,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-_BLOCK_POINTS = 2**16  # a block's working arrays then stay in the second-level cache
+from emgm_pp.machine import thread_count
+
+_BLOCK_POINTS = 2**16  # a block's working arrays then stay in the cache
 
 # Freeing one large array raises the size under which glibc keeps freed memory. Without that it
 # gives back each block's working arrays, and fetching their pages again takes a third of a fit.
@@ -53,12 +54,6 @@ class Source(Protocol):
         """Return a (spectra, channels) array of which the task gives one block's rows."""
 
 
-def thread_count() -> int:
-    """Return the cores that this process may use, or the limit in NUMBA_NUM_THREADS."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1))
-
-
 class _SerialBlas:
     """Keeps BLAS to one thread: blocks already fill the cores, and the matrices are small.
 
@@ -89,7 +84,8 @@ serial_blas = _SerialBlas()
 
 
 def block_slices(shape: tuple[int, ...], points: int = _BLOCK_POINTS) -> list[slice]:
-    count = -(-shape[0] // max(4, points // shape[1]))
+    count = -(-shape[0] // max(2, points // shape[1]))
+    count += count % 2 * (1 < count < shape[0])  # two threads then finish together
     edges = [shape[0] * index // count for index in range(count + 1)] if count else []
     return [slice(*pair) for pair in pairwise(edges)]
 
@@ -122,6 +118,10 @@ def combine(results: Any) -> tuple[np.ndarray, list]:
     return np.concatenate(rows), totals or []
 
 
+def _rows_of(block: Block, rows: Any) -> Block:
+    return Block(*(None if array is None else array[rows] for array in block))
+
+
 @dataclass(frozen=True)
 class MemorySource:
     """Spectra in memory. `load` turns a selection of rows into a block."""
@@ -129,19 +129,14 @@ class MemorySource:
     load: Callable[[Any], Block]
     shape: tuple[int, int]
     threads: int | None = None
-    enlargement: int = 1
+    is_light: bool = False
 
     @classmethod
     def of(cls, block: Block) -> "MemorySource":
-        def load(rows: Any) -> Block:
-            return Block(block.y[rows], None if block.noise is None else block.noise[rows])
-
-        return cls(load, (len(block.y), block.y.shape[1]))
+        return cls(partial(_rows_of, block), (len(block.y), block.y.shape[1]))
 
     def for_light_work(self) -> "MemorySource":
-        # Never fewer than eight, or the blocks in hand would outweigh the data.
-        largest = self.shape[0] * self.shape[1] // (8 * _BLOCK_POINTS)
-        return replace(self, enlargement=min(max(largest, 1), 4))
+        return replace(self, is_light=True)
 
     def take(self, rows: np.ndarray) -> Block:
         return self.load(rows)
@@ -168,5 +163,11 @@ class MemorySource:
 
     def _run(self, work: Callable[[slice], Any]) -> Iterator[Any]:
         with serial_blas:
-            slices = block_slices(self.shape, self.enlargement * _BLOCK_POINTS)
+            # Threads queue for the GIL less often with larger blocks, but the blocks in hand must
+            # not outweigh the data.
+            fewest, most = (8, 4) if self.is_light else (16, 2)
+            enlargement = min(
+                max(self.shape[0] * self.shape[1] // (fewest * _BLOCK_POINTS), 1), most
+            )
+            slices = block_slices(self.shape, enlargement * _BLOCK_POINTS)
             yield from in_order(work, slices, self.threads or thread_count())

@@ -28,6 +28,7 @@ class DaskSource:
         sizes = [min(most, size - at) for size in values.chunks[0] for at in range(0, size, most)]
         self.chunks = (tuple(sizes), (values.shape[1],))
         self.cleaner, self.shape = cleaner, values.shape
+        self._sample: tuple[np.ndarray, MemorySource] | None = None
         self._arrays = (
             values.rechunk(self.chunks),
             self._beside_values(mask, shape),
@@ -38,11 +39,17 @@ class DaskSource:
         return self
 
     def take(self, rows: np.ndarray) -> Block:
+        if self._sample and np.isin(rows, self._sample[0]).all():
+            return self._sample[1].take(np.searchsorted(self._sample[0], rows))
         picked = (a if a is None or a.ndim == 1 else a[rows] for a in self._arrays)
         return _rows_of(self.cleaner, *dask.compute(*picked))(slice(None))
 
     def subset(self, rows: np.ndarray) -> MemorySource:
-        return MemorySource.of(self.take(rows))
+        """The largest is kept, and serves later requests for its rows. They are in rising order."""
+        subset = MemorySource.of(self.take(rows))
+        if not self._sample or len(rows) > len(self._sample[0]):
+            self._sample = rows, subset
+        return subset
 
     def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
         results = self._blockwise("reduce", task, per_spectrum).to_delayed().ravel()

@@ -66,8 +66,10 @@ class Spectra:
         return usable, counts
 
     def sample_rows(self, count: int = SAMPLE_SIZE) -> np.ndarray:
+        """A smaller sample is part of the usual one, so that data on disk are read once for all."""
         usable = np.flatnonzero(self.survey[0])
-        return usable[spread_evenly(len(usable), count)]
+        usual = usable[spread_evenly(len(usable), max(count, SAMPLE_SIZE))]
+        return usual[spread_evenly(len(usual), count)]
 
 
 def spread_evenly(total: int, count: int) -> np.ndarray:

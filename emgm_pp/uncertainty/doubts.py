@@ -75,7 +75,8 @@ def _of_the_optimum(record: Record) -> Iterator[str]:
         first = (
             "raise max_sweeps" if sweeps >= record.options.max_sweeps else "lengthen length_scale"
         )
-        yield f"the fit did not converge in {sweeps} sweeps; {first}, or lower the rank"
+        counted = "1 sweep" if sweeps == 1 else f"{sweeps} sweeps"
+        yield f"the fit did not converge in {counted}; {first}, or lower the rank"
     if record.estimate.mixture[0] < 1e-3 and record.state.model.priors.mixture[0].family != "held":
         yield (
             "sigma has collapsed onto repeated values, as it does in sparse counts; "

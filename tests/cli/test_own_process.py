@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import emgm_pp as emgm
+from emgm_pp import machine
 from emgm_pp.cli import painter, sizes, startup
 from emgm_pp.cli.arguments import parse
 from emgm_pp.views.overview import overview_panels
@@ -16,7 +17,7 @@ from emgm_pp.views.overview import overview_panels
 
 @pytest.fixture
 def panels(spectra, monkeypatch):
-    monkeypatch.setattr(painter, "_has_spare_core", lambda: True)
+    monkeypatch.setattr(machine, "thread_count", lambda: 2)
     named = spectra[:1].assign_coords(name=("spectrum", ["\U00013000"]))  # which no font has
     return overview_panels(emgm.fit_background(named)._record)
 

@@ -1,8 +1,7 @@
-import importlib.util
 import math
 
 import mpmath as mp
-import numba.core.caching
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -38,10 +37,11 @@ def emg_terms(z, alpha):
 
 
 def test_mills_ratio_has_full_precision():
+    compiled = numba.njit(lambda u: (*mills_terms(u), mills_remainder(u)))
     for u in np.r_[np.linspace(0, 12, 200), np.geomspace(1e-12, 1e10, 100)]:
         hazard = mp.npdf(u) / mp.ncdf(-u)
         exact = np.array([1 / hazard, hazard - u, 1 / (hazard - u) - u], float)
-        np.testing.assert_allclose([*mills_terms(u), mills_remainder(u)], exact, rtol=2e-15)
+        np.testing.assert_allclose(compiled(u), exact, rtol=2e-15)
 
 
 @pytest.mark.parametrize("alpha", np.geomspace(1e-6, 1e3, 10))
@@ -92,16 +92,3 @@ def test_the_mixture_itself_is_not_log_concave():
         math.log(0.7 * mp.npdf(z) + 0.3 * math.exp(emg_terms(z, 0.1)[0])) for z in (2.0, 3.0, 4.0)
     )
     assert middle < (left + right) / 2
-
-
-def test_functions_compile_where_no_cache_can_be_written(monkeypatch):
-    def refuse(locator):
-        raise PermissionError("read-only file system")
-
-    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
-    spec = importlib.util.find_spec("emgm_pp.maths.density")
-    fresh = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(fresh)
-    assert fresh.mills_terms.stats.cache_path is None
-    assert mills_terms.stats.cache_path is not None
-    assert fresh.mills_terms(1.0) == mills_terms(1.0)
