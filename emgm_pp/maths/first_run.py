@@ -39,6 +39,9 @@ class FirstRun(event.Listener):
         stream = sys.stderr if "ipykernel" in sys.modules else sys.__stderr__
         if self.is_announced and stream:
             print("emgm_pp: compiling for this machine; only the first run waits", file=stream)
+        if gc.isenabled():  # compiling makes many objects and little garbage
+            gc.disable()
+            self._stack.callback(gc.enable)
         if dispatcher.stats.cache_path:  # or nothing could be handed over
             with suppress(OSError):
                 self._start_helpers()

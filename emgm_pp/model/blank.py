@@ -97,7 +97,7 @@ def _denoised(row: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # Fringes pass for correlated noise, so only what changes from channel to channel is removed.
     whole = measured * min(finest_variance((coarse - floor[0]) / np.sqrt(measured)), 1)
     details, left, before = np.zeros(len(row)), np.zeros(len(row)), 1.0
-    for lag in 2 ** np.arange(_OCTAVES):
+    for lag in (2**octave for octave in range(_OCTAVES)):
         smoother = blurred(coarse[None], [lag])[0]
         after = 1 / (3 * lag)  # the share of the variance still in it
         detail, variance = coarse - smoother, whole * max(before - after, 0.1 * before)

@@ -16,7 +16,7 @@ from emgm_pp.model.learning import Pilot
 from emgm_pp.model.noise import NoiseChoice, sparse_count_noise
 from emgm_pp.model.paper import independent_fit, peaks_are_lone_channels
 from emgm_pp.model.settling import settle_all
-from emgm_pp.model.state import State
+from emgm_pp.model.state import State, stops_at_zero
 from emgm_pp.options import Options, require_possible_rank
 from emgm_pp.spectra.blocks import MemorySource
 from emgm_pp.spectra.prepared import SAMPLE_SIZE, Spectra, measured_part, spread_evenly
@@ -130,9 +130,9 @@ def _local_fit(
     priors = replace(priors.tempered(_TEMPERING), mixture=(sigma, *NO_MIXTURE[1:]))
     mixture = replace(pilot.mixture(), tempering=_TEMPERING)
     model = Model(model.basis, priors, mixture, activations)
-    # With the peaks settled there is no plateau to stop on, so small steps mean the end.
     # A sweep of many spectra is dear, and what it adds is small beside each one's own error.
     trust = _TRUST * options.tolerance * min((len(activations) / len(rows)) ** 2, _MOST_TRUST)
+    # With the peaks settled there is no plateau to stop on, so small steps mean the end.
     stopping: dict = options.stopping | {"stillness": 1000 * options.tolerance, "trust": trust}
     solution = optimise(
         spectra.source, model, start, **stopping, on_sweep=partial(progress, "fitting")
@@ -149,7 +149,7 @@ def _local_fit(
         quality.usual(rows),
         pilot.space.length_scale,
         mixture.points(block, activations[some]).average_lam_and_eps(residual),
-        non_negative=(lowest >= 0) & (spectra.cleaner.unit > 0),
+        non_negative=stops_at_zero(spectra, lowest),
         steps=tuple(
             np.interp(
                 [s.centre for s in pilot.look.steps], np.arange(len(spectra.x)), spectra.sorted_x

@@ -50,11 +50,13 @@ def look_over(
     steps: tuple[Step, ...] = ()
     if options.steps != () and options.peaks == "local":
         places = None if options.steps is None else np.interp(options.steps, x, np.arange(channels))
-        rest = bridged(block.y - known)
-        steps = find_steps(rest, deviation.mean(axis=0), noise.correlation, widths, places)
+        steps = find_steps(
+            bridged(block.y - known), deviation.mean(axis=0), noise.correlation, widths, places
+        )
 
     # Where peaks crowd, it is their clusters that the background must not follow.
     in_scale = _PEAK_WIDTHS if given else _SPARSE + (_CROWDED - _SPARSE) * np.mean(standing > 3)
+    del known, level, deviation, standing  # the basis of long spectra needs the room
     wanted = options.length_scale or max(in_scale * widths.broad * spacing, SHORTEST_SCALE * span)
     length_scale = options.length_scale or float(min(wanted, span))
     shapes = [shape for step in steps for shape in step.shapes(channels)]

@@ -198,7 +198,7 @@ def size_and_correlation(
     while 4 * scale <= channels:
         windows = window_means(residual, scale), window_differences(rough, scale)
         quiet = quiet_part(*windows)
-        count = quiet.count / min(scale, 2)  # wide boxes overlap by half
+        count = quiet.windows / min(scale, 2)  # wide boxes overlap by half
         if count < (20 if long_run else 1):
             break
         variance, chance = scale * quiet.variance, np.sqrt(5 / count)

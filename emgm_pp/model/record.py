@@ -148,8 +148,17 @@ class Record:
         restored = partial(_restored, task, self.spectra.cleaner, factor)
         return self._source().map(restored, *self._per_spectrum())
 
-    def per_spectrum(self, task: Callable[..., Any]) -> np.ndarray:
-        return self._source().reduce(task, *self._per_spectrum())[0]
+    def per_point_pair(self, task: Callable[..., np.ndarray], factor: float) -> list[Any]:
+        """Likewise for a task that gives two results at once, as (2, spectra, channels)."""
+        restored = partial(_restored, task, self.spectra.cleaner, factor)
+        both, channels = (
+            self._source().map(restored, *self._per_spectrum(), parts=2),
+            len(self.spectra.x),
+        )
+        return [both[:, :channels], both[:, channels:]]
+
+    def per_spectrum(self, task: Callable[..., Any], *more: np.ndarray) -> np.ndarray:
+        return self._source().reduce(task, *self._per_spectrum(), *more)[0]
 
     def wrap(self, array: Any, name: str) -> Any:
         """Return a (spectra, channels) array in the shape and container that the user expects."""
@@ -210,5 +219,5 @@ def _restored(
     *rows: np.ndarray,
 ) -> np.ndarray:
     result = cleaner.restore(task(block, *rows)) * factor
-    result[np.isnan(block.y).all(axis=1)] = np.nan  # nothing is known of an empty spectrum
-    return result
+    result[..., np.isnan(block.y).all(axis=1), :] = np.nan  # nothing is known of an empty spectrum
+    return np.hstack(result) if result.ndim == 3 else result

@@ -38,6 +38,11 @@ class State:
         return self.model.residuals
 
 
+def stops_at_zero(spectra: Spectra, lowest: np.ndarray) -> np.ndarray:
+    """Say which backgrounds may not be negative: those under peaks and no negative value."""
+    return (lowest >= 0) & (spectra.cleaner.unit > 0)
+
+
 def extend(state: State, spectra: Spectra, options: Options, progress: Progress) -> State:
     """Fit new spectra to the components and the mixture of a finished fit."""
     on_sweep = partial(progress, "fitting")
@@ -57,7 +62,5 @@ def extend(state: State, spectra: Spectra, options: Options, progress: Progress)
     solution = optimise(spectra.source, model, start, **stopping, on_sweep=on_sweep)
     # The components are as well known as the spectra that they came from made them.
     solution = solution._replace(sums=state.solution.sums)
-    stops_at_zero = (lowest >= 0) & (spectra.cleaner.unit > 0) if state.mixture.is_local else None
-    return replace(
-        state, model=model, solution=solution, quality=quality, non_negative=stops_at_zero
-    )
+    flags = stops_at_zero(spectra, lowest) if state.mixture.is_local else None
+    return replace(state, model=model, solution=solution, quality=quality, non_negative=flags)

@@ -18,7 +18,7 @@ _MOST_WINDOWS = 10_000
 
 class Quiet(NamedTuple):
     variance: float
-    count: float
+    windows: float
 
 
 def _window_starts(shape: tuple[int, ...], scale: int) -> np.ndarray:
@@ -64,7 +64,7 @@ def quietest_variance(means: np.ndarray, differences: np.ndarray, scale: int) ->
     most, edges = np.inf, bins_of(means.shape[1], means.shape[1] / _STRETCHES).edges
     for start, stop in pairwise(edges):
         quiet = quiet_part(means[:, start:stop], differences[:, start:stop])
-        if (count := quiet.count / min(scale, 2)) >= 20:
+        if (count := quiet.windows / min(scale, 2)) >= 20:
             most = min(most, quiet.variance * _UNEVEN * np.exp(3 * np.sqrt(5 / count)))
     return most
 

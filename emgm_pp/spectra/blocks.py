@@ -50,8 +50,10 @@ class Source(Protocol):
 
     def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]: ...
 
-    def map(self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray) -> Any:
-        """Return a (spectra, channels) array of which the task gives one block's rows."""
+    def map(
+        self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray, parts: int = 1
+    ) -> Any:
+        """Return a (spectra, parts × channels) array of which the task gives one block's rows."""
 
 
 class _SerialBlas:
@@ -119,7 +121,7 @@ def combine(results: Any) -> tuple[np.ndarray, list]:
 
 
 def _rows_of(block: Block, rows: Any) -> Block:
-    return Block(*(None if array is None else array[rows] for array in block))
+    return Block(block.y[rows], *(None if array is None else array[rows] for array in block[1:]))
 
 
 @dataclass(frozen=True)
@@ -149,8 +151,10 @@ class MemorySource:
     def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
         return combine(self._run(lambda rows: self._apply(task, rows, per_spectrum)))
 
-    def map(self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray) -> np.ndarray:
-        result = np.empty(self.shape)
+    def map(
+        self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray, parts: int = 1
+    ) -> np.ndarray:
+        result = np.empty((self.shape[0], parts * self.shape[1]))
 
         def fill(rows: slice) -> None:
             result[rows] = self._apply(task, rows, per_spectrum)

@@ -61,8 +61,10 @@ class DaskSource:
         (_, sums), *rows = dask.compute(totals[0], *(result[0] for result in results))
         return np.concatenate(rows), sums
 
-    def map(self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray) -> da.Array:
-        return self._blockwise("map", task, per_spectrum)
+    def map(
+        self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray, parts: int = 1
+    ) -> da.Array:
+        return self._blockwise("map", task, per_spectrum, parts=parts)
 
     def _beside_values(self, array: Any, shape: tuple[int, ...]) -> da.Array | None:
         """Return a mask or the noise in the values' chunks, not yet broadcast over channels."""
@@ -77,9 +79,11 @@ class DaskSource:
             array = array.rechunk(("auto", *[-1] * (array.ndim - 1)))
         return array.reshape(-1, array.shape[-1]).rechunk((self.chunks[0], -1))
 
-    def _blockwise(self, verb: str, task: Callable, per_spectrum: Sequence[np.ndarray]) -> da.Array:
+    def _blockwise(
+        self, verb: str, task: Callable, per_spectrum: Sequence[np.ndarray], **options: int
+    ) -> da.Array:
         """Dask fuses this with the reading, so no chunk is read by one worker for another."""
-        job = dask.delayed(_Job(verb, task, self.cleaner), traverse=False)
+        job = dask.delayed(_Job(verb, task, self.cleaner, options), traverse=False)
         rows = [da.from_array(a, (self.chunks[0], a.shape[1:]), name=False) for a in per_spectrum]
         return da.map_blocks(
             _Job.run,
@@ -87,7 +91,7 @@ class DaskSource:
             *self._arrays,
             *rows,
             name=f"emgm-{verb}-{uuid4().hex}",
-            chunks=self.chunks,
+            chunks=(self.chunks[0], (options.get("parts", 1) * self.shape[1],)),
             meta=np.empty((0, 0)),
         )
 
@@ -104,10 +108,10 @@ def _totals(result: tuple[np.ndarray, list]) -> tuple[np.ndarray, list]:
 class _Job:
     """What every chunk's task shares, so that it is sent to each worker only once."""
 
-    def __init__(self, verb: str, task: Callable, cleaner: Cleaner) -> None:
-        self.verb, self.task, self.cleaner = verb, task, cleaner
+    def __init__(self, verb: str, task: Callable, cleaner: Cleaner, options: dict) -> None:
+        self.verb, self.task, self.cleaner, self.options = verb, task, cleaner, options
 
     def run(self, values: np.ndarray, mask: Any, noise: Any, *per_spectrum: np.ndarray) -> Any:
         # Dask supplies the threads here.
         source = MemorySource(_rows_of(self.cleaner, values, mask, noise), values.shape, threads=1)
-        return getattr(source, self.verb)(self.task, *per_spectrum)
+        return getattr(source, self.verb)(self.task, *per_spectrum, **self.options)

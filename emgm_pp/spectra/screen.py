@@ -202,7 +202,7 @@ def _gather(
     for i in range(len(row)):
         values[count], places[count] = sign * row[i], i
         count += np.uint64(reasons[i] == KEPT)
-    return np.int64(count)
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @helper()

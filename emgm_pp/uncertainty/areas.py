@@ -26,9 +26,8 @@ class Area(NamedTuple):
 def net_area(record: Record, low: float, high: float, prob: float, posterior: Any = None) -> Area:
     reach, weights = normal_reach(prob), trapezoid_weights(record.spectra.sorted_x, low, high)
     errors = ComponentErrors(record.state)
-    stops_at_zero = record.state.non_negative is not None and record.unit > 0
-    task = partial(area_terms, BackgroundErrors(record, errors), weights, stops_at_zero)
-    area, noise, fitted, away, towards, support = record.per_spectrum(task).T
+    task = partial(area_terms, BackgroundErrors(record, errors), weights)
+    area, noise, fitted, away, towards, support = record.per_spectrum(task, record.lowest()).T
     activations, blank = record.activations(), record.state.blank_noise
     if posterior is None:
         fitted = fitted + np.maximum(
@@ -60,17 +59,14 @@ def trapezoid_weights(x: np.ndarray, low: float, high: float) -> np.ndarray:
 def area_terms(
     errors: BackgroundErrors,
     weights: np.ndarray,
-    stops_at_zero: bool,
     block: Block,
     activations: np.ndarray,
     pilot: np.ndarray,
+    lowest: np.ndarray,
 ) -> tuple[np.ndarray, tuple[()]]:
     """Return the area, its variances from noise and activations, hidden errors and support."""
     mixture, components = errors.mixture, errors.components
-    background = activations[:, : len(components)] @ components
-    if stops_at_zero:
-        lowest = np.where(np.fmin.reduce(block.y, axis=1, keepdims=True) >= 0, 0, -np.inf)
-        background = np.maximum(background, lowest)
+    background = np.maximum(activations[:, : len(components)] @ components, lowest)
     corrected = bridged(block.y - background)
     variance = errors.parameters[0] ** 2 * mixture.noise_variance(block, pilot)
     if mixture.noise.law.follows_level:  # a peak's own counts are noisy too
@@ -78,7 +74,7 @@ def area_terms(
         variance = variance * raised / mixture.noise.law.variance(background)
     noise = np.broadcast_to(variance @ weights**2 * mixture.noise.correlation, len(block.y))
     sums = components @ weights
-    covariance, hidden, support = errors.parts(block, activations, pilot)
+    covariance, _, hidden, support = errors.parts(block, activations, pilot)
     fitted, sides = covariance @ sums @ sums, hidden @ weights
     # Gaps are bridged, but a range that is mostly gap has no measured area.
     measured = ~np.isnan(block.y) @ weights >= weights.sum() / 2

@@ -12,7 +12,7 @@ from emgm_pp.options import probability
 from emgm_pp.spectra.blocks import Block, serial_blas
 from emgm_pp.uncertainty.draws import Draws
 from emgm_pp.uncertainty.errors import ComponentErrors, SpectrumErrors
-from emgm_pp.uncertainty.hidden import AWAY, TOWARDS, BackgroundErrors
+from emgm_pp.uncertainty.hidden import TOWARDS, BackgroundErrors
 
 _SMOOTHED_NOISE = 0.5  # errs high: a mean of nine independent channels leaves a third
 _LEAST_SHARE = 0.1  # of its distance, which an edge keeps where the data lie under the background
@@ -26,23 +26,35 @@ def normal_reach(prob: float) -> float:
 def band(record: Record, prob: float, posterior: Any = None) -> tuple[Any, Any]:
     """Return the lower and upper edges, each (spectra, channels)."""
     reach, background = normal_reach(prob), record.product()
-    sides = (AWAY, TOWARDS) if record.unit > 0 else (TOWARDS, AWAY)
+    order = slice(None, None, 1 if record.unit > 0 else -1)  # the side away from the peaks first
     if posterior is None:
         with serial_blas:
             errors = BackgroundErrors(record, ComponentErrors(record.state))
-        scale = reach * abs(record.unit)
-        distances = [record.per_point(partial(errors.deviation, side), scale) for side in sides]
+        distances = record.per_point_pair(partial(_distances, errors, reach), abs(record.unit))
     else:
         lower, upper = Draws(record, posterior).band(prob)
-        distances = [background - lower, upper - background]
-    if record.state.mixture.is_local:
-        # A background does not lie beyond the data.
-        room = record.per_point(
-            partial(_room, SpectrumErrors(record.state), reach), abs(record.unit)
-        )
-        free = distances[sides.index(TOWARDS)]
-        distances[sides.index(TOWARDS)] = np.minimum(free, np.maximum(room, _LEAST_SHARE * free))
-    return record.not_below_lowest(background - distances[0]), background + distances[1]
+        distances = [background - lower, upper - background][order]
+        if record.state.mixture.is_local:
+            room = partial(_room, SpectrumErrors(record.state), reach)
+            distances[TOWARDS] = _within(
+                record.per_point(room, abs(record.unit)), distances[TOWARDS]
+            )
+    below, above = distances[order]
+    return record.not_below_lowest(background - below), background + above
+
+
+def _distances(
+    errors: BackgroundErrors, reach: float, block: Block, *rows: np.ndarray
+) -> np.ndarray:
+    distances = reach * errors.deviations(block, *rows)
+    if errors.mixture.is_local:
+        distances[TOWARDS] = _within(_room(errors, reach, block, *rows), distances[TOWARDS])
+    return distances
+
+
+def _within(room: Any, distance: Any) -> Any:
+    """A background does not lie beyond the data."""
+    return np.minimum(distance, np.maximum(room, _LEAST_SHARE * distance))
 
 
 def _room(

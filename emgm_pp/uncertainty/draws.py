@@ -1,7 +1,6 @@
 """Backgrounds from posterior draws of the factors, one spectrum at a time."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 
 from emgm_pp.model.record import Record
 from emgm_pp.uncertainty.errors import ComponentErrors
-from emgm_pp.uncertainty.hidden import AWAY, TOWARDS, BackgroundErrors
+from emgm_pp.uncertainty.hidden import BackgroundErrors
 
 
 class Draws:
@@ -59,10 +58,7 @@ class Draws:
     def _backgrounds(self) -> Iterator[np.ndarray]:
         record = self.record
         errors = BackgroundErrors(record, ComponentErrors(record.state))
-        sides = (
-            np.asarray(record.per_point(partial(errors.hidden, s), record.unit))
-            for s in (AWAY, TOWARDS)
-        )
+        sides = map(np.asarray, record.per_point_pair(errors.hidden, record.unit))
         for activations, away, towards, lowest in zip(
             self._activations(), *sides, record.lowest(), strict=True
         ):

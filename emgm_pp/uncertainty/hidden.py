@@ -28,6 +28,7 @@ def _variance(covered: np.ndarray, local: np.ndarray, own: np.ndarray | float) -
 
 class Parts(NamedTuple):
     covariance: np.ndarray  # of the activations
+    own: np.ndarray  # the variance that it gives each point
     hidden: np.ndarray  # (2, spectra, channels): the hidden error's deviation on each side
     support: np.ndarray  # how far the background rests on each point; zero for independent peaks
 
@@ -43,29 +44,24 @@ class BackgroundErrors(SpectrumErrors):
         count = len(self.components)
         points, residual, terms = self.terms(block, activations, pilot)
         covariance = np.linalg.inv(self.curvature(points, residual, terms))[:, :count, :count]
+        own = np.maximum(packed(covariance) @ self.pairs, 0)
         if points.trust is None:
-            return Parts(covariance, np.zeros((2, *block.y.shape)), np.zeros_like(block.y))
+            return Parts(covariance, own, np.zeros((2, *block.y.shape)), np.zeros_like(block.y))
         noise, is_valid = self.parameters[0] ** 2 * points.noise_variance, ~np.isnan(block.y)
         support = is_valid * points.trust * noise / (noise + points.flank_variance)
         covered = 1 - support.sum(axis=1) / np.maximum(is_valid.sum(axis=1), 1)
         covered = np.clip(covered, 0, 1)[:, None]
-        local, own = self._shared(self.smooth, activations), self._own(covariance)
+        local = self._shared(self.smooth, activations)
         hidden = np.multiply.outer(_FACTORS, np.sqrt(_variance(covered, local, own)))
-        return Parts(covariance, hidden, support)
+        return Parts(covariance, own, hidden, support)
 
-    def hidden(self, side: int, block: Block, *rows: np.ndarray) -> np.ndarray:
-        return self.parts(block, *rows).hidden[side]
+    def hidden(self, block: Block, *rows: np.ndarray) -> np.ndarray:
+        return self.parts(block, *rows).hidden
 
-    def deviation(
-        self, side: int, block: Block, activations: np.ndarray, pilot: np.ndarray
-    ) -> np.ndarray:
-        covariance, hidden, _ = self.parts(block, activations, pilot)
-        return np.sqrt(
-            self._shared(self.whole, activations) + self._own(covariance) + hidden[side] ** 2
-        )
-
-    def _own(self, covariance: np.ndarray) -> np.ndarray:
-        return np.maximum(packed(covariance) @ self.pairs, 0)
+    def deviations(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
+        """Return the whole error on each side: (2, spectra, channels)."""
+        parts = self.parts(block, activations, pilot)
+        return np.sqrt(self._shared(self.whole, activations) + parts.own + parts.hidden**2)
 
     def _shared(self, covariances: np.ndarray, activations: np.ndarray) -> np.ndarray:
         variance = pair_products(activations[:, : len(self.components)].T).T @ covariances.T
