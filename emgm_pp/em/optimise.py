@@ -40,7 +40,9 @@ class _Anderson:
         # Scaled so that a unit change in any parameter matters about equally to the objective.
         spectra, channels = len(template.activations), len(basis)
         sizes = np.ones(template.activations.shape[1])
-        sizes[: len(template.coefficients)] = np.linalg.norm(template.components(basis), axis=1)
+        sizes[: len(template.coefficients)] = np.sqrt(
+            np.diag(_products(template.coefficients, template.sharp, basis))
+        )
         spread = np.linalg.norm(template.activations, axis=0)[: len(template.coefficients), None]
         sigma = template.mixture[0]
         self.scales = [
@@ -102,16 +104,29 @@ def sweep_of(model: Model, estimate: Estimate) -> Sweep:
     )
 
 
+def _products(coefficients: np.ndarray, sharp: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return the components' products with each other. The last ones have the sharp parts."""
+    if not len(sharp):
+        return coefficients @ coefficients.T  # the basis is orthonormal
+    whole = coefficients @ basis.T
+    whole[-len(sharp) :] += sharp
+    return whole @ whole.T
+
+
+def _is_last(best: _Visit, stepped: Estimate, basis: np.ndarray, trust: float) -> bool:
+    """The spectra's own steps and the mixture's leave far less undone than the components' does."""
+    own, _ = _movement(best.estimate, best.improved, basis)
+    shared, mixture = _movement(best.improved, stepped, basis)
+    return shared + own / 9 + mixture**2 < trust
+
+
 def _movement(before: Estimate, after: Estimate, basis: np.ndarray) -> tuple[float, float]:
     """Return the mean squared change of the background, in noise units, and the mixture's."""
     count, change = len(before.coefficients), after.activations - before.activations
     smooth = np.vstack([after.coefficients, after.coefficients - before.coefficients])
-    products = smooth @ smooth.T  # the basis is orthonormal
-    if len(after.sharp):
-        sharp = np.zeros((2, count, len(basis)))
-        sharp[:, after.rank :] = after.sharp, after.sharp - before.sharp
-        whole = smooth @ basis.T + sharp.reshape(2 * count, -1)
-        products = whole @ whole.T
+    sharp = np.zeros((2, count if len(after.sharp) else 0, len(basis)))
+    sharp[:, after.rank :] = after.sharp, after.sharp - before.sharp
+    products = _products(smooth, sharp.reshape(-1, len(basis)), basis)
     left = np.hstack([change[:, :count], before.activations[:, :count]])
     moved = np.sum((left.T @ left) * products) / len(basis) + np.sum(change[:, count:] ** 2)
     moved /= len(left)
@@ -172,10 +187,8 @@ def optimise(
     negligible = max(tolerance * best.sums.likelihood[1], 1e-13 * abs(best.objective))
     while not converged and len(history) < max_sweeps:
         stepped = shared_step(model, best.improved, best.sums)
-        if trust:
-            moved, mixture = _movement(best.estimate, stepped, model.basis)
-            if moved + mixture**2 < trust:  # Newton's step in the mixture is right to second order
-                return Solution(stepped, best.sums, np.array(history), True)
+        if trust and _is_last(best, stepped, model.basis, trust):
+            return Solution(stepped, best.sums, np.array(history), True)
         for trial, share in _trials(anderson, best, stepped):
             visit = sweep(trial)
             least = -negligible if share > _SMALL_STEP else negligible

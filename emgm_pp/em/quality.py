@@ -18,7 +18,8 @@ class Quality(NamedTuple):
     def usual(self, rows: np.ndarray) -> "Quality":
         """Return the worst that is usual among these spectra."""
         ends = zip(self, (0.02, 0.98, 0.98), strict=True)
-        return Quality(*(np.quantile(column[rows], [end]) for column, end in ends))
+        shares = np.linspace(0, 1, len(rows))
+        return Quality(*(np.interp([end], shares, np.sort(column[rows])) for column, end in ends))
 
     def misfit(self, usual: "Quality") -> np.ndarray:
         """Return a score that exceeds one where a spectrum fits clearly worse than is usual."""

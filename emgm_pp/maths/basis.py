@@ -9,7 +9,6 @@ MAX_LENGTH_SCALES = 150
 """The axis may span this many length scales: the component step is cubic in that number."""
 
 _BUMPS_PER_SCALE = 2.5  # the sum over bumps then matches the kernel to 1e-13
-_STRETCH = 1024
 _MARGIN = 4.0  # length scales beyond the data, where a bump has fallen to 1e-7
 
 
@@ -54,20 +53,20 @@ def longer_kernel(bumps: int, ratio: float) -> np.ndarray:
 
 
 def principal_axes(features: np.ndarray, precision: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the eigenvectors and eigenvalues of `features @ features.T` above the precision."""
+    """Return the eigenvectors of `features @ features.T` above the precision, and the features
+    in that basis. The vectors are orthogonal only to the rounding error over the precision."""
     eigenvalues, mixtures = np.linalg.eigh(features.T @ features)
     kept = np.flatnonzero(eigenvalues > precision * eigenvalues[-1])[::-1][: len(features)]
-    vectors = (mixtures[:, kept] / np.sqrt(eigenvalues[kept])).T @ features.T
-    # The Gram matrix squares the condition number; one more pass restores orthogonality.
-    correction = np.linalg.inv(np.linalg.cholesky(vectors @ vectors.T))
-    for start in range(0, len(features), _STRETCH):  # in place: a long basis can outweigh the data
-        vectors[:, start : start + _STRETCH] = correction @ vectors[:, start : start + _STRETCH]
-    return vectors.T, eigenvalues[kept]
+    mixtures, sizes = mixtures[:, kept].T, np.sqrt(eigenvalues[kept, None])
+    return (mixtures / sizes @ features.T).T, mixtures * sizes
 
 
 def rbf_basis(x: np.ndarray, length_scale: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the paper's W, of shape (channels, size), and the kernel's eigenvalues."""
-    return principal_axes(rbf_features(x, length_scale), PRECISION)
+    basis, features = principal_axes(rbf_features(x, length_scale), PRECISION)
+    # The Gram matrix squares the condition number; one more pass restores orthogonality.
+    correction = np.linalg.inv(np.linalg.cholesky(basis.T @ basis))
+    return (correction @ basis.T).T, np.vecdot(features, features)
 
 
 def bin_size(channels: int) -> int:

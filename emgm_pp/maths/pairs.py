@@ -23,7 +23,7 @@ def pair_products(rows: np.ndarray) -> np.ndarray:
 
 def unpack_pairs(pairs: np.ndarray) -> np.ndarray:
     """Turn upper triangles, along the last axis, into symmetric matrices."""
-    return pairs[..., pairs_of(isqrt(2 * pairs.shape[-1]))[2]]
+    return pairs.take(pairs_of(isqrt(2 * pairs.shape[-1]))[2], axis=-1)
 
 
 def diagonal_of(pairs: np.ndarray) -> np.ndarray:

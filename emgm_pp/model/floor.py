@@ -34,7 +34,8 @@ def rough_floor(
         )
         floor += contact * (curve - floor)
     result = np.empty(y.shape)
-    _join(np.pad(floor, ((0, 0), (1, 2)), mode="reflect", reflect_type="odd"), result)
+    before, after = 2 * floor[:, :1] - floor[:, 1:2], 2 * floor[:, -1:] - floor[:, -2:-4:-1]
+    _join(np.hstack([before, floor, after]), result)
     return result
 
 
@@ -73,7 +74,7 @@ def _smooth_curve(
         curve = base + change[..., 0] @ basis.T
     apart = (nodes - curve) / (noise + _ROUGH * (np.abs(curve - floor) @ window))
     contact = (1 / (1 + (apart * apart) ** 2)) @ window
-    return curve, np.interp(contact, _CONTACT, (0, 1))
+    return curve, ((contact - _CONTACT[0]) / (_CONTACT[1] - _CONTACT[0])).clip(0, 1)
 
 
 @lru_cache(maxsize=4)

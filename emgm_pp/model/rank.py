@@ -51,16 +51,25 @@ def revise(
         unexplained -= orthonormal @ (orthonormal.T @ unexplained)
         span = np.linalg.qr(whitened.T)[0]
         unexplained -= unexplained @ span @ span.T
-        left, strengths, right = np.linalg.svd(unexplained, full_matrices=False)
-        if strengths[0] > threshold * _suspicion(left[:, :1])[0]:
+        if found := _clear_component(unexplained, threshold):
+            left, strength, right = found
             # A cautious start, least of all where few channels have weight.
-            shape = right[0] * np.sqrt(sizes) / (sizes + 0.05 * sizes[-1])
-            kept = np.column_stack([kept, left[:, :1] / root])
-            kept_coefficients = np.vstack([kept_coefficients, strengths[0] / 2 * axes @ shape])
+            shape = right * np.sqrt(sizes) / (sizes + 0.05 * sizes[-1])
+            kept = np.column_stack([kept, left / root])
+            kept_coefficients = np.vstack([kept_coefficients, strength / 2 * axes @ shape])
 
     # The sign that makes the first component look like the background.
     scale = np.sqrt(np.mean(kept**2, axis=0)) * np.where(kept.sum(axis=0) < 0, -1, 1)
     return kept / scale, kept_coefficients * scale[:, None]
+
+
+def _clear_component(matrix: np.ndarray, threshold: float) -> tuple[np.ndarray, ...] | None:
+    """Return the first singular column, value and row, if noise cannot explain them."""
+    if np.linalg.eigvalsh(matrix.T @ matrix)[-1] <= threshold**2:  # the usual case, and quick
+        return None
+    left, strengths, right = np.linalg.svd(matrix, full_matrices=False)
+    is_clear = strengths[0] > threshold * _suspicion(left[:, :1])[0]
+    return (left[:, :1], strengths[0], right[0]) if is_clear else None
 
 
 def _suspicion(directions: np.ndarray) -> np.ndarray:

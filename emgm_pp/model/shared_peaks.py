@@ -43,9 +43,10 @@ def _faint_variance(pooled: np.ndarray, weight: np.ndarray, common_doubt: np.nda
     detector's fixed pattern. The components, which see that average, would bend to both.
     """
     bends = np.abs(np.diff(pooled * np.sqrt(weight), 2))
+    middle = len(bends) // 2
     # Unit noise gives 3.5, and a fifth more than that by chance.
     pattern = max(
-        np.mean(np.minimum(bends, 3 * np.sort(bends)[len(bends) // 2])) ** 2 / 3.5 - 1.2, 0
+        np.mean(np.minimum(bends, 3 * np.partition(bends, middle)[middle])) ** 2 / 3.5 - 1.2, 0
     )
     return _SHARED * common_doubt**2 + pattern / weight
 

@@ -7,7 +7,7 @@ eliminated point by point, then the components, which leaves two equations for t
 import numpy as np
 
 from emgm_pp.em.steps import ComponentSystem
-from emgm_pp.maths.pairs import pair_products
+from emgm_pp.maths.pairs import pair_products, pairs_of
 from emgm_pp.model.grid import Grid
 from emgm_pp.model.weighing import Weighed
 
@@ -44,8 +44,8 @@ class SharedStep:
         self.pulls = grid.project(
             sums.sides[:, :count] - np.einsum("nsk,rsn->rkn", self.shear, sharp_sides)
         )
-        needed, places = np.unique(system.places[:count, :count], return_inverse=True)
-        self.curvature = grid.gram(system.reduced[needed])[places.reshape(count, count)]
+        first, second, places = pairs_of(count)
+        self.curvature = grid.gram(system.reduced[system.places[first, second]])[places]
 
     def own(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each component's curvature and its pull from zero, with the others held."""

@@ -62,8 +62,8 @@ class SmoothSpace:
         ]
         features = rbf_features(x, length_scale, line, *edges, *steps)
         splits = -np.cumsum([part.shape[1] for part in (line, *edges, *steps)][::-1])[::-1]
-        basis, _ = principal_axes(features, _PRECISION)
-        bumps, line, *shapes = np.split(basis.T @ features, splits, axis=1)
+        basis, features = principal_axes(features, _PRECISION)
+        bumps, line, *shapes = np.split(features, splits, axis=1)
 
         whole, local = _rbf_kernels(bumps, span / length_scale)
         kernels = [*whole, _Kernel(line @ line.T, 1.0), *local]

@@ -134,7 +134,7 @@ def _candidates(nodes: np.ndarray, spread: np.ndarray, widths: Widths) -> list[_
     side = max(int(widths.typical), _SHORTEST_SIDE)
     while side == _SHORTEST_SIDE or side <= max(3 * _WIDEST * count, widths.typical):
         # A shadow may run to the end of the axis, so the data are taken to go on level.
-        padded = np.pad(nodes - nodes.mean(), 2 * side, mode="edge")
+        padded = nodes.take(np.arange(-2 * side, count + 2 * side), mode="clip") - nodes.mean()
         mean, slope, scatter = _lines(padded, side)
         for gap in (0, 1, side // 2) if side >= 2 * widths.typical else (0, 1):
             left, right = (slice(at, at + count - 1) for at in (side + 1 - gap, 2 * side + 1 + gap))
@@ -151,15 +151,9 @@ def _candidates(nodes: np.ndarray, spread: np.ndarray, widths: Widths) -> list[_
                 score[:-shadow] *= height[:-shadow] > 0
             score[: gap + side] *= height[: gap + side] > 0  # a rise to an end is a cut peak
             score[-gap - side :] *= height[-gap - side :] < 0
-            tops = (
-                (score > _SIGNIFICANT)
-                & (score >= np.roll(score, 1))
-                & (score >= np.roll(score, -1))
-            )
-            found += [
-                _Candidate(score[at], at + 0.5, gap, side, height[at])
-                for at in np.flatnonzero(tops)
-            ]
+            tops = np.flatnonzero(score > _SIGNIFICANT)
+            tops = tops[score[tops] >= np.maximum(score[tops - 1], score[(tops + 1) % len(score)])]
+            found += [_Candidate(score[at], at + 0.5, gap, side, height[at]) for at in tops]
         side *= 2
     return found
 

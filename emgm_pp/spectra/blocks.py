@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import islice, pairwise
 from operator import iadd
 from threading import Lock
 from typing import Any, NamedTuple, Protocol
@@ -93,18 +93,25 @@ def block_slices(shape: tuple[int, ...], points: int = _BLOCK_POINTS) -> list[sl
 
 
 def in_order(work: Callable[[Any], Any], items: Sequence[Any], threads: int) -> Iterator[Any]:
-    """Yield `work(item)` in order, with only a few results waiting at any time."""
+    """Yield `work(item)` in order, with only a few results waiting at any time.
+
+    This thread is one of the `threads`: rather than sleep, it takes back an item that waits.
+    """
     if threads == 1 or len(items) == 1:
         yield from map(work, items)
         return
-    with ThreadPoolExecutor(threads) as pool:
-        waiting: deque[Future] = deque()
-        for item in items:
-            waiting.append(pool.submit(work, item))
-            if len(waiting) > threads:
-                yield waiting.popleft().result()
+    with ThreadPoolExecutor(threads - 1) as pool:
+        ahead = ((pool.submit(work, item), item) for item in items)
+        waiting = list(islice(ahead, 2 * threads))
         while waiting:
-            yield waiting.popleft().result()
+            for place, (future, item) in enumerate(waiting):
+                if not waiting[0][0].done() and future.cancel():
+                    waiting[place] = (own := Future()), item
+                    own.set_result(work(item))
+                    break
+            else:
+                yield waiting.pop(0)[0].result()
+                waiting += islice(ahead, 1)
 
 
 def combine(results: Any) -> tuple[np.ndarray, list]:
@@ -167,11 +174,13 @@ class MemorySource:
 
     def _run(self, work: Callable[[slice], Any]) -> Iterator[Any]:
         with serial_blas:
-            # Threads queue for the GIL less often with larger blocks, but the blocks in hand must
-            # not outweigh the data.
-            fewest, most = (8, 4) if self.is_light else (16, 2)
-            enlargement = min(
-                max(self.shape[0] * self.shape[1] // (fewest * _BLOCK_POINTS), 1), most
-            )
-            slices = block_slices(self.shape, enlargement * _BLOCK_POINTS)
+            slices = block_slices(self.shape, self._block_points())
             yield from in_order(work, slices, self.threads or thread_count())
+
+    def _block_points(self) -> int:
+        """Larger blocks queue for the GIL less often, but must not outweigh any but small data."""
+        points = self.shape[0] * self.shape[1]
+        if points <= 4 * _BLOCK_POINTS:
+            return 4 * _BLOCK_POINTS  # one block: a second thread would cost what it gains
+        fewest, most = (8, 4) if self.is_light else (16, 2)
+        return min(max(points // fewest, 3 * _BLOCK_POINTS // 4), most * _BLOCK_POINTS)

@@ -169,7 +169,9 @@ def _shared_peaks(standardised: np.ndarray) -> np.ndarray:
     if len(standardised) < 3:
         return np.empty(0, dtype=int)
     smoothed = standardised[:, :-2] + standardised[:, 1:-1] + standardised[:, 2:]
-    common = np.pad(np.sort(smoothed, axis=0)[len(smoothed) // 32] / 3, 1, mode="edge")
+    for _ in range(len(smoothed) // 32):  # one spectrum in so many may lack a peak
+        np.put_along_axis(smoothed, smoothed.argmin(axis=0)[None], np.inf, axis=0)
+    common = np.pad(smoothed.min(axis=0) / 3, 1, mode="edge")
     width = max(len(common) // 25, 5)
     floor = opened(common[None], width, True)[0]
     tops: list[int] = []
