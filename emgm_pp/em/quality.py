@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgm_pp.maths.jit import SUMMING, OutRow, OutRows, Rows, kernel
+
 _STRETCHES = 16
 _TAIL_SHARE = 0.1  # of the tallest peak in a stretch, which may lift the floor of that stretch
 
@@ -29,17 +31,33 @@ class Quality(NamedTuple):
         )
 
 
-def assess(residual: np.ndarray, variance: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Return the columns of `Quality`. `variance` may have one row for all spectra."""
-    channels = residual.shape[1]
-    length = max(channels // _STRETCHES, 8)
-    starts, z = np.arange(0, channels, length), residual / np.sqrt(variance)
-    counts = np.diff(starts, append=channels)[None]
-    if (gaps := np.isnan(z)).any():
-        counts = counts - np.add.reduceat(gaps, starts, axis=1)
-    lowest, highest = np.fmin.reduceat(z, starts, axis=1), np.fmax.reduceat(z, starts, axis=1)
-    clear = np.where(counts > length / 2, lowest - _TAIL_SHARE * (highest - lowest), 0)
-    under, count = np.fmin(z, 0, out=z), counts.sum(axis=1, keepdims=True)
-    sums = np.column_stack([np.vecdot(weight, variance), 2 * np.vecdot(under, under)])
-    columns = np.column_stack([sums / np.maximum(count, 1), clear.max(axis=1, initial=0)])
-    return np.where(count > 0, columns, np.nan)
+def assess(y: np.ndarray, level: np.ndarray, noise: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return the columns of `Quality`. `noise` may have one row for all spectra."""
+    columns = np.empty((len(y), len(Quality._fields)))
+    _fill_quality(y, level, noise, weight, np.empty(y.shape[1]), columns)
+    return columns
+
+
+@kernel(SUMMING)
+def _fill_quality(
+    y: Rows, levels: Rows, noises: Rows, weights: Rows, z: OutRow, columns: OutRows
+) -> None:
+    length = max(len(z) // _STRETCHES, 8)
+    for row in range(len(y)):
+        noise = noises[row % len(noises)]
+        support = overshoot = clearance = count = 0.0
+        for i in range(len(z)):
+            z[i] = (y[row, i] - levels[row, i]) / noise[i]
+            support += weights[row, i] * noise[i] * noise[i]
+            overshoot += 2 * z[i] * z[i] if z[i] < 0 else 0.0
+        for start in range(0, len(z), length):
+            stretch, lowest, highest, known = z[start : start + length], np.inf, -np.inf, 0
+            for i in range(len(stretch)):
+                lowest = stretch[i] if stretch[i] < lowest else lowest
+                highest = stretch[i] if stretch[i] > highest else highest
+                known += stretch[i] == stretch[i]
+            count += known
+            if 2 * known > length:
+                clearance = max(clearance, lowest - _TAIL_SHARE * (highest - lowest))
+        columns[row, 0], columns[row, 1] = support / count, overshoot / count
+        columns[row, 2] = clearance if count else np.nan

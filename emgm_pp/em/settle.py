@@ -4,7 +4,7 @@ import numpy as np
 
 from emgm_pp.em.quality import Quality, assess
 from emgm_pp.em.residuals import MixturePoints
-from emgm_pp.em.sweep import Sweep, residual_of
+from emgm_pp.em.sweep import Sweep
 from emgm_pp.spectra.blocks import Block, MemorySource
 
 _ROUNDS, _UNDAMPED = 14, 7
@@ -34,8 +34,8 @@ def settle(sweep: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
         change = np.vecdot(step[:, :count] @ gram, step[:, :count]) / variance.mean(axis=1)
         done = (change < _SETTLED**2) | (number == _ROUNDS - 1)
         if done.any():
-            residual = residual_of(part.y, improved, sweep.components, None)
-            quality[moving] = assess(residual, variance, terms.weight) / [points.power, 1, 1]
+            level, noise = improved[:, :count] @ sweep.components, np.sqrt(variance)
+            quality[moving] = assess(part.y, level, noise, terms.weight) / [points.power, 1, 1]
         moving = moving[~done]
         if not moving.size:
             break

@@ -61,7 +61,8 @@ class Peaks:
 
     def strength(self, found: Neighbourhood, sigma: float) -> np.ndarray:
         """Return how much peak each spectrum holds, by which it scales the faint ones."""
-        return np.minimum(np.abs(found.excess.mean(axis=1)) / 2 + 0.02 * sigma, self.most_strength)
+        mean = found.excess @ np.full(found.excess.shape[1], 1 / found.excess.shape[1])
+        return np.minimum(np.abs(mean) / 2 + 0.02 * sigma, self.most_strength)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from emgm_pp.model.weighing import Gridded
 from emgm_pp.spectra.blocks import Block, Source
 
 _MOST_ROUNDS = 6
-_MOST_SHARE = 0.5
+_MOST_SHARE = 0.5  # of a round's change, that the next is taken to repeat
 _SETTLED = 0.08  # RMS change that the next round would make, in units of a bin's noise
 
 
@@ -34,32 +34,46 @@ def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
     """Each spectrum stops by itself, so its result does not depend on the rest of the block."""
     mixture, count = settler.residuals, len(settler.components)
     assert isinstance(mixture, Mixture) and mixture.peaks is not None
-    activations = settler.first_activations(block)
-    bins = mixture.peaks.widths.bins(block.y.shape[1])
+    activations, bins = (
+        settler.first_activations(block),
+        mixture.peaks.widths.bins(block.y.shape[1]),
+    )
     whole = Gridded.of(block, activations[:, :count] @ settler.components, mixture.noise, bins)
-    components, weight = bins.mean(settler.components), np.empty_like(whole.y)
-    variance = whole.noise * whole.noise
-    gram, noise = components @ components.T / bins.count, variance.mean(axis=1)
+    components = bins.mean(settler.components)
+    gram, variance = components @ components.T, np.vecdot(whole.noise, whole.noise)
     moving, earlier = np.arange(len(block.y)), np.zeros((len(block.y), count))
     for number in range(_MOST_ROUNDS):
-        data = whole if len(moving) == len(weight) else whole.subset(moving)
-        start = activations[moving]
-        misfit = mixture.substrate_misfit(start, bins)
-        weighed = data.weigh(start[:, :count] @ components, start[:, -1], mixture.peaks, misfit)
-        regressors = components, weighed.tail
-        step = newton_steps(weighed.score, weighed.weight, *regressors, start, settler.prior).step
-        weight[moving], change = weighed.weight, step[:, :count]
-        del weighed, regressors  # or they would stay in memory beside the next round's
+        is_all = len(moving) == len(block.y)
+        data = whole if is_all else whole.subset(moving)
+        step, latest = _round(settler, mixture, data, components, activations[moving])
+        if is_all:
+            weight = latest
+        else:
+            weight[moving] = latest
         # Each round's change is about the same share of the one before, so the rest is foreseen.
+        change = step[:, :count]
         pairs = (change, change), (earlier, earlier), (change, earlier)
         now, before, along = (np.vecdot(a @ gram, b) for a, b in pairs)
-        goes_on = now * now > _SETTLED**2 * noise[moving] * np.maximum(before, now)
+        goes_on = now * now > _SETTLED**2 * variance[moving] * np.maximum(before, now)
         goes_on &= number < _MOST_ROUNDS - 1
-        share = np.clip(along / (before + 1e-300), 0, _MOST_SHARE) * ~goes_on
+        share = (along / (before + 1e-300)).clip(0, _MOST_SHARE) * ~goes_on
         activations[moving] += step / (1 - share[:, None])
         moving, earlier = moving[goes_on], change[goes_on]
         if not moving.size:
             break
-    activations[:, settler.prior.blanks] = np.maximum(activations[:, settler.prior.blanks], 0)
-    quality = assess(whole.y - activations[:, :count] @ components, variance, weight)
+    if blanks := settler.prior.blanks:
+        activations[:, blanks] = np.maximum(activations[:, blanks], 0)
+    quality = assess(whole.y, activations[:, :count] @ components, whole.noise, weight)
     return np.column_stack([activations, quality])
+
+
+def _round(
+    settler: Sweep, mixture: Mixture, data: Gridded, components: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the step to the best fit, given the peaks above the start, and the weights."""
+    assert mixture.peaks is not None
+    level, misfit = start[:, :-1] @ components, mixture.substrate_misfit(start, data.grid)
+    weighed = data.weigh(level, start[:, -1], mixture.peaks, misfit)
+    regressors = components, weighed.tail
+    steps = newton_steps(weighed.score, weighed.weight, *regressors, start, settler.prior)
+    return steps.step, weighed.weight
