@@ -15,7 +15,9 @@ def anchored_points(anchored: np.ndarray, smoothed: np.ndarray, noise: np.ndarra
     trusted = np.zeros(smoothed.shape, dtype=bool)
     ends = np.flatnonzero(np.diff(anchored, prepend=False, append=False))
     for start, stop in ends.reshape(-1, 2):
-        values = smoothed[:, start:stop]
-        floor = opened(values, (stop - start) // 2, True)
+        values, half = smoothed[:, start:stop], (stop - start) // 2
+        # A rise to an end of the axis may be a wing. One to any other end is a peak's flank.
+        is_outer = np.where(np.arange(stop - start) < half, start == 0, stop == len(anchored))
+        floor = np.where(is_outer, opened(values, half, True), opened(values, half, False))
         trusted[:, start:stop] = values - floor < _PLAIN_PEAK * noise[:, start:stop]
     return trusted

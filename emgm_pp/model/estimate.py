@@ -15,6 +15,7 @@ from emgm_pp.model.humps import doubtful_hump
 from emgm_pp.model.learning import Pilot
 from emgm_pp.model.noise import NoiseChoice, sparse_count_noise
 from emgm_pp.model.paper import independent_fit, peaks_are_lone_channels
+from emgm_pp.model.rank import MOST_COMPONENTS
 from emgm_pp.model.settling import settle_all
 from emgm_pp.model.state import State, stops_at_zero
 from emgm_pp.options import Options, require_possible_rank
@@ -91,11 +92,14 @@ def _count(points: int, channels: int, least: int, most: int) -> int:
     return min(max(points // channels, least), most)
 
 
-def _learned(sample: MemorySource, look: Look, options: Options, blank: Blank) -> Pilot:
+def _learned(
+    sample: MemorySource, look: Look, options: Options, blank: Blank, least: int = 1
+) -> Pilot:
     require_possible_rank(
         options.rank, options.substrate, sample.shape[0], look.space.basis.shape[1]
     )
-    return Pilot(sample, look, options.rank, options.substrate, blank)
+    ranks = options.rank or min(least, MOST_COMPONENTS), options.rank or MOST_COMPONENTS
+    return Pilot(sample, look, ranks, options.substrate, blank)
 
 
 def _local_fit(
@@ -111,11 +115,14 @@ def _local_fit(
     settler = sweep_of(model, pilot.estimate())
     activations, quality, lowest = settle_all(spectra.source, settler)
     misfit = quality.misfit(quality.usual(rows))
-    if (unlike := np.setdiff1d(np.flatnonzero(misfit > 2), rows)).size:
-        # A rare kind of background may have missed the sample.
+    if (unlike := np.flatnonzero(misfit > 2)).size:
+        # A rare kind of background may have missed the sample. By their evidence alone, one or
+        # two spectra seldom keep a component, so one more is tried.
         worst = np.sort(unlike[np.argsort(-misfit[unlike])[:_MOST_ADDED]])
         more = np.union1d(rows, worst)
-        wider = _learned(spectra.source.subset(more), pilot.look, options, pilot.blank)
+        wider = _learned(
+            spectra.source.subset(more), pilot.look, options, pilot.blank, pilot.rank + 1
+        )
         other = sweep_of(wider.model(), wider.estimate())
         again = settle_all(spectra.source.subset(worst), other)[1]
         # Crowded peaks look like a misfit too, but no component takes those away.

@@ -13,7 +13,7 @@ from emgm_pp.model.first_look import Look
 from emgm_pp.model.floor import rough_floor
 from emgm_pp.model.grid import Grid
 from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.rank import MOST_COMPONENTS, Evidence, revise
+from emgm_pp.model.rank import Evidence, revise
 from emgm_pp.model.shared_peaks import sharp_variances, substrate_misfit
 from emgm_pp.model.shared_step import SharedStep, SharedSums
 from emgm_pp.model.tails import TailPrior
@@ -29,17 +29,16 @@ class Pilot:
     """A fit of a sample of spectra in which the rank, the priors and the peaks all move.
 
     Components are the smooth ones, the substrates and the blanks, in that order. The last column
-    of the activations is each spectrum's Lorentzian share.
+    of the activations is each spectrum's Lorentzian share. `ranks` are the least and the most.
     """
 
     def __init__(
-        self, sample: MemorySource, look: Look, rank: int | None, substrate: int, blank: Blank
+        self, sample: MemorySource, look: Look, ranks: tuple[int, int], substrate: int, blank: Blank
     ) -> None:
         (spectra, channels), space = sample.shape, look.space
         self.sample, self.look, self.blank, self.substrate = sample, look, blank, substrate
         self.space, self.noise, self.peaks, self.tails = space, look.noise, look.peaks, TailPrior()
-        most = min(MOST_COMPONENTS, spectra - substrate, space.basis.shape[1])
-        self.least, self.most = rank or 1, rank or most
+        self.least, self.most = (min(r, spectra - substrate, space.basis.shape[1]) for r in ranks)
         is_sharp = bool(substrate or len(blank.values))
         self.grid = Grid(space.basis, look.peaks.widths.bins(channels), is_sharp)
         self._start()

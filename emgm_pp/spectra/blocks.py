@@ -106,8 +106,8 @@ def in_order(work: Callable[[Any], Any], items: Sequence[Any], threads: int) -> 
         while waiting:
             for place, (future, item) in enumerate(waiting):
                 if not waiting[0][0].done() and future.cancel():
-                    waiting[place] = (own := Future()), item
-                    own.set_result(work(item))
+                    waiting[place] = Future(), item
+                    waiting[place][0].set_result(work(item))
                     break
             else:
                 yield waiting.pop(0)[0].result()

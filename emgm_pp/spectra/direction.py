@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from emgm_pp.maths.bins import bins_of
+from emgm_pp.maths.filters import bridged
 
 _NODES = 512
 _CLEAR = 4.0  # in units of the noise
@@ -18,7 +19,7 @@ def has_dips(y: np.ndarray) -> bool:
     bins = bins_of(y.shape[1], y.shape[1] // _NODES)
     nodes = bins.mean_and_count(y)[0]
     half = max(bins.count // 32, 2)
-    padded = np.pad(nodes, ((0, 0), (half, half)), mode="edge")
+    padded = np.pad(bridged(nodes), ((0, 0), (half, half)), mode="edge")
     some = slice(None, None, 1 + len(y) // 4)  # several spectra make up for the nodes skipped
     windows = sliding_window_view(padded, 2 * half + 1, axis=1)[:, some]
     offsets = nodes[:, some] - np.sort(windows)[..., half]

@@ -53,6 +53,14 @@ def test_more_spectra_than_the_sample_reach_the_same_optimum():
     assert rms(fit.background - reference_em(y, x, 2, 0.25, sweeps=200)[0]) < 0.02
 
 
+def test_many_spectra_need_one_sweep_to_come_near_the_optimum():
+    y = emgm.simulate(400, 512, seed=5).y
+    quick, tight = emgm.fit_background(y), emgm.fit_background(y, tolerance=1e-13)
+    assert quick.converged
+    assert len(quick.history) == 1 < len(tight.history)
+    assert rms(quick.background - tight.background) < 0.01
+
+
 @pytest.mark.parametrize("settings", [SETTINGS, {}])
 def test_blocks_and_threads_do_not_matter(monkeypatch, settings):
     y = emgm.simulate(24, 256, fwhm=1, seed=4).y.values

@@ -68,6 +68,20 @@ def test_an_anchor_on_a_hump_makes_it_background():
     assert abs(kept(fit, GLASS)) < 0.1
 
 
+def test_an_anchor_that_ends_on_the_flank_of_a_tall_peak_does_not_wreck_the_fit():
+    y = np.random.default_rng(0).normal(DECAY + 2e4 * band(11, 2))
+    with pytest.warns(emgm.FitWarning, match="anchor 0 to 10 holds a peak"):
+        fit = emgm.fit_background(y, X, anchors=[(0, 10)])
+    assert rms(fit.background - DECAY) < 20
+
+
+def test_an_anchor_keeps_a_steep_wing_at_the_end_of_the_axis():
+    wing = 50 + 3000 * np.exp(-X / 2)
+    y = np.random.default_rng(0).normal(wing + 80 * band(50, 1))
+    background = emgm.fit_background(y, X, anchors=[(0, 10)]).background
+    assert rms((background - wing)[X < 10]) < 1
+
+
 def test_an_anchor_that_holds_a_peak_gets_a_warning():
     with pytest.warns(emgm.FitWarning, match="anchor 78 to 84 holds a peak") as caught:
         emgm.fit_background(counted(DECAY + SHARP), X, anchors=[(0, 8), (78, 84)])

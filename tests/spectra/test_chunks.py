@@ -39,6 +39,18 @@ def assert_same(lazy, eager):
     assert np.sqrt(np.nanmean((lazy - eager) ** 2)) < 0.02
 
 
+def test_a_fit_reads_its_input_under_four_times_besides_the_sweeps():
+    y, reads = emgm.simulate(1000, 256, seed=3)["y"].values, []
+
+    def read(chunk):
+        reads.append(len(chunk))
+        return chunk
+
+    fit = emgm.fit_background(da.from_array(y, (10, -1)).map_blocks(read, meta=y[:0]))
+    # To screen, to sample and to settle, and under one more for a few chunks here and there.
+    assert sum(reads) < (4 + len(fit.history)) * len(y)
+
+
 def assert_same_fit(lazy, eager):
     assert lazy.converged
     assert lazy.set_aside == eager.set_aside
