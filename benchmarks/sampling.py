@@ -21,7 +21,7 @@ def measure(spectra: int, channels: int, seed: int) -> str:
     rhat, ess = extremes(group(posterior, "posterior"))
     stats = group(posterior, "sample_stats")
     fast, sampled = (np.ptp(fit.interval(posterior=p), axis=0) for p in (None, posterior))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    memory = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
     return (
         f"| {spectra} × {channels} | {seed} | {rhat:.3f} | {ess:.0f} "
         f"| {int(stats.diverging.sum())} | {float(stats.n_steps.mean()):.0f} "

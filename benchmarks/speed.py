@@ -10,6 +10,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from peers import baselines
@@ -86,12 +87,18 @@ def growth() -> None:
 
 def start_up() -> None:
     fit = "import emgm_pp as emgm; emgm.fit_background(emgm.simulate(4, 256, seed=0).y)"
-    with tempfile.TemporaryDirectory() as cache:
-        run = partial(subprocess.run, check=True, capture_output=True)
-        run = partial(run, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+    with tempfile.TemporaryDirectory() as folder:
+        settings = os.environ | {"NUMBA_CACHE_DIR": folder}
+        run = partial(subprocess.run, check=True, capture_output=True, env=settings, cwd=folder)
         cold, warm = (seconds(partial(run, [sys.executable, "-c", fit]), n) for n in (1, 3))
-        usage = seconds(partial(run, [sys.executable, "-m", "emgm_pp", "--help"]))
-    print(f"\nFirst small fit {cold:.0f} s, later ones {warm:.1f} s; `emgm --help` {usage:.2f} s.")
+        y, x = simulated(1, 1024)
+        np.savetxt(Path(folder, "one.xy"), np.column_stack([x, y[0]]))
+        emgm_command = [sys.executable, "-m", "emgm_pp"]
+        flags = ["fit", "one.xy", "-o", "out", "--overwrite"]
+        command = seconds(partial(run, [*emgm_command, *flags]), 6)
+        usage = seconds(partial(run, [*emgm_command, "--help"]))
+    print(f"\nFirst small fit {cold:.0f} s, later ones {warm:.1f} s;", end=" ")
+    print(f"`emgm fit` of one spectrum {command:.1f} s; `emgm --help` {usage:.2f} s.")
 
 
 def main() -> None:

@@ -83,7 +83,8 @@ def fit_background(
         A number holds the parameter; a distribution is its prior (halfnorm, gamma or lognorm,
         and beta for `eps`). All but a held `sigma` need ``peaks="independent"``.
     tolerance : float
-        The fit has converged when a sweep gains less log posterior than this a point.
+        The fit has converged when a sweep gains less log posterior than this a point. With local
+        peaks it also stops at a step that is small beside the noise; less makes both stricter.
     max_sweeps : int
         After this many sweeps the fit stops and warns.
     progress : bool
