@@ -167,7 +167,7 @@ def test_a_fit_survives_the_loss_of_a_worker(y, in_memory, client, tmp_path, mon
     last_words, tasks = tmp_path / "stopped", chunks.DaskSource._blockwise
     workers = set(client.run(os.getpid).values())
 
-    def with_one_death(source, verb, task, per_spectrum):
+    def with_one_death(source, verb, task, per_spectrum, **options):
         def fatal(*arguments):
             try:
                 last_words.touch(exist_ok=False)
@@ -177,7 +177,7 @@ def test_a_fit_survives_the_loss_of_a_worker(y, in_memory, client, tmp_path, mon
             os.kill(os.getpid(), signal.SIGKILL)
 
         is_sweep = verb == "reduce" and len(per_spectrum) == 2
-        return tasks(source, verb, fatal if is_sweep else task, per_spectrum)
+        return tasks(source, verb, fatal if is_sweep else task, per_spectrum, **options)
 
     monkeypatch.setattr(chunks.DaskSource, "_blockwise", with_one_death)
     fit = emgm.fit_background(y.chunk(spectrum=30))
