@@ -114,12 +114,10 @@ class Record:
             import dask.array as da
 
             chunks = self.spectra.source.chunks  # type: ignore[attr-defined]
-            lazy = da.from_array(activations, (chunks[0], -1))
-            return self.not_below_lowest(
-                lazy.map_blocks(np.matmul, components, chunks=chunks, dtype=float)
-            )
+            rows = (da.from_array(array, (chunks[0], -1)) for array in (activations, self.lowest()))
+            return da.map_blocks(_background, *rows, components, chunks=chunks, dtype=float)
         with serial_blas:  # its threads would gain nothing, and then spin through the next fit
-            return self.not_below_lowest(activations @ components)
+            return _background(activations, self.lowest(), components)
 
     def not_below_lowest(self, array: Any) -> Any:
         """Raise a (spectra, channels) array to `lowest`; in place, unless it is lazy."""
@@ -209,6 +207,11 @@ class Record:
             return self.spectra.source
         rising, places = np.unique(self.chosen.reshape(-1), return_inverse=True)
         return MemorySource.of(MemorySource.of(self.spectra.source.take(rising)).take(places))
+
+
+def _background(activations: np.ndarray, lowest: np.ndarray, components: np.ndarray) -> np.ndarray:
+    product = activations @ components
+    return np.maximum(product, lowest, out=product)
 
 
 def _restored(

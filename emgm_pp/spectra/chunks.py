@@ -22,12 +22,19 @@ class DaskSource:
     """
 
     def __init__(
-        self, cleaner: Cleaner, values: da.Array, mask: Any, noise: Any, shape: tuple[int, ...]
+        self,
+        cleaner: Cleaner,
+        values: da.Array,
+        mask: Any,
+        noise: Any,
+        shape: tuple[int, ...],
+        is_flawed: np.ndarray | None = None,
     ) -> None:
         most = max(1, _MOST_CHUNK_POINTS // values.shape[1])
         sizes = [min(most, size - at) for size in values.chunks[0] for at in range(0, size, most)]
         self.chunks = (tuple(sizes), (values.shape[1],))
         self.cleaner, self.shape = cleaner, values.shape
+        self._is_flawed = np.ones(len(values), dtype=bool) if is_flawed is None else is_flawed
         self._sample: tuple[np.ndarray, MemorySource] | None = None
         self._arrays = (
             values.rechunk(self.chunks),
@@ -84,7 +91,10 @@ class DaskSource:
     ) -> da.Array:
         """Dask fuses this with the reading, so no chunk is read by one worker for another."""
         job = dask.delayed(_Job(verb, task, self.cleaner, options), traverse=False)
-        rows = [da.from_array(a, (self.chunks[0], a.shape[1:]), name=False) for a in per_spectrum]
+        rows = [
+            da.from_array(array, (self.chunks[0], array.shape[1:]), name=False)
+            for array in (self._is_flawed[:, None], *per_spectrum)
+        ]
         return da.map_blocks(
             _Job.run,
             job,
@@ -96,9 +106,9 @@ class DaskSource:
         )
 
 
-def _rows_of(cleaner: Cleaner, *arrays: Any) -> Rows:
-    shape = arrays[0].shape
-    return Rows(cleaner, tuple(None if a is None else np.broadcast_to(a, shape) for a in arrays))
+def _rows_of(cleaner: Cleaner, *arrays: Any, is_flawed: np.ndarray | None = None) -> Rows:
+    whole = tuple(None if a is None else np.broadcast_to(a, arrays[0].shape) for a in arrays)
+    return Rows(cleaner, whole, is_flawed)
 
 
 def _totals(result: tuple[np.ndarray, list]) -> tuple[np.ndarray, list]:
@@ -111,7 +121,9 @@ class _Job:
     def __init__(self, verb: str, task: Callable, cleaner: Cleaner, options: dict) -> None:
         self.verb, self.task, self.cleaner, self.options = verb, task, cleaner, options
 
-    def run(self, values: np.ndarray, mask: Any, noise: Any, *per_spectrum: np.ndarray) -> Any:
-        # Dask supplies the threads here.
-        source = MemorySource(_rows_of(self.cleaner, values, mask, noise), values.shape, threads=1)
+    def run(
+        self, values: np.ndarray, mask: Any, noise: Any, is_flawed: Any, *per_spectrum: np.ndarray
+    ) -> Any:
+        rows = _rows_of(self.cleaner, values, mask, noise, is_flawed=is_flawed[:, 0])
+        source = MemorySource(rows, values.shape, threads=1)  # Dask supplies the threads here
         return getattr(source, self.verb)(self.task, *per_spectrum, **self.options)

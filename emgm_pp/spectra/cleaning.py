@@ -55,9 +55,21 @@ class Rows:
 
     cleaner: Cleaner
     arrays: tuple
+    is_flawed: np.ndarray | None = None  # if given, the other spectra need no screening
 
     def __call__(self, rows: np.ndarray | slice) -> Block:
-        return self.cleaner(*(None if array is None else array[rows] for array in self.arrays))  # type: ignore[arg-type]
+        arrays = _picked(self.arrays, rows)
+        if self.is_flawed is None or (is_flawed := self.is_flawed[rows]).all():
+            return self.cleaner(*arrays)
+        values, mask, noise = arrays
+        reasons = np.full(values.shape, KEPT, np.uint8)
+        if is_flawed.any():
+            reasons[is_flawed] = self.cleaner(*_picked(arrays, is_flawed)).reasons
+        return self.cleaner(values, mask, noise, reasons)
+
+
+def _picked(arrays: tuple, rows: np.ndarray | slice) -> tuple:
+    return tuple(None if array is None else array[rows] for array in arrays)
 
 
 def _positive(noise: np.ndarray, y: np.ndarray) -> np.ndarray:

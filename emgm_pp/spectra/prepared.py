@@ -38,6 +38,7 @@ class Spectra:
     layout: Layout
     cleaner: Cleaner
     reasons: np.ndarray | None = None  # over sorted channels; kept only for spectra in memory
+    is_flawed: np.ndarray | None = None  # for those on disk: which have any point left out
 
     @property
     def sorted_x(self) -> np.ndarray:
@@ -48,7 +49,8 @@ class Spectra:
         if is_lazy(self.values):
             from emgm_pp.spectra.chunks import DaskSource
 
-            return DaskSource(self.cleaner, self.values, self.mask, self.noise, self.layout.shape)
+            arrays = self.values, self.mask, self.noise
+            return DaskSource(self.cleaner, *arrays, self.layout.shape, self.is_flawed)
         mask, noise = (
             None
             if array is None
@@ -62,8 +64,8 @@ class Spectra:
     @cached_property
     def survey(self) -> tuple[np.ndarray, np.ndarray]:
         """Return which spectra have points to fit, and the number of points for each reason."""
-        usable, (counts,) = self.source.reduce(_count_reasons)
-        return usable, counts
+        ends, (counts,) = self.source.reduce(_count_reasons)
+        return ends[:, 0] == KEPT, counts
 
     def sample_rows(self, count: int = SAMPLE_SIZE) -> np.ndarray:
         """A smaller sample is part of the usual one, so that data on disk are read once for all."""
@@ -122,12 +124,15 @@ def prepare(
     if sign is None:
         sign = _likely_sign(spectra)
     spectra = replace(spectra, cleaner=replace(spectra.cleaner, unit=sign))
-    if not is_lazy(values):
+    if is_lazy(values):
+        reasons, (counts,) = spectra.source.reduce(_count_reasons)
+        spectra = replace(spectra, is_flawed=reasons.max(axis=1) != KEPT)
+    else:
         reasons, (counts,) = spectra.source.for_light_work().reduce(
             lambda b: (b.reasons, _count_reasons(b)[1])
         )
         spectra = replace(spectra, reasons=reasons)
-        vars(spectra)["survey"] = reasons.min(axis=1) == KEPT, counts
+    vars(spectra)["survey"] = reasons.min(axis=1) == KEPT, counts
     if unit is None:
         if not spectra.survey[0].any():
             raise ValueError("there is nothing to fit: every spectrum is masked, NaN or all zero")
@@ -189,7 +194,8 @@ def sorting_order(x: np.ndarray) -> np.ndarray | slice:
 
 
 def _count_reasons(block: Block) -> tuple[np.ndarray, tuple[np.ndarray]]:
+    """Return each spectrum's least and greatest reason, and the number of points for each."""
     assert block.reasons is not None
     counts = np.bincount(block.reasons[block.reasons != KEPT], minlength=len(REASONS))
     counts[KEPT] = block.reasons.size - counts.sum()
-    return block.reasons.min(axis=1) == KEPT, (counts,)
+    return np.column_stack([block.reasons.min(axis=1), block.reasons.max(axis=1)]), (counts,)

@@ -11,7 +11,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import emgm_pp as emgm
-from emgm_pp.spectra import chunks
+from emgm_pp.spectra import chunks, cleaning
 from emgm_pp.spectra.prepared import prepare
 
 GIVEN = {"rank": 2, "length_scale": 6.0}
@@ -110,6 +110,23 @@ def test_faults_and_masked_values_are_set_aside_as_in_memory(y):
     settings = GIVEN | {"exclude": [(20, 25)], "noise": np.ones((60, 1))}
     fit = emgm.fit_background(da.from_array(values, (20, 64)), y["x"], **settings)
     assert_same_fit(fit, emgm.fit_background(values, y["x"], **settings))
+
+
+def test_later_passes_screen_only_the_spectra_that_have_a_flaw(monkeypatch):
+    values = emgm.simulate(60, 512, fwhm=1.0, seed=3).y.values
+    values[3, 7], values[25, :20], values[26, 300], values[40] = np.nan, 0, 1e4, 0
+    settings = {"mask": None, "exclude": None, "noise": "auto", "sign": 1.0, "screen": True}
+    lazy, eager = (prepare(v, None, **settings) for v in (da.from_array(values, (15, -1)), values))
+    screened, screen = [], cleaning.screen
+
+    def counted(rows, *others):
+        screened.append(len(rows))
+        screen(rows, *others)
+
+    monkeypatch.setattr(cleaning, "screen", counted)
+    served = lazy.source.map(lambda block: block.y).compute()
+    np.testing.assert_array_equal(served, eager.source.map(lambda block: block.y))
+    assert sum(screened) == np.isnan(served).any(axis=1).sum() == 4
 
 
 def test_a_fit_applies_to_chunks(y, in_memory):
