@@ -9,11 +9,14 @@ Progress = Callable[[str], object]
 """Called with the stage's name for each pass over the spectra."""
 
 _DELAY = 2.0  # seconds; a quicker fit shows nothing
+_LINE = "{desc} [{elapsed}, passes: {n}]"
 
 
 @contextmanager
 def progress_bar(shown: bool) -> Iterator[Progress]:
-    with tqdm(desc="checking", unit=" passes", delay=_DELAY, leave=False, disable=not shown) as bar:
+    with tqdm(
+        desc="checking", bar_format=_LINE, delay=_DELAY, leave=False, disable=not shown
+    ) as bar:
 
         def report(stage: str) -> None:
             bar.set_description_str(stage, refresh=False)
