@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from tqdm.auto import tqdm
+from tqdm import tqdm  # tqdm.auto warns in every notebook that has no ipywidgets
 
 Progress = Callable[[str], object]
 """Called with the stage's name for each pass over the spectra."""
