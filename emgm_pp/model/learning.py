@@ -21,7 +21,7 @@ from emgm_pp.model.weighing import Gridded, Weighed
 from emgm_pp.spectra.blocks import Block, MemorySource
 
 _MOST_ROUNDS = 8
-_STILL = 0.02  # RMS change of the background in a round, in units of a point's noise
+_STILL = 0.02  # RMS change of the background in a round, beside a point's noise and itself
 _MOST_STRENGTH = 2.0  # times the RMS: no spectrum scales the faint peaks far beyond those seen
 
 
@@ -157,11 +157,17 @@ class Pilot:
         activations, smooth = revise(
             self.activations[:, :rank], self.coefficients[:rank], evidence, self.least, self.most
         )
-        change = (self.activations[:, :-1] @ self._components() - level) / self.data.noise
-        if len(smooth) == rank and np.vdot(change, change) < _STILL**2 * change.size:
+        if len(smooth) == rank and self._is_still(level):
             return False
         self._replace_smooth(activations, smooth)
         return True
+
+    def _is_still(self, level: np.ndarray) -> bool:
+        """Zero is a saddle, which the factors leave by steps that are small beside the noise."""
+        components, rank = self._components(), self.rank
+        change = (self.activations[:, :-1] @ components - level) / self.data.noise
+        smooth = self.activations[:, :rank] @ components[:rank] / self.data.noise
+        return bool(np.vdot(change, change) < _STILL**2 * min(change.size, np.vdot(smooth, smooth)))
 
     def _weigh(self, level: np.ndarray) -> Weighed:
         misfit = None

@@ -81,3 +81,11 @@ def test_a_short_length_scale_follows_fringes():
     fringes = 8 * np.sin(truth.x.values / 0.6)
     fit = emgm.fit_background(truth.y + fringes, length_scale=1.2)
     assert rms(fit.background - truth.background - fringes) < 1
+
+
+@pytest.mark.parametrize("place", [20, 35, 45, 55, 65])
+def test_a_count_or_less_beside_a_huge_peak_is_not_taken_for_no_background(place):
+    rng, x = np.random.default_rng(13), np.linspace(0, 100, 1600)
+    line = np.exp(-0.5 * ((x - place) / 0.47) ** 2) + 2e-3 * np.exp(-np.hypot(x - place, 1) / 1.2)
+    y = rng.poisson((0.7 + 1e6 * line) * rng.lognormal(0, 0.2, (16, 1)))
+    assert np.mean(emgm.fit_background(y, x).background) == pytest.approx(0.7, rel=0.5)
