@@ -3,8 +3,10 @@
 import gc
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
 
 from emgm_pp.cli.sizes import may_be_large
 from emgm_pp.files.reading.sources import find_files
@@ -13,10 +15,21 @@ from emgm_pp.files.reading.sources import find_files
 _OPTIONAL = ("dask", "pyarrow")
 
 
+class _FinderWithoutOptional(PathFinder):
+    """As if they were not installed. A None in `sys.modules` would pass for a loaded library."""
+
+    @classmethod
+    def find_spec(
+        cls, fullname: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        return None if fullname in _OPTIONAL else super().find_spec(fullname, path, target)
+
+
 def hide_unneeded_libraries(arguments: Namespace) -> None:
     if _is_plain(arguments):
-        for name in _OPTIONAL:
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+        sys.meta_path[:] = [
+            _FinderWithoutOptional if finder is PathFinder else finder for finder in sys.meta_path
+        ]
 
 
 @contextmanager

@@ -56,7 +56,7 @@ def test_a_small_run_writes_the_same_without_dask(run, real_figure):
     script = (
         "import sys; from emgm_pp.cli import script\n"
         "assert script() == 0\n"
-        "assert not {'dask.base', 'pyarrow.lib'} & set(sys.modules)"
+        "assert not {'dask', 'pyarrow'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, "fit", "in.csv", "-o", "own"], check=True)
     run("fit in.csv -o out")
