@@ -10,7 +10,20 @@ from .case import Case, generator, log_uniform
 from .folders import arrays, data_folder
 
 # A third of the studies, with both probes. Changing these spoils them as a test.
-HELD_OUT = frozenset({"NISI", "bm5088", "br2110", "ps5069", "wm2726"})
+HELD_OUT = frozenset(
+    {
+        "NISI",
+        "bm5088",
+        "br2110",
+        "ps5069",
+        "wm2726",
+        "NaMO2F2",
+        "dsmo",
+        "yang_powgen",
+        "av5088",
+        "reel_neutron",
+    }
+)
 TRANSPLANTS = {"working": 40, "held-out": 20}
 
 
