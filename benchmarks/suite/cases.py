@@ -1,14 +1,16 @@
 """Every group of cases, by name."""
 
-from . import broad, fixed, hard, measured, random_scenes, refined
+from . import broad, composites, fixed, hard, measured, random_scenes, refined, silent
 from .case import Case
 
 GROUPS = {
     "refined": refined.measured,
     "controls": refined.controls,
     "transplants": refined.transplants,
+    "composites": composites.composites,
     "random": random_scenes.scenes,
     "hard": hard.faults,
+    "silent": silent.faults,
     "fixed": fixed.scenes,
     "broad": broad.broad,
     "known": measured.known,

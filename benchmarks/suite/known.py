@@ -4,21 +4,43 @@ from itertools import pairwise
 
 import numpy as np
 
-from .case import Case, rms
+from .case import Case, generator, rms
 from .fits import Fitted, fitted
 from .folders import arrays
+from .stability import noisier
+
+DRAWS = 3
+
+
+def _ratio(x: np.ndarray, net: np.ndarray, *ranges: tuple[float, float]) -> np.ndarray:
+    """Return the net area over the first range, divided by that over the second."""
+    # The axis need not be even, so each point counts by its width.
+    areas = net * np.gradient(x)
+    above, below = (areas[:, (low <= x) & (x <= high)].sum(axis=1) for low, high in ranges)
+    return above / below
 
 
 def fish_oil(case: Case, found: Fitted) -> dict:
-    """Return the error of the iodine value that the ratio of two bands predicts."""
-    net, iodine = case.y - found.background, arrays("known/fish_oil")["iodine"]
+    """Return the error of the iodine value from two bands, and its range under added noise."""
+    iodine = arrays("known/fish_oil")["iodine"]
 
-    def area(low: float, high: float) -> np.ndarray:
-        return net[:, (low <= case.x) & (case.x <= high)].sum(axis=1)
+    def error(net: np.ndarray) -> float:
+        ratio = _ratio(case.x, net, (1630, 1685), (1410, 1480))
+        line = np.polyfit(iodine, ratio, 1)
+        return rms(ratio - np.polyval(line, iodine)) / abs(float(line[0]))
 
-    ratio = area(1630, 1685) / area(1410, 1480)
-    line = np.polyfit(iodine, ratio, 1)
-    return {"iodine": rms(ratio - np.polyval(line, iodine)) / abs(float(line[0]))}
+    errors = [error(case.y - found.background)]
+    for draw in range(DRAWS):
+        y = noisier(case.y, found.fit.noise, generator(case.name, draw))
+        errors.append(error(y - fitted(y, case.x).background))
+    return {"iodine": errors[0], "iodine_spread": float(np.ptp(errors))}
+
+
+def glass_water(case: Case, found: Fitted) -> dict:
+    """Return how well the water band, over the silicate bands, follows the water content."""
+    water = arrays("known/glass_water")["water"]
+    ratio = _ratio(case.x, case.y - found.background, (3100, 3750), (200, 1250))
+    return {"water": float(np.corrcoef(ratio, water / (100 - water))[0, 1])}
 
 
 def salt_ramp(case: Case, found: Fitted) -> dict:
@@ -64,5 +86,5 @@ def mixtures(case: Case, fast: Fitted) -> dict:
 
 def known_scores(case: Case) -> dict:
     found = fitted(case.y, case.x)
-    score = {"fish_oil": fish_oil, "salt_ramp": salt_ramp, "mixtures": mixtures}[case.name]
+    score = {f.__name__: f for f in (fish_oil, glass_water, salt_ramp, mixtures)}[case.name]
     return score(case, found) | {"warned": bool(found.doubts), "doubts": found.doubts}

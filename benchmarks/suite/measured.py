@@ -10,11 +10,9 @@ from .case import Case
 from .folders import arrays, data_folder
 from .refined import patterns
 
-MOST_POINTS = 70_000  # stability takes five fits of each set, so large ones are thinned
-
 
 def known(seed: int, split: str) -> Iterator[Case]:
-    for name in ("fish_oil", "salt_ramp", "mixtures"):
+    for name in ("fish_oil", "glass_water", "salt_ramp", "mixtures"):
         yield Case("known", name, *_spectra(name))
 
 
@@ -23,10 +21,9 @@ def every_set(seed: int, split: str) -> Iterator[Case]:
         spectra = datasets.load(name, data_folder()).sortby("x")
         y = spectra.values[np.nan_to_num(spectra.values).any(axis=1)]
         options = {"substrate": 1} if name == "bicuv" else {}
-        yield Case("stability", name, spectra.x.values, _thinned(y), options=options)
-    for name in ("fish_oil", "mixtures", "salt_ramp", "lab6_capillary"):
-        x, y = _spectra(name)
-        yield Case("stability", name, x, y if name == "salt_ramp" else _thinned(y))
+        yield Case("stability", name, spectra.x.values, y, options=options)
+    for name in ("fish_oil", "glass_water", "mixtures", "salt_ramp", "lab6_capillary"):
+        yield Case("stability", name, *_spectra(name))
     for name, pattern in patterns(split).items():
         yield Case("stability", name, pattern["x"], pattern["y"], noise=pattern["noise"])
 
@@ -36,7 +33,3 @@ def _spectra(name: str) -> tuple[np.ndarray, np.ndarray]:
     x, y = file["x"], np.atleast_2d(file["y"])
     kept = (x >= 500) & (x <= 3100) if name == "fish_oil" else slice(None)
     return x[kept], y[:, kept]
-
-
-def _thinned(y: np.ndarray) -> np.ndarray:
-    return y[:: -(-y.size // MOST_POINTS)]

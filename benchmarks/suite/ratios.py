@@ -14,4 +14,5 @@ def to_default(rows: list[dict], method: str) -> np.ndarray:
 
 def to_earlier(rows: list[dict], score: str) -> np.ndarray:
     both = [r for r in rows if score in r and score in r.get("earlier", {})]
-    return np.array([r["earlier"][score] / r[score] for r in both])
+    # A background of zero can be found exactly.
+    return np.array([max(r["earlier"][score], 1e-6) / max(r[score], 1e-6) for r in both])

@@ -12,6 +12,7 @@ from .peers import tuning_rows
 
 MISS_PENALTY = 2 / (1 - PROBABILITY)
 SMOOTHING = 15  # channels; leaves a quarter of the noise, so 1.5σ is never reached by chance
+NO_WIDTH = 1e-6  # in noise units
 RANGES = 12
 STRONG = 50  # the height of a strong peak, in noise units
 TAIL = 10  # a range that rises higher holds a peak's flank, and not just its tail
@@ -42,6 +43,7 @@ def band(case: Case, found: Fitted) -> dict:
     return {
         "coverage": float(np.mean(miss == 0)),
         "width": float(np.mean(upper - lower)),
+        "zero_width": bool(np.any(upper - lower < NO_WIDTH)),
         "interval_score": float(np.mean(upper - lower + MISS_PENALTY * miss)),
         "above_data": float(np.mean(beyond > 1.5)),
         "negative": bool(found.lower[case.scored].min() < 0) if counts else None,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .groups import Groups, by_group, by_kind
 from .markdown import cell, column, count, percent, table, with_worst
 from .peers import METHODS
 from .ratios import to_default, to_earlier, to_peer
@@ -9,6 +10,8 @@ from .targets import passes, targets
 
 KNOWN = {
     "iodine": "error in iodine units",
+    "iodine_spread": "its range under a little added noise",
+    "water": "correlation with the water content",
     "valleys": "background over the valleys, median",
     "valleys_lowest": "the same, lowest",
     "valleys_highest": "the same, highest",
@@ -20,23 +23,22 @@ LEGEND = """Errors are in units of the noise. Brackets hold the worst case, besi
 (a plain mean for shares). A gain is how many times lower the error is, so above 1 is better.
 """
 
-Groups = dict[str, list[dict]]
-
 
 def report(rows: list[dict], verbose: bool) -> str:
     def of(group: str) -> list[dict]:
         return [row for row in rows if row["group"] == group]
 
     scored = [row for row in rows if "rms" in row]
-    groups = _grouped(scored, by_kind=False)
-    kinds = _grouped(scored, by_kind=True)
+    groups = by_group(scored)
+    kinds = by_kind(scored)
     failed = [[row["group"], row["name"], row["error"]] for row in rows if "error" in row]
     parts = [
         LEGEND,
         _cases(scored) if verbose else "",
         _accuracy(groups | kinds),
-        _bands(groups | {k: v for k, v in kinds.items() if k.startswith("random")}),
+        _bands(groups | {k: v for k, v in kinds.items() if not k.startswith("hard")}),
         _defaults(groups),
+        _silent(kinds),
         _broad(of("broad")),
         _known(of("known")),
         _stability(of("stability"), verbose),
@@ -44,16 +46,6 @@ def report(rows: list[dict], verbose: bool) -> str:
         targets(rows),
     ]
     return "\n".join(filter(None, parts))
-
-
-def _grouped(rows: list[dict], by_kind: bool) -> Groups:
-    groups = {}
-    for row in rows:
-        if not by_kind:
-            groups.setdefault(row["group"], []).append(row)
-        elif row["group"] in ("random", "hard"):
-            groups.setdefault(f"{row['group']}: {row['name'].split()[0]}", []).append(row)
-    return groups
 
 
 def _accuracy(groups: Groups) -> str:
@@ -68,7 +60,7 @@ def _accuracy(groups: Groups) -> str:
             with_worst(to_peer(rows), np.minimum),
             percent(to_peer(rows) < 1),
             with_worst(to_earlier(rows, "rms"), np.minimum),
-            sum(map(passes, rows)) if name.startswith("hard") else None,
+            sum(map(passes, rows)) if name.startswith(("hard", "silent")) else None,
             sum(row["warned"] for row in rows),
             sum(not row["converged"] for row in rows),
             with_worst(column(rows, "seconds")),
@@ -107,6 +99,20 @@ def _defaults(groups: Groups) -> str:
     return table("Gain on each peer at its defaults", ["group", *METHODS], lines)
 
 
+def _silent(kinds: Groups) -> str:
+    header = ["kind", "largest error of an area", "error with `noise` over that without"]
+    lines = (
+        [
+            name,
+            percent(max(column(rows, "area_error"), default=None)),
+            with_worst(column(rows, "over_no_noise")),
+        ]
+        for name, rows in kinds.items()
+        if "area_error" in rows[0] or "over_no_noise" in rows[0]
+    )
+    return table("Silent faults: areas and given noise", header, lines)
+
+
 def _broad(rows: list[dict]) -> str:
     header = ["case", "no option", "warned", "width / 1.5", "true width", "width × 1.5"]
     header += ["anchors", "band's coverage with anchors"]
@@ -136,12 +142,17 @@ def _stability(rows: list[dict], verbose: bool) -> str:
     def line(name: str, members: list[dict]) -> list:
         if name != "all":
             (row,) = members
-            return [name, row.get("mirror"), *(percent(row.get(k)) for k in changes)]
+            return [name, *map(row.get, moves), *(percent(row.get(k)) for k in changes)]
         shares = (percent(column(members, k), np.minimum) for k in changes)
-        return [f"all {len(members)}", with_worst(column(members, "mirror")), *shares]
+        return [f"all {len(members)}", *(with_worst(column(members, k)) for k in moves), *shares]
 
-    changes = ("noisier", "halved", "cut")
-    header = ["set", "mirrored: move", *(f"{change}: in the band" for change in changes)]
+    moves, changes = ("mirror", "shuffle"), ("noisier", "halved", "cut")
+    header = [
+        "set",
+        "mirrored: move",
+        "shuffled: move",
+        *(f"{change}: in the band" for change in changes),
+    ]
     return table("Stability", header, (line(*item) for item in groups.items()))
 
 

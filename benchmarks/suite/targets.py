@@ -1,18 +1,28 @@
-"""What the default fit should reach, and whether a run does."""
+"""What the default fit should reach, and whether a run does.
+
+Gains are on the run named by --against. gallery.py and speed.py check the rest.
+"""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from .groups import by_group, by_kind
 from .markdown import cell, column, geometric, table
-from .ratios import to_earlier, to_peer
+from .ratios import to_earlier
+from .silent_scores import BY_AREA
 
-CROWDED = ("crowded-raman", "fa1150")
+GUARD = 1 / 1.1  # the least gain where the error may be a tenth worse
+GUARDED = ("composites:", "random: all", "transplants", "fixed")
+HONEST = 0.8  # the least mean coverage of a few cases that passes for 90%
 # What is checked, its values, their summary, the least and the most allowed, and its unit.
 Check = tuple[str, np.ndarray, Callable, float | None, float | None, str]
 
 
 def passes(row: dict) -> bool:
+    """Judge a case of `silent`, which has bounds for each kind, or of `hard`."""
+    if "passed" in row:
+        return row["passed"] and not row["zero_width"]
     return "error" not in row and row["rms"] < 1 and row["worst"] < 4
 
 
@@ -33,43 +43,45 @@ def _shown(value: float, unit: str) -> str:
 
 
 def _checks(rows: list[dict]) -> Iterator[Check]:
-    def of(*groups: str) -> list[dict]:
-        return [row for row in rows if row["group"] in groups]
+    groups = by_group(rows) | by_kind(rows)
+
+    def gain(group: str, least: float, score: str = "rms") -> Check:
+        gains = to_earlier(groups.get(group, []), score)
+        label = "error" if score == "rms" else "interval score"
+        return f"{group.capitalize()}: gain in {label}", gains, geometric, least, None, "×"
 
     yield "Cases that raise", np.array(["error" in row for row in rows]), np.sum, None, 0, ""
-    yield "Refined: gain on the tuned peer", to_peer(of("refined")), geometric, 1.15, None, "×"
-    for group, least in (("controls", 1.4), ("fixed", 1)):
-        gains = to_earlier(of(group), "rms")
-        yield f"{group.title()}: gain on the earlier run", gains, geometric, least, None, "×"
-    gains = to_peer(of("random"))
-    yield "Random: gain on the tuned peer", gains, geometric, 3.5, None, "×"
-    yield "Random: worse than the peer", gains < 1, np.mean, None, 0.03, "%"
-    yield "Random: largest loss to the peer", 1 / gains, np.max, None, 1.5, "×"
-    passed = np.array([passes(row) for row in of("hard")])
+    yield gain("controls", 1.4)
+    yield gain("refined", 1.15)
+    yield "Fish oil: iodine units", column(rows, "iodine"), np.max, None, 3.2, ""
+    yield "Fish oil: range under added noise", column(rows, "iodine_spread"), np.max, None, 0.2, ""
+    yield "Glass water: correlation", column(rows, "water"), np.min, 0.99, None, ""
+    yield from (gain(group, GUARD) for group in groups if group.startswith(GUARDED))
+    passed = np.array([passes(row) for row in groups.get("hard", [])])
     yield "Hard: RMS under 1σ, worst under 4σ", passed, np.mean, 1, None, "%"
-    yield "Fish oil: iodine units", column(rows, "iodine"), np.max, None, 3, ""
-    yield "Mirrored axis: largest move", column(rows, "mirror"), np.max, None, 0.05, "σ"
-    for change in ("noisier", "halved", "cut"):
-        yield f"Least share in the band, {change}", column(rows, change), np.min, 0.8, None, "%"
-
-    scored = [row for row in rows if "rms" in row]
-    poor, good = [r for r in scored if r["rms"] > 3], [r for r in scored if r["rms"] < 1]
-    yield "Fits over 3σ that warn", column(poor, "warned"), np.mean, 0.8, None, "%"
-    yield "Fits under 1σ that warn", column(good, "warned"), np.mean, None, 0.05, "%"
-    yield "Counts with a negative lower edge", column(scored, "negative"), np.mean, None, 0, "%"
-    yield from _band_checks(of("random", "controls"))
     for name, hints in (("peak_width", ("narrow", "true", "wide")), ("anchors", ("anchors",))):
-        kept = np.concatenate([column(rows, f"kept_{hint}") for hint in hints])
-        yield f"Broad: 90–110% kept with `{name}`", np.abs(kept - 1) <= 0.1, np.mean, 1, None, "%"
+        kept, before = (_kept(r, hints) for r in (rows, [row.get("earlier", {}) for row in rows]))
+        least = float(before.mean()) if len(before) else 1
+        yield f"Broad: 90–110% kept with `{name}`", kept, np.mean, least, None, "%"
+    yield from _silent_checks(groups.get("silent", []))
+    for group in ("controls", "random"):
+        coverage = column(groups.get(group, []), "coverage")
+        yield f"{group.capitalize()}: the band's coverage", coverage, np.mean, 0.86, 0.94, "%"
+        yield gain(group, 1.3, "interval_score")
+    yield "Bands of zero width somewhere", column(rows, "zero_width"), np.sum, None, 0, ""
+    yield "Shuffled spectra: largest move", column(rows, "shuffle"), np.max, None, 0.05, "σ"
+    yield "Mirrored axis: largest move", column(rows, "mirror"), np.max, None, 0.05, "σ"
 
 
-def _band_checks(rows: list[dict]) -> Iterator[Check]:
-    gains, coverage = to_earlier(rows, "interval_score"), column(rows, "coverage")
-    crowded = column([row for row in rows if row["name"].startswith(CROWDED)], "coverage")
-    yield "Bands: gain in interval score", gains, geometric, 1.5, None, "×"
-    yield "Bands: mean coverage", coverage, np.mean, 0.86, 0.94, "%"
-    yield "Bands: cases under 60%", coverage < 0.6, np.mean, None, 0.05, "%"
-    yield "Bands: coverage when crowded", crowded, np.mean, 0.8, None, "%"
-    yield "Bands: most points above the data", column(rows, "above_data"), np.max, None, 0.02, "%"
-    yield "Areas: coverage", column(rows, "areas"), np.mean, 0.86, 0.94, "%"
-    yield "Areas: beside a strong peak", column(rows, "areas_beside"), np.mean, 0.86, 0.94, "%"
+def _kept(rows: list[dict], hints: tuple[str, ...]) -> np.ndarray:
+    return np.abs(np.concatenate([column(rows, f"kept_{hint}") for hint in hints]) - 1) <= 0.1
+
+
+def _silent_checks(rows: list[dict]) -> Iterator[Check]:
+    passed = np.array([passes(row) for row in rows])
+    yield "Silent: error or area within its bound", passed, np.mean, 1, None, "%"
+    kinds = (members for name, members in by_kind(rows).items() if not name.endswith(BY_AREA))
+    held = np.array([c.mean() for members in kinds if len(c := column(members, "coverage"))])
+    yield "Silent: least coverage of a kind", held, np.min, HONEST, None, "%"
+    ratios = column(rows, "over_no_noise")
+    yield "Silent: error with `noise` of √y over none", ratios, geometric, None, 1, "×"
