@@ -1,4 +1,4 @@
-"""Describes the public interface as plain data, in the form of data/interface_0.1.json."""
+"""Describes the public interface as plain data, in the form of data/interface_*.json."""
 
 import argparse
 import inspect

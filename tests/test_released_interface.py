@@ -1,4 +1,4 @@
-"""Programs written against a release keep working. Never regenerate data/interface_0.1.json."""
+"""Programs written against a release keep working. Never regenerate data/interface_*.json."""
 
 import json
 from pathlib import Path
@@ -8,9 +8,14 @@ import pytest
 import emgm_pp as emgm
 from tests import interface
 
-RELEASED = json.loads((Path(__file__).parent / "data" / "interface_0.1.json").read_text())
+DATA = Path(__file__).parent / "data"
+RELEASES = {v: json.loads((DATA / f"interface_{v}.json").read_text()) for v in ("0.1", "0.2")}
 # Where the released default gave a wrong result, a later one may replace it.
 CORRECTED_DEFAULTS = {"direction": "'auto'"}
+
+
+def each(part):
+    return [(version, name) for version, released in RELEASES.items() for name in released[part]]
 
 
 @pytest.fixture(scope="module")
@@ -18,9 +23,9 @@ def signatures():
     return interface.signatures()
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_every_released_call_still_binds(name, signatures):
-    released, now = RELEASED["signatures"][name], signatures[name]
+@pytest.mark.parametrize(("version", "name"), each("signatures"))
+def test_every_released_call_still_binds(version, name, signatures):
+    released, now = RELEASES[version]["signatures"][name], signatures[name]
     if released is None:
         assert now is None
         return
@@ -31,10 +36,10 @@ def test_every_released_call_still_binds(name, signatures):
         assert key in known or (kind == "KEYWORD_ONLY" and default is not None)
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_every_released_flag_still_parses(command):
+@pytest.mark.parametrize(("version", "command"), each("flags"))
+def test_every_released_flag_still_parses(version, command):
     now = interface.flags()[command]
-    for flag, (action, count, choices) in RELEASED["flags"][command].items():
+    for flag, (action, count, choices) in RELEASES[version]["flags"][command].items():
         assert now[flag][:2] == [action, count], flag
         assert set(choices) <= set(now[flag][2]), flag
 
@@ -48,5 +53,6 @@ def test_results_keep_their_fields():
         *("rank", "length_scale", "substrate", "peaks", "noise"),
         *("tolerance", "max_sweeps", "direction", "screen"),
     }
+    assert set(fit.settings) >= set(RELEASES["0.2"]["settings"])
     line = emgm.fit_regression(truth.background[0], truth.y[0])
     assert set(vars(line)) >= {"coef", "intercept", "sigma", "lam", "eps", "converged", "history"}
