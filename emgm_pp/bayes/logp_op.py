@@ -1,8 +1,5 @@
 """The compiled log density as a PyTensor Op, for the C and Numba backends; JAX gets a graph."""
 
-import hashlib
-import inspect
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,10 +16,9 @@ from pytensor.graph.rewriting.basic import dfs_rewriter, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import register_specialize
 
-from emgm_pp.bayes import logp_kernel
 from emgm_pp.bayes.logp_kernel import fill_logp_and_gradient
 from emgm_pp.bayes.symbolic import symbolic_logp
-from emgm_pp.maths import density, elementary
+from emgm_pp.maths.fingerprint import fingerprint
 
 
 def fused_logp(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
@@ -176,13 +172,9 @@ def _numba_funcify(op: EMGMixtureLogp, node: Apply, **_: Any) -> tuple[Any, str]
     leader, is_scalar = _layout(node)
     wanted, no_shape = op.wanted, (0,) * node.outputs[0].type.ndim
 
-    @numba_njit(fastmath=False)
     def emg_mixture_logp(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
         shapes = (value.shape, mu.shape, sigma.shape, lam.shape, eps.shape)
         return _evaluate((value, mu, sigma, lam, eps), shapes[leader], is_scalar, wanted, no_shape)
 
     # PyTensor's disk cache holds a copy of the kernel, so the key must change with its source.
-    modules = (density, elementary, logp_kernel, sys.modules[__name__])
-    sources = [inspect.getsource(module) for module in modules]
-    key = hashlib.sha256(repr((sources, is_scalar, wanted, no_shape)).encode()).hexdigest()
-    return emg_mixture_logp, key
+    return numba_njit(fastmath=False)(emg_mixture_logp), fingerprint(emg_mixture_logp)

@@ -16,6 +16,7 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
+from emgm_pp.maths.fingerprint import fingerprint
 from emgm_pp.maths.first_run import sharing_a_first_run
 
 # A kernel's annotations are its only signature. An output must be contiguous; an input is made so.
@@ -45,6 +46,12 @@ def _signature(function: Callable[..., Any]) -> tuple:
     return tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
 
 
+def _noting(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    """Leave the options on the function, where `fingerprint` finds them."""
+    vars(function)["compile_options"] = options
+    return function
+
+
 def dispatcher_of(function: Callable[..., Any], **options: Any) -> Any:
     """Return the function compiled for its annotations, from the cache if it is there.
 
@@ -53,6 +60,9 @@ def dispatcher_of(function: Callable[..., Any], **options: Any) -> Any:
     """
     signature = _signature(function)
     options = {"nogil": True, "fastmath": set(EXACT), **_OPTIONS, **options}
+    # Numba names the cached file after the function, and watches only the time and size of the
+    # function's own source. So the name carries all else that the machine code depends on.
+    function.__qualname__ = f"{function.__name__}_{fingerprint(_noting(function, options))}"
     try:
         return numba.njit([signature], cache=True, **options)(function)
     except RuntimeError:
@@ -109,7 +119,8 @@ def kernel(fastmath: frozenset[str] = EXACT, is_rare: bool = False) -> Decorator
 
 def helper(fastmath: frozenset[str] = EXACT, **options: Any) -> Decorator:
     """Python can call a helper too, and then runs it uncompiled."""
-    return register_jitable(**{"fastmath": set(fastmath), "_nrt": False, **_OPTIONS, **options})
+    options = {"fastmath": set(fastmath), "_nrt": False, **_OPTIONS, **options}
+    return lambda function: register_jitable(**options)(_noting(function, options))
 
 
 inlined = helper(forceinline=True)  # a loop that makes a call is not vectorised

@@ -75,3 +75,93 @@ def test_a_program_that_embeds_python_is_not_started_again(monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
     monkeypatch.setattr(sys, "executable", "/bin/true")
     assert machine.start_helper("emgm_pp.maths.first_run") is None
+
+
+PACKAGE = {
+    "top": """
+from emgm_pp.maths.jit import kernel
+from middle import shifted
+
+@kernel()
+def result(value: float) -> float:
+    return 1 * shifted(value)
+""",
+    "middle": """
+import bottom
+from bottom import TABLE, scaled
+from emgm_pp.maths.jit import helper
+
+@helper()
+def shifted(value):
+    return scaled(value) + bottom.SHIFT + TABLE[0]
+""",
+    "bottom": """
+import numpy as np
+from emgm_pp.maths.jit import helper
+from leaf import FACTOR
+
+SHIFT, TABLE, UNUSED = 10, np.array([100.0]), 0
+
+@helper(error_model="numpy" )
+def scaled(value, power=1):
+    return FACTOR * value**power
+""",
+    "leaf": "FACTOR = 2",
+}
+
+
+@pytest.fixture
+def after_editing(run, tmp_path, monkeypatch):
+    """Run a kernel, edit a file but keep its size and time, and run it again."""
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python's own cache would be fooled too
+    for name, source in PACKAGE.items():
+        (tmp_path / f"{name}.py").write_text(source)
+    script = "import top; print(top.result(3.0))"
+
+    def after_editing(name, old, new):
+        assert float(run(script).stdout) == 116
+        path = tmp_path / f"{name}.py"
+        before = path.stat()
+        assert old in PACKAGE[name]
+        path.write_text(PACKAGE[name].replace(old, new))
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+        assert path.stat().st_size == before.st_size
+        done = run(script)
+        return float(done.stdout), NOTICE in done.stderr
+
+    return after_editing
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "expected"),
+    [
+        ("top", "1 *", "2 *", 232),
+        ("middle", "+ TABLE", "- TABLE", -84),
+        ("bottom", "FACTOR *", "FACTOR +", 115),
+        ("bottom", "= 10,", "= 20,", 126),
+        ("bottom", "100.0", "200.0", 216),
+        ("bottom", "power=1", "power=2", 128),
+        ("bottom", '"numpy" ', '"python"', 116),
+        ("leaf", "2", "3", 119),
+    ],
+    ids=["kernel", "helper", "its helper", "attribute", "array", "default", "option", "constant"],
+)
+def test_an_edit_to_any_part_of_a_kernel_compiles_it_anew(after_editing, name, old, new, expected):
+    assert after_editing(name, old, new) == (expected, True)
+
+
+def test_an_edit_to_something_else_does_not(after_editing):
+    assert after_editing("bottom", "]), 0", "]), 1") == (116, False)
+
+
+def test_the_packages_fingerprints_are_the_same_in_every_process(run, monkeypatch):
+    script = (
+        "import emgm_pp.fitting; from emgm_pp.maths import fingerprint, jit\n"
+        "print(*(fingerprint.fingerprint(kernel) for kernel in jit.Kernel._usual))"
+    )
+    printed = []
+    for seed in "12":
+        monkeypatch.setenv("PYTHONHASHSEED", seed)
+        printed.append(run(script).stdout.split())
+    assert printed[0] == printed[1]
+    assert len(set(printed[0])) == len(printed[0]) > 1
