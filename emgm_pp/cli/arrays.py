@@ -1,15 +1,17 @@
 """Results as Zarr or HDF5, one store for each array, written by chunks if they are lazy."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends import H5NetCDFStore
 
 from emgm_pp.cli.excerpt import Excerpt
 from emgm_pp.cli.tables import Advance
+from emgm_pp.files.atomic import new_netcdf
 from emgm_pp.files.reading.arrays.choice import chunk_shape
 from emgm_pp.spectra.blocks import serial_blas
 
@@ -37,14 +39,21 @@ def write_arrays(
     chunks = (*chunks[:-1], first.shape[-1])
     create = _zarr_array if kind == "zarr" else _hdf5_array
     with ExitStack() as stack, serial_blas:
-        targets = [stack.enter_context(create(*item, chunks)) for item in arrays.items()]
+        opened = [stack.enter_context(create(*item, chunks)) for item in arrays.items()]
+        targets = [target for target, _ in opened]
+
+        def checked(share: float) -> None:
+            for _, check in opened:
+                check()
+            advance(share)
+
         if excerpt is None:
             for target, array in zip(targets, arrays.values(), strict=True):
                 target[...] = array.values
-                advance(1)
+                checked(1)
         else:
             sources = [array.data.rechunk(chunks) for array in arrays.values()]
-            _store(sources, targets, kind == "zarr", threads, advance, excerpt)
+            _store(sources, targets, kind == "zarr", threads, checked, excerpt)
 
 
 def _store(
@@ -90,7 +99,13 @@ def _put(target: Any, region: tuple[slice, ...], block: np.ndarray) -> None:
     target[region] = block
 
 
-def storable(dataset: xr.Dataset) -> xr.Dataset:
+def write_netcdf(path: Path, groups: Mapping[str, xr.Dataset]) -> None:
+    with new_netcdf(path) as (file, _):
+        for name, dataset in groups.items():
+            _storable(dataset).dump_to_store(H5NetCDFStore(file, name, mode="w"))
+
+
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
     """Return it with text of variable length, which every reader of Zarr and HDF5 knows."""
     text = {name: c for name, c in dataset.coords.items() if c.dtype.kind == "U"}
     return dataset.assign_coords({name: c.variable.astype(object) for name, c in text.items()})
@@ -99,11 +114,11 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
 def _labels(array: xr.DataArray) -> tuple[xr.Dataset, dict[str, str]]:
     """Return the coordinates, and the attribute that ties them to the array."""
     others = " ".join(str(name) for name in array.coords if name not in array.dims)
-    return storable(array.coords.to_dataset()), {"coordinates": others} if others else {}
+    return _storable(array.coords.to_dataset()), {"coordinates": others} if others else {}
 
 
 @contextmanager
-def _zarr_array(path: Path, array: xr.DataArray, chunks: tuple) -> Iterator[Any]:
+def _zarr_array(path: Path, array: xr.DataArray, chunks: tuple) -> Iterator[tuple[Any, Callable]]:
     import zarr
 
     coords, attributes = _labels(array)
@@ -119,7 +134,7 @@ def _zarr_array(path: Path, array: xr.DataArray, chunks: tuple) -> Iterator[Any]
         attributes=dict(attributes),
         config={"write_empty_chunks": True},
     )
-    yield target
+    yield target, lambda: None  # its writes raise by themselves
     # Zarr reads a missing chunk as NaN, without complaint.
     if target.nchunks_initialized != target.nchunks:
         raise OSError(
@@ -129,15 +144,13 @@ def _zarr_array(path: Path, array: xr.DataArray, chunks: tuple) -> Iterator[Any]
 
 
 @contextmanager
-def _hdf5_array(path: Path, array: xr.DataArray, chunks: tuple) -> Iterator[Any]:
-    import h5netcdf
-
+def _hdf5_array(path: Path, array: xr.DataArray, chunks: tuple) -> Iterator[tuple[Any, Callable]]:
     coords, attributes = _labels(array)
-    coords.to_netcdf(path, engine="h5netcdf")
-    with h5netcdf.File(path, "a") as file:
+    with new_netcdf(path) as (file, check):
+        coords.dump_to_store(H5NetCDFStore(file, mode="w"))
         for dim, size in array.sizes.items():
             if dim not in file.dimensions:
                 file.dimensions[dim] = size
         target = file.create_variable(array.name, array.dims, "float64")
         target.attrs.update(attributes)
-        yield target
+        yield target, check

@@ -68,10 +68,8 @@ def _imported_command(arguments: Namespace) -> Callable[[Namespace, Console, Pai
 
 
 def _explain(error: Exception, arguments: Namespace) -> str:
-    # HDF5 reports these in long messages of its own, under several types.
-    for code in (errno.ENOSPC, errno.EFBIG):
-        if getattr(error, "errno", None) == code or os.strerror(code) in str(error):
-            return f"cannot write to {arguments.output}: {os.strerror(code)}"
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+        return f"cannot write to {arguments.output}: {os.strerror(error.errno)}"
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, MemoryError):

@@ -9,7 +9,7 @@ import xarray as xr
 from tqdm import tqdm
 
 from emgm_pp.cli import tables
-from emgm_pp.cli.arrays import storable, write_arrays
+from emgm_pp.cli.arrays import write_arrays, write_netcdf
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.excerpt import Excerpt, served_from
 from emgm_pp.cli.folder import (
@@ -81,14 +81,15 @@ class Results:
             shown = served_from(fit._record, excerpt)
             painter.begin(overview_panels(shown))
             factors = xr.Dataset({"activations": fit.activations, "components": fit.components})
-            storable(factors).to_netcdf(staging / FACTORS, engine="h5netcdf")
+            write_netcdf(staging / FACTORS, {"/": factors})
             self._on_few_spectra(fit, excerpt).save(staging / FIT)
         else:
             painter.begin(overview_panels(shown))
             self._write_spectra(fit, posterior, console)
             fit.save(staging / FIT)
         if posterior is not None:
-            posterior.to_netcdf(str(staging / POSTERIOR), engine="h5netcdf")
+            tree = posterior if isinstance(posterior, xr.DataTree) else posterior.to_datatree()
+            write_netcdf(staging / POSTERIOR, tree.to_dict())
         if self.report_of:
             report(shown, staging / REPORT, origin=self.report_of)
         (staging / FIGURE).write_bytes(painter.finish())

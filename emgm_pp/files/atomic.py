@@ -1,11 +1,16 @@
 """Writes that either happen in full or leave the target as it was."""
 
+import io
 import os
 import shutil
+import signal
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 
 @contextmanager
@@ -61,3 +66,71 @@ def _flush(file: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+@contextmanager
+def new_netcdf(path: Path, **options: Any) -> Iterator[tuple[Any, Callable[[], None]]]:
+    """Yield an `h5netcdf.File`, and a check to call between large writes, which raises any failure.
+
+    HDF5 crashes the process once one of its writes has failed, so it is never told of one.
+    """
+    import h5netcdf
+
+    with _UnfailingFile(path) as stream, ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in signal.valid_signals():
+                if callable(handler := signal.getsignal(number)):
+                    stack.callback(signal.signal, number, handler)
+                    signal.signal(number, partial(stream.handle_signal, handler))
+        with h5netcdf.File(stream, "w", **options) as file:
+            yield file, stream.check
+        stream.check()
+
+
+class _UnfailingFile(io.FileIO):
+    """From its first failure on, it keeps what is written in memory, for HDF5 to read back."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "x+")
+        self._failure: BaseException | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def handle_signal(self, handler: Callable, number: int, frame: Any) -> None:
+        """Ctrl-C within one of these methods would be a failed write as well."""
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            self._failure = error
+            if frame is None or frame.f_locals.get("self") is not self:
+                raise
+
+    def write(self, data: Any) -> int:
+        start, rest = self.tell(), memoryview(data)
+        try:
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._failure = error
+        if rest:
+            self._unwritten.append((start, bytes(data)))
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self.tell(), memoryview(buffer)
+        view[:] = super().read(len(view)).ljust(len(view), b"\0")
+        for place, data in self._unwritten:
+            low, high = max(start, place), min(start + len(view), place + len(data))
+            if low < high:
+                view[low - start : high - start] = data[low - place : high - place]
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error
+            return 0

@@ -5,11 +5,10 @@ import os
 from functools import partial
 from typing import Any
 
-import h5netcdf
 import numpy as np
 
 from emgm_pp import __version__
-from emgm_pp.files.atomic import replacing
+from emgm_pp.files.atomic import new_netcdf, replacing
 from emgm_pp.files.destination import require_file_apart
 from emgm_pp.files.saved.codec import encode_entry
 from emgm_pp.files.saved.labels import shown_attrs, write_labels
@@ -21,7 +20,7 @@ from emgm_pp.files.saved.schema import (
     PER_POINT_RESULTS,
     entries_of,
 )
-from emgm_pp.files.saved.variables import create, fill
+from emgm_pp.files.saved.variables import Check, create, fill
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.cleaning import Cleaner
@@ -36,17 +35,17 @@ def save(record: Record, summary: str, path: str | os.PathLike, overwrite: bool)
     with (
         replacing(path, overwrite) as temporary,
         # From HDF5 1.10 on, the file's own structure has checksums, and takes far less room.
-        h5netcdf.File(temporary, "w", libver=("v110", "v110")) as file,
+        new_netcdf(temporary, libver=("v110", "v110")) as (file, check),
     ):
         about = {"format": FORMAT, "format_version": FORMAT_VERSION, "emgm_pp_version": __version__}
         numbers = record.scalars | {"converged": record.state.solution.converged}
         file.attrs.update(shown_attrs(about | record.settings | numbers | {"summary": summary}))
         dims, layout = write_labels(file, record.spectra.layout)
-        _write_results(file, record, dims)
-        _write_state(file.create_group(GROUP), record, layout)
+        _write_results(file, record, dims, check)
+        _write_state(file.create_group(GROUP), record, layout, check)
 
 
-def _write_results(file: Any, record: Record, dims: list[str]) -> None:
+def _write_results(file: Any, record: Record, dims: list[str], check: Check) -> None:
     spectra = record.spectra
     coords = {name: set(coord.dimensions) for name, coord in file.variables.items()}
 
@@ -71,7 +70,8 @@ def _write_results(file: Any, record: Record, dims: list[str]) -> None:
             "flag_meanings": " ".join(reason.replace(" ", "_") for reason in REASONS),
         },
     }
-    fill([add(name, dims, a, attrs[name]) for name, a in arrays.items()], list(arrays.values()))
+    variables = [add(name, dims, array, attrs[name]) for name, array in arrays.items()]
+    fill(variables, list(arrays.values()), check)
 
     components = record.components()
     activations = record.activations().reshape(*spectra.layout.shape[:-1], -1)
@@ -92,7 +92,7 @@ def _block_reasons(cleaner: Cleaner, block: Block) -> np.ndarray:
     return cleaner.restore(block.reasons)
 
 
-def _write_state(group: Any, record: Record, layout: dict[str, Any]) -> None:
+def _write_state(group: Any, record: Record, layout: dict[str, Any], check: Check) -> None:
     spectra = record.spectra
     given = {"mask": spectra.mask, "noise": spectra.noise}
     arrays = {name: array for name, array in given.items() if array is not None}
@@ -105,4 +105,4 @@ def _write_state(group: Any, record: Record, layout: dict[str, Any]) -> None:
         dims = {f"axis{axis}_size{size}": size for axis, size in enumerate(array.shape)}
         for dim in sorted(dims.keys() - set(group.dimensions)):
             group.dimensions[dim] = dims[dim]
-        fill([create(group, name, list(dims), array, {})], [array])
+        fill([create(group, name, list(dims), array, {})], [array], check)

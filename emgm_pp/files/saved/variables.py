@@ -1,7 +1,7 @@
 """Arrays in a netCDF file: checksummed, and moved a slab at a time if they are lazy."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from emgm_pp.spectra.validation import is_lazy
 _CHUNK_POINTS = 2**16  # in the file: the least that reading one spectrum reads
 _SLAB_POINTS = 2**20  # in memory, of each array
 _SLABS_AT_ONCE = 4
+Check = Callable[[], None]  # raises if a write has failed
 
 
 def create(group: Any, name: str, dims: Sequence[str], like: Any, attrs: dict[str, Any]) -> Any:
@@ -44,7 +45,13 @@ def _file_chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(reversed(sizes))
 
 
-def fill(variables: Sequence[Any], arrays: Sequence[Any]) -> None:
+def _in_file_chunks(shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    """Return the lengths of the file's chunks along each axis, as Dask lists its own."""
+    steps = zip(shape, _file_chunks(shape), strict=True)
+    return tuple(tuple(np.diff([*range(0, size, step), size]).tolist()) for size, step in steps)
+
+
+def fill(variables: Sequence[Any], arrays: Sequence[Any], check: Check = lambda: None) -> None:
     """Write arrays of one shape. Lazy ones are computed together, so shared input is read once.
 
     Only this process writes, so Dask's workers need neither a lock nor access to the file.
@@ -52,7 +59,10 @@ def fill(variables: Sequence[Any], arrays: Sequence[Any]) -> None:
     lazy = next(filter(is_lazy, arrays), None)
     if lazy is None or not lazy.ndim:
         for variable, array in zip(variables, arrays, strict=True):
-            variable[...] = np.asarray(array)
+            is_large = array.size > _SLAB_POINTS
+            for slab in _slabs(_in_file_chunks(array.shape)) if is_large else [...]:
+                variable[slab] = np.asarray(array[slab])
+                check()
         return
     import dask
 
@@ -62,6 +72,7 @@ def fill(variables: Sequence[Any], arrays: Sequence[Any]) -> None:
         (parts,) = dask.compute([array[slab] for slab in batch for array in arrays])
         for (slab, variable), part in zip(product(batch, variables), parts, strict=True):
             variable[slab] = np.asarray(part)
+            check()
         del parts, part
 
 
