@@ -11,8 +11,9 @@ from typing import Any
 
 import emgm_pp as emgm
 from emgm_pp.cli.console import Console
-from emgm_pp.cli.folder import FIT, Folder, output_folder
+from emgm_pp.cli.folder import Folder, output_folder
 from emgm_pp.cli.inputs import read_blank, read_inputs
+from emgm_pp.cli.listing import FIGURE, FIT
 from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
@@ -80,7 +81,8 @@ def publish(folder: Folder, console: Console) -> None:
 def _run(arguments: Namespace, console: Console, *other_inputs: Path) -> Iterator[Results]:
     """Make every check that needs no fit; publish what the block writes, if it succeeds."""
     files, _ = find_files(arguments.inputs)
-    with output_folder(arguments.output, [*files, *other_inputs], arguments.overwrite) as folder:
+    sources = [*files, *other_inputs]
+    with output_folder(arguments.output, sources, arguments.overwrite, [FIT, FIGURE]) as folder:
         with ExitStack() as stack:
             threads = 1
             if arguments.scheduler:

@@ -63,8 +63,8 @@ def _print(text: str, stream: TextIO) -> None:
     encoding = stream.encoding or "utf-8"
     try:
         print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
-    except BrokenPipeError:
-        # As after `| head`: nobody is listening, but the results are still wanted.
+    except OSError:
+        # As after `| head` or a hang-up: nobody is listening, but the results are still wanted.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 

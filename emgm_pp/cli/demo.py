@@ -10,16 +10,9 @@ import xarray as xr
 
 from emgm_pp.cli.commands import publish, summarise
 from emgm_pp.cli.console import Console
-from emgm_pp.cli.folder import (
-    FIGURE,
-    FIT,
-    QUANTITIES,
-    REPORT,
-    SUMMARY,
-    listed_results,
-    output_folder,
-)
+from emgm_pp.cli.folder import output_folder
 from emgm_pp.cli.inputs import Inputs
+from emgm_pp.cli.listing import FIGURE, FIT, QUANTITIES, REPORT, SUMMARY, listed_results
 from emgm_pp.cli.names import given_names
 from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.results import Results
@@ -40,8 +33,7 @@ def demo(arguments: Namespace, console: Console, painter: Painter) -> bool:
     may_replace = arguments.overwrite or _is_untouched_demo(Path(arguments.output).expanduser())
     origin = Origin([_LIBRARY], {}, {}) if find_spec("plotly") else None
     files = [name for name in _FILES if origin or name != REPORT]
-    with output_folder(arguments.output, [], may_replace) as folder:
-        folder.claim([*files, _RECEIPT])
+    with output_folder(arguments.output, [], may_replace, [*files, _RECEIPT]) as folder:
         truth = simulate(seed=0)
         write_csv(folder.staging / _LIBRARY, truth["y"], given_names(truth["y"]))
         console.say(f"Simulated a library of X-ray diffraction patterns as {_LIBRARY}")

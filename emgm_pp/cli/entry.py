@@ -3,15 +3,13 @@
 import errno
 import gc
 import os
-import signal
 import sys
-import threading
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
 from emgm_pp.cli.arguments import parse
 from emgm_pp.cli.console import Console
+from emgm_pp.cli.interruptions import stops_as_interrupts
 from emgm_pp.cli.painter import Painter, early_painter
 from emgm_pp.cli.startup import collection_paused, hide_unneeded_libraries
 from emgm_pp.cli.wording import reader_flags
@@ -35,7 +33,7 @@ def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> in
         return int(stop.code or 0)
     console = Console(arguments.quiet)
     try:
-        with _termination_as_interrupt(), console.taking_over():
+        with stops_as_interrupts(owns_process), console.taking_over():
             return 0 if _run(arguments, console, owns_process) else NOT_CONVERGED
     except KeyboardInterrupt:
         console.complain("interrupted")
@@ -77,16 +75,3 @@ def _explain(error: Exception, arguments: Namespace) -> str:
     if isinstance(error, ValueError | OSError | ImportError):
         return reader_flags(str(error))
     return f"{type(error).__name__}: {error} (python -X dev -m emgm_pp shows the traceback)"
-
-
-@contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """Batch systems stop a job with SIGTERM, which would otherwise skip the clearing up."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -7,39 +7,53 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from emgm_pp.cli.interruptions import ignore_stops
+from emgm_pp.cli.listing import (
+    FOLDERS,
+    RESULTS,
+    SUMMARY,
+    entries,
+    is_shared,
+    listed_results,
+    listing_of,
+)
 from emgm_pp.files.atomic import replacing
-
-SUMMARY, FIT, FIGURE, REPORT = "summary.txt", "fit.nc", "overview.png", "report.html"
-POSITIONS, FACTORS, POSTERIOR = "positions.csv", "factors.nc", "posterior.nc"
-QUANTITIES = ("corrected", "background", "lower", "upper")
-SUFFIXES = {"csv": ".csv", "xy": "", "zarr": ".zarr", "hdf5": ".h5"}  # xy files get a folder
-
-_RESULTS = {SUMMARY, FIT, FIGURE, REPORT, POSITIONS, FACTORS, POSTERIOR} | {
-    quantity + suffix for quantity in QUANTITIES for suffix in SUFFIXES.values()
-}
-_LISTING = "Files: "
 
 
 class Folder:
     """Claim names, write them under `staging`, then publish."""
 
     def __init__(self, path: Path, scratch: Path, inputs: list[Path], overwrite: bool) -> None:
-        self.path, self._inputs, self._overwrite = path, inputs, overwrite
+        self.path, self._overwrite = path, overwrite
+        # An input goes by many names through links, and is lost with any folder around it.
+        places = {_real(place) for source in inputs for place in (source, source.parent)}
+        around = {folder for place in places for folder in place.parents}
+        self._inputs = {_identity(place) for place in places | around if place.exists()}
         self.staging, self._retired = scratch / "unfinished", scratch / "replaced"
         self.staging.mkdir()
         self._retired.mkdir()
-        self._claimed = {SUMMARY}
+        self._claimed, self._listed = {SUMMARY}, listed_results(path)
+        self._moves: list[tuple[Path, Path]] = []
 
     def claim(self, names: Iterable[str]) -> None:
         """Refuse now what publishing these would refuse after the work."""
         self._claimed.update(names)
         displaced = self._displaced()
-        for entry in displaced:
-            _refuse_input(entry, self._inputs)
-            _refuse_foreign(entry)
+        for name in displaced:
+            if self._holds_input(name):
+                raise FileExistsError(
+                    f"{self.path / name} is or holds an input, which is never replaced; "
+                    "choose another folder"
+                )
+            if not self._is_replaceable(name):
+                raise FileExistsError(
+                    f"{self.path / name} is in the way, and is not an earlier result; "
+                    "move it, or choose another folder"
+                )
         if displaced and not self._overwrite:
             raise FileExistsError(
-                f"{displaced[-1]} exists; choose another folder, or set --overwrite to replace it"
+                f"{self.path / displaced[-1]} exists; choose another folder, or set --overwrite "
+                "to replace it"
             )
 
     def require_space(self, size: float) -> None:
@@ -51,45 +65,79 @@ class Folder:
 
     def lookalikes(self) -> list[str]:
         """Return what is named like a result, but is from neither this run nor the last."""
-        others = _RESULTS - {entry.name for entry in self._displaced()}
-        entries = (self.path / name for name in sorted(others))
-        return [e.name for e in entries if e.exists() and not _holds_input(e, self._inputs)]
+        ours = self._claimed | self._listed
+        found = [entries(self.path, name) if name in ours else [name] for name in RESULTS]
+        others = {name for names in found for name in names} - {*self._displaced()}
+        return sorted(n for n in others if (self.path / n).exists() and not self._holds_input(n))
 
     def publish(self, summary: str) -> list[str]:
         """Replace the last run's results by this one's, or on any failure put them back."""
-        names = sorted(entry.name for entry in self.staging.iterdir())
+        names = sorted(os.listdir(self.staging))
         shown = [name for name in names if not name.startswith(".")]
-        text = f"{summary}\n{_LISTING}{', '.join(shown)}\n"
+        text = f"{summary}\n{listing_of(self.staging, shown)}"
         (self.staging / SUMMARY).write_text(text, encoding="utf-8", errors="replace")
-        self.claim(names)  # the folder may have changed meanwhile
-        # The summary leaves first and arrives last, so it vouches for the rest.
-        names.append(SUMMARY)
+        self._listed = listed_results(self.path)  # the folder may have changed meanwhile
+        self.claim([*names, *(entry for name in names for entry in entries(self.staging, name))])
+        displaced = self._displaced()
         try:
-            for entry in self._displaced():
-                entry.rename(self._retired / entry.name)
-            for name in names:
-                with replacing(self.path / name) as new:
-                    (self.staging / name).rename(new)
+            # The summary leaves first and arrives last, so it vouches for the rest.
+            for number, name in enumerate(displaced):
+                self._move(self.path / name, self._retired / str(number))
+            for name in [*names, SUMMARY]:
+                self._move_in(name)
+            ignore_stops()
         except BaseException:
-            self._restore(names)
+            ignore_stops()
+            for source, target in reversed(self._moves):
+                if os.path.lexists(target) and not os.path.lexists(source):
+                    target.rename(source)
             raise
+        left = {folder for name in displaced for folder in Path(name).parents[:-1]}
+        _remove_if_empty(self.path / folder for folder in sorted(left, reverse=True))
         return [*shown, SUMMARY]
 
-    def _restore(self, names: list[str]) -> None:
-        for name in reversed(names):
-            if not (self.staging / name).exists() and (self.path / name).exists():
-                (self.path / name).rename(self.staging / name)
-        for entry in sorted(self._retired.iterdir(), key=lambda entry: entry.name == SUMMARY):
-            entry.rename(self.path / entry.name)
+    def _move(self, source: Path, target: Path) -> None:
+        self._moves.append((source, target))
+        if os.path.lexists(target):
+            raise FileExistsError(f"{target} is in the way; move it, or choose another folder")
+        source.rename(target)
 
-    def _displaced(self) -> list[Path]:
-        names = sorted(self._claimed | listed_results(self.path), key=lambda n: (n != SUMMARY, n))
-        return [self.path / name for name in names if os.path.lexists(self.path / name)]
+    def _move_in(self, name: str) -> None:
+        source, target = self.staging / name, self.path / name
+        if is_shared(self.path, name):
+            for child in os.listdir(source):
+                self._move_in(f"{name}/{child}")
+        elif "/" in name:  # these may be too many to flush one by one
+            self._move(source, target)
+        else:
+            with replacing(target) as new:
+                self._moves.append((source, target))
+                source.rename(new)
+
+    def _displaced(self) -> list[str]:
+        """Only names that are found on the disk, so that no listing can lead out of the folder."""
+        ours = self._claimed | self._listed
+        tops = sorted((n for n in ours if "/" not in n), key=lambda n: (n != SUMMARY, n))
+        return [name for top in tops for name in entries(self.path, top) if name in ours]
+
+    def _holds_input(self, name: str) -> bool:
+        return (self.path / name).exists() and _identity(self.path / name) in self._inputs
+
+    def _is_replaceable(self, name: str) -> bool:
+        """Names within a folder come from the data, so a user's own file may well have one."""
+        entry = self.path / name
+        if (
+            "/" in name or (name in FOLDERS and not entry.is_symlink())
+        ) and name not in self._listed:
+            return False
+        return entry.is_symlink() or entry.is_file() or (entry / "zarr.json").is_file()
 
 
 @contextmanager
-def output_folder(name: str, inputs: list[Path], overwrite: bool) -> Iterator[Folder]:
-    """Yield the folder, proven writable. If nothing is published, it is left as it was."""
+def output_folder(
+    name: str, inputs: list[Path], overwrite: bool, names: Iterable[str]
+) -> Iterator[Folder]:
+    """Yield the folder, with `names` claimed. If nothing is published, it is left as it was."""
     path = Path(name).expanduser()
     for store in filter(Path.is_dir, inputs):
         if _real(path).is_relative_to(_real(store)):
@@ -106,56 +154,25 @@ def output_folder(name: str, inputs: list[Path], overwrite: bool) -> Iterator[Fo
         except OSError as error:
             raise OSError(f"cannot write to {path}: {error.strerror}") from error
         folder = Folder(path, scratch, inputs, overwrite)
-        folder.claim([FIT, FIGURE])
+        folder.claim(names)
         yield folder
     finally:
+        ignore_stops()
         if scratch is not None:
             shutil.rmtree(scratch, ignore_errors=True)
-        for made in missing:
-            with suppress(OSError):
-                made.rmdir()  # succeeds only if it is still empty
+        _remove_if_empty(missing)
 
 
-def listed_results(path: Path) -> set[str]:
-    """Return the results that the last run in this folder says it wrote."""
-    if not (path / SUMMARY).is_file():
-        return set()
-    lines = (path / SUMMARY).read_text(encoding="utf-8", errors="replace").splitlines()
-    listings = [line.removeprefix(_LISTING) for line in lines if line.startswith(_LISTING)]
-    return _RESULTS.intersection(listings[-1].split(", ") if listings else [])
+def _remove_if_empty(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _real(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _holds_input(entry: Path, inputs: list[Path]) -> bool:
-    if not entry.exists():
-        return False
-    if entry.is_dir():
-        inside = (_real(file) for source in inputs for file in (source, source.parent))
-        return any(file.is_relative_to(_real(entry)) for file in inside)
-    return any(source.exists() and entry.samefile(source) for source in inputs)
-
-
-def _refuse_input(entry: Path, inputs: list[Path]) -> None:
-    if _holds_input(entry, inputs):
-        raise FileExistsError(
-            f"{entry} is or holds an input, which is never replaced; choose another folder"
-        )
-
-
-def _refuse_foreign(entry: Path) -> None:
-    """A folder is replaced as a whole, so it must hold only what this command writes."""
-    if entry.is_symlink() or entry.is_file():
-        return
-    if entry.is_dir() and entry.suffix == ".zarr" and (entry / "zarr.json").is_file():
-        return
-    if entry.is_dir() and not entry.suffix:
-        files = [file for file in entry.iterdir() if file.name != ".DS_Store"]
-        if all(file.suffix == ".xy" and file.is_file() for file in files):
-            return
-    raise FileExistsError(
-        f"{entry} is in the way, and is more than an earlier result; "
-        "move it, or choose another folder"
-    )
+def _identity(path: Path) -> object:
+    status = path.stat()
+    return (status.st_dev, status.st_ino) if status.st_ino else _real(path)

@@ -12,7 +12,9 @@ from emgm_pp.cli import tables
 from emgm_pp.cli.arrays import write_arrays, write_netcdf
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.excerpt import Excerpt, served_from
-from emgm_pp.cli.folder import (
+from emgm_pp.cli.folder import Folder
+from emgm_pp.cli.inputs import Inputs
+from emgm_pp.cli.listing import (
     FACTORS,
     FIGURE,
     FIT,
@@ -21,13 +23,12 @@ from emgm_pp.cli.folder import (
     QUANTITIES,
     REPORT,
     SUFFIXES,
-    Folder,
 )
-from emgm_pp.cli.inputs import Inputs
 from emgm_pp.cli.names import column_names, file_names, given_names
 from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.sizes import LARGE
 from emgm_pp.files.reading.options import require
+from emgm_pp.files.reading.phrases import listing
 from emgm_pp.model.record import Record
 from emgm_pp.options import FitWarning
 from emgm_pp.result import BackgroundFit
@@ -68,10 +69,13 @@ class Results:
             self.folder.claim([REPORT])
         extras = {POSITIONS: self._has_positions, FACTORS: self._is_lazy, POSTERIOR: self.draws}
         self.folder.claim(quantity + SUFFIXES[self.kind] for quantity in self._quantities)
+        if self.kind == "xy":
+            files = file_names(given_names(spectra))
+            self.folder.claim(f"{folder}/{file}" for folder in self._quantities for file in files)
         self.folder.claim(name for name, is_wanted in extras.items() if is_wanted)
         self.folder.require_space(len(self._quantities) * spectra.size * _BYTES_A_VALUE[self.kind])
         if others := self.folder.lookalikes():
-            console.warn(f"not from this run, and left in {self.folder.path}: {', '.join(others)}")
+            console.warn(f"not from this run, and left in {self.folder.path}: {listing(others)}")
 
     def write(self, fit: BackgroundFit, posterior: Any, console: Console, painter: Painter) -> None:
         staging, shown = self.folder.staging, fit._record

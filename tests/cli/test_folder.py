@@ -86,10 +86,62 @@ def test_overwriting_removes_the_last_runs_results_and_nothing_else(run):
     assert {*os.listdir("out")} == kept
 
 
-def test_a_folder_with_other_files_is_not_replaced(run, no_fit):
-    Path("background").mkdir()
-    Path("background/notes.txt").touch()
-    assert run(f"{FIT} -o . --format xy --overwrite").refused("in the way")
+@pytest.mark.parametrize("kind", ["xy", "csv"])
+@pytest.mark.parametrize("is_listed", [True, False], ids=["listed", "as first released"])
+def test_a_users_files_among_the_results_stay(run, contents, kind, is_listed):
+    run(f"{FIT} -o out --band --format xy")
+    summary = Path("out/summary.txt")
+    if not is_listed:
+        summary.write_bytes(summary.read_bytes().partition(b"  background/")[0])
+    mine = {"out/background/mine.xy", "out/upper/notes.txt"}
+    for name in mine:
+        Path(name).write_text("mine")
+    done = run(f"{FIT} -o out --overwrite --y-column s1 --rank 1 --format {kind}")
+    assert "left in out: background/mine.xy, upper/notes.txt" in done.err
+    new = {"out/background/in.xy", "out/corrected/in.xy"} if kind == "xy" else set()
+    assert {name for name in contents("out") if name.count("/") > 1} == mine | new
+    assert not Path("out/lower").exists()
+
+
+@pytest.mark.parametrize("name", ["background/s0.xy", "background"])
+def test_a_users_file_with_a_results_name_is_refused(run, no_fit, name):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).touch()
+    assert run(f"{FIT} -o . --format xy --overwrite").refused(f"{name} is in the way")
+
+
+def test_a_listing_cannot_lead_out_of_the_folder(run):
+    Path("out/corrected").mkdir(parents=True)
+    Path("mine.xy").touch()
+    Path("out/summary.txt").write_text("Files: corrected, ..\n  corrected/../../mine.xy\n")
+    assert run(f"{FIT} -o out --overwrite").status == 0
+    assert Path("mine.xy").exists()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_after_the_results_are_in_place_changes_nothing(run, monkeypatch, stop):
+    remove, before = shutil.rmtree, signal.getsignal(stop)
+
+    def interrupted(path, **options):
+        if Path("out/summary.txt").exists() and Path(path, "replaced").exists():
+            signal.raise_signal(stop)
+        remove(path, **options)
+
+    monkeypatch.setattr(shutil, "rmtree", interrupted)
+    assert run(f"{FIT} -o out").status == 0
+    assert not list(Path("out").glob(".*"))
+    assert signal.getsignal(stop) == before
+
+
+def test_a_hang_up_is_ignored_under_nohup(run, monkeypatch):
+    monkeypatch.setattr(results.Painter, "begin", lambda *_: signal.raise_signal(signal.SIGHUP))
+    monkeypatch.setattr(results.Painter, "finish", lambda _: b"")
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    assert run(f"{FIT} -o out").status == 0
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    assert run(f"{FIT} -o other").status == 130
+    signal.signal(signal.SIGHUP, before)
+    assert not Path("other").exists()
 
 
 @pytest.mark.parametrize(
@@ -113,8 +165,11 @@ def test_a_mishap_while_writing_keeps_the_last_results(
     assert contents() == before
 
 
-def test_an_interruption_while_publishing_restores_the_last_results(run, contents, monkeypatch):
-    run(f"{FIT} -o out --band")
+@pytest.mark.parametrize("kind", ["csv", "xy"])
+def test_an_interruption_while_publishing_restores_the_last_results(
+    run, contents, monkeypatch, kind
+):
+    run(f"{FIT} -o out --band --format {kind}")
     before, replacing = contents(), folder.replacing
 
     def interrupted(path):
@@ -123,5 +178,5 @@ def test_an_interruption_while_publishing_restores_the_last_results(run, content
         return replacing(path)
 
     monkeypatch.setattr(folder, "replacing", interrupted)
-    assert run(f"{FIT} -o out --overwrite --rank 1").status == 130
+    assert run(f"{FIT} -o out --overwrite --rank 1 --format {kind}").status == 130
     assert contents() == before
