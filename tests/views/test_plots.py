@@ -124,6 +124,21 @@ def test_every_plot_draws_every_kind_of_fit(kind, fit, tmp_path):
     assert all(ax.has_data() for ax in overview(fit).axes)
 
 
+@pytest.mark.parametrize("shape", [(4,), (2, 2)])
+def test_dollars_in_a_users_labels_are_not_mathematics(fit, shape):
+    text, dims = r"Shift $\si{cm}$", [r"$\a$", r"$\b$"][: len(shape)]
+    x = ("x", Y.x.values, {"long_name": text})
+    y = xr.DataArray(
+        Y.values[1:5].reshape(*shape, -1), {"x": x}, (*dims, "x"), attrs={"units": text}
+    )
+    applied, figure = fit.apply(y), Figure()
+    top, bottom = figure.subplots(2)
+    assert applied.plot(ax=top).get_xlabel() == r"Shift \$\si{cm}\$"
+    applied.plot_activations(ax=bottom)
+    figure.draw_without_rendering()
+    overview(applied).draw_without_rendering()
+
+
 def test_one_spectrum_of_a_lazy_fit_reads_one_chunk(fit, ax):
     seen = []
 

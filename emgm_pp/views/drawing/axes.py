@@ -1,5 +1,6 @@
 """What all plots share: the axes and the legend."""
 
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 
 from emgm_pp.views.panels import Frame
@@ -16,8 +17,14 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def draw_frame(ax: Axes, frame: Frame) -> None:
-    ax.set(xlabel=frame.x_label, ylabel=frame.y_label, xlim=(frame.x[0], frame.x[-1]))
-    ax.set_title(_literal(frame.title), loc="left", fontsize="medium")
+    ax.set_xlim(frame.x[0], frame.x[-1])
+    label_axes(ax, frame.x_label, frame.y_label, frame.title)
+
+
+def label_axes(ax: Axes, x_label: str, y_label: str, title: str = "") -> None:
+    """All text from the user's data goes through here."""
+    ax.set(xlabel=_literal(x_label), ylabel=_literal(y_label))
+    ax.set_title(_literal(title), loc="left", fontsize="medium")
 
 
 def legend_above_data(ax: Axes, columns: int) -> None:
@@ -38,5 +45,5 @@ def legend_above_data(ax: Axes, columns: int) -> None:
 
 
 def _literal(text: object) -> str:
-    """Keep matplotlib from reading a name from a file as mathematics."""
-    return str(text).replace("$", r"\$")
+    """Escaped, since `parse_math=False` would also bind a label that the user sets later."""
+    return str(text).replace("$", r"\$") if rcParams["text.parse_math"] else str(text)

@@ -24,7 +24,7 @@ def _draw_curves(panel: Stack, ax: Axes) -> None:
         ax.axhline(number * step, color="0.8", linewidth=0.5)
         ax.plot(panel.frame.x, curve + number * step, linewidth=0.6)
     if len(panel.rows) > 1:
-        ax.set_ylabel(f"{panel.frame.y_label}, offset")
+        ax.set_ylabel(f"{ax.get_ylabel()}, offset")
 
 
 def _draw_image(panel: Stack, ax: Axes) -> None:

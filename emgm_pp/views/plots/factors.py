@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from emgm_pp.model.record import Record
 from emgm_pp.views.curves import components_panel
-from emgm_pp.views.drawing.axes import axes_or_new, legend_above_data
+from emgm_pp.views.drawing.axes import axes_or_new, label_axes, legend_above_data
 from emgm_pp.views.drawing.components import draw_components
 from emgm_pp.views.labels import component_name
 from emgm_pp.views.places import Places, cell_edges, grid_of, on_map, places_of
@@ -34,7 +34,7 @@ def activations(record: Record, component: int | None = None, ax: Axes | None = 
     if len(places) == 2:
         number = (component or 0) % count
         _draw_map(ax, places[0], places[1], values[:, number])
-        ax.set_title(component_name(record, number), loc="left", fontsize="medium")
+        label_axes(ax, places[0].label, places[1].label, component_name(record, number))
         return ax
     (along,) = places
     order = np.argsort(along.values, kind="stable")
@@ -45,7 +45,7 @@ def activations(record: Record, component: int | None = None, ax: Axes | None = 
         ax.plot(along.values[order], curve, style, linewidth=0.8, label=name)
     if along.values.dtype.kind in "iu":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel=along.label, ylabel="activation")
+    label_axes(ax, along.label, "activation")
     legend_above_data(ax, 3)
     return ax
 
@@ -62,7 +62,6 @@ def _draw_map(ax: Axes, across: Places, up: Places, values: np.ndarray) -> None:
     else:
         size = np.clip(25_000 / len(values), 1, 150)
         drawn = ax.scatter(across.values, up.values, size, values, linewidths=0)  # type: ignore[assignment]
-    ax.set(xlabel=across.label, ylabel=up.label)
     if grid.is_to_scale:
         ax.set_aspect("equal")
     for axis, places in ((ax.xaxis, across), (ax.yaxis, up)):
