@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from typing import Any, TextIO
 
-from emgm_pp.cli.wording import fit_flags
+from emgm_pp.cli.wording import fit_flags, reader_flags
 
 _LOG_INTERVAL = 10.0  # seconds between lines of progress, where there is no terminal
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
@@ -52,7 +52,7 @@ class Console:
 
     def _show_warning(self, message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
         if not issubclass(category, _FOR_PROGRAMMERS):
-            self.warn(fit_flags(str(message)))
+            self.warn(fit_flags(reader_flags(str(message))))
 
 
 def one_line(text: str) -> str:

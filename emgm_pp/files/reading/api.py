@@ -2,6 +2,7 @@
 
 import logging
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -73,6 +74,11 @@ def read(
         ``(..., x)``. Where known, ``name``, ``position_x``, ``position_y``, ``position_z``,
         ``time`` and ``error`` are coordinates. ``attrs["description"]`` says what was understood,
         and ``attrs["sources"]`` lists the files.
+
+    Warns
+    -----
+    UserWarning
+        If a table without a header leaves it in doubt which columns are spectra.
     """
     variable = None if variable is None else str(variable)
     options = Options(
@@ -81,11 +87,14 @@ def read(
     files, skipped = find_files(source)
     if len(files) == 1:
         spectra = read_file(files[0], options)
+        doubts = dict.fromkeys(spectra.attrs.get("doubts", ()), files)
         named_directly = isinstance(source, str | Path) and Path(source).expanduser() == files[0]
         if not named_directly and spectra.ndim == 1:
             spectra.coords["name"] = stem(files[0])
     else:
-        spectra = _read_many(files, replace(options, chunks=None))
+        spectra, doubts = _read_many(files, replace(options, chunks=None))
+    for doubt, where in doubts.items():
+        warnings.warn(f"{listing([file.name for file in where], 2)}: {doubt}", stacklevel=2)
     if chunks is not None and spectra.chunks is None:
         require("dask.array", "dask", option("chunks"))
         sizes = chunk_shape(spectra.shape, chunks)
@@ -111,7 +120,9 @@ def read(
     return spectra
 
 
-def _read_many(files: list[Path], options: Options) -> xr.DataArray:
+def _read_many(files: list[Path], options: Options) -> tuple[xr.DataArray, dict]:
+    """Also return the files of which each doubt was raised, so that it is said once."""
+    doubts: dict[str, list[Path]] = {}
     parts: list[Scans] = []
     descriptions: dict[str, list[Path]] = {}
     size = 0
@@ -128,6 +139,8 @@ def _read_many(files: list[Path], options: Options) -> xr.DataArray:
         part.coords = {**part.coords, "name": _names(file, part)}
         parts.append(part)
         descriptions.setdefault(array.attrs["description"], []).append(file)
+        for doubt in dict.fromkeys(array.attrs.get("doubts", ())):
+            doubts.setdefault(doubt, []).append(file)
 
     without_axis = [group[0] for text, group in descriptions.items() if NO_AXIS in text]
     if 0 < len(without_axis) < len(descriptions):
@@ -140,7 +153,7 @@ def _read_many(files: list[Path], options: Options) -> xr.DataArray:
         notes.append(f"{which}: {text}")
     if len(descriptions) > 3:
         notes.append(f"{plural(len(descriptions) - 3, 'further variation')} among the files")
-    return stack(parts, notes, options.resample, [str(file) for file in files])
+    return stack(parts, notes, options.resample, [str(file) for file in files]), doubts
 
 
 def _names(file: Path, part: Scans) -> list[str]:

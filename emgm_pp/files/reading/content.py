@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from emgm_pp.files.reading import limits
 from emgm_pp.files.reading.limits import check_bytes, check_unpacked
 from emgm_pp.files.reading.options import option
 
@@ -28,6 +29,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_QUOTED_CELL = re.compile(r'(?<![^\s,;|])"([^"]|""){0,200}"(?![^\s,;|])')
 _PIECE = 2**22
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
@@ -95,6 +97,19 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
     if (trimmed := text.rstrip()).endswith("\x1a"):
         text = trimmed.rstrip("\x1a")
     return re.sub(r"\r+\n?", "\n", text), chosen or "utf-8"
+
+
+def split_lines(text: str) -> list[str]:
+    """A line break within quotes becomes a space, and a blank line above keeps the numbering."""
+    if text.count("\n") > limits.MAX_LINES:
+        raise ValueError(f"has more than {limits.MAX_LINES:,} lines; split it")
+    if '"' in text:
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), text)
+        text = re.sub(r"(?m)^.*\r.*", lambda line: "\n" * line[0].count("\r") + line[0], text)
+    lines = text.replace("\r", " ").split("\n")
+    if max(map(len, lines)) > limits.MAX_LINE_LENGTH:
+        raise ValueError(f"has a line of more than {limits.MAX_LINE_LENGTH:,} characters")
+    return lines
 
 
 def refuse_binary(text: str) -> None:

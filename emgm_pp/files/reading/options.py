@@ -45,6 +45,10 @@ class Options:
             return []
         return [self.y_column] if isinstance(self.y_column, str | int) else list(self.y_column)
 
+    @property
+    def infers_columns(self) -> bool:
+        return self.x_column is None and not self.y_columns
+
 
 def option(name: str, value: object = None) -> str:
     """Spell an option for Python and for the command line: `layout='rows' (--layout rows)`."""

@@ -5,6 +5,8 @@ from numpy.testing import assert_array_equal
 
 from emgm_pp import read
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 
 def assert_reads(path, x, y, **options):
     spectra = read(path, **options)
@@ -242,3 +244,102 @@ def test_a_workbook_is_read_like_text(tmp_path, made):
     with pytest.raises(ValueError, match=r"sheets long, wide.*--variable"):
         read(path)
     assert_reads(path, made.x, made.y[:2], variable="wide")
+
+
+PIXELS = np.arange(40)
+NM = np.round(795 + 1.2 * PIXELS - 4e-3 * PIXELS**2, 2)
+SHIFT = np.round(1e7 / 785 - 1e7 / NM, 1)
+
+
+@pytest.mark.parametrize("turn", [np.vstack, np.column_stack])
+@pytest.mark.parametrize(
+    ("axes", "x"),
+    [([PIXELS, NM, SHIFT], SHIFT), ([SHIFT, NM], SHIFT), ([PIXELS, NM], NM), ([NM, NM - 0.2], NM)],
+)
+def test_of_several_axes_none_is_a_spectrum(write, made, turn, axes, x):
+    assert_reads(write(turn([*axes, *made.y])), x, made.y)
+
+
+def test_a_second_axis_may_come_last_or_in_long_form(write, made):
+    assert_reads(write(np.column_stack([SHIFT, made.y[0], NM])), SHIFT, made.y[0])
+    scans = [np.column_stack([[t] * 40, PIXELS, NM, y]) for t, y in enumerate(made.y)]
+    assert_reads(write(*scans), NM, made.y)
+
+
+@pytest.mark.parametrize(
+    ("header", "turn"),
+    [
+        ([], np.vstack),
+        ([], np.column_stack),
+        *(([h], np.column_stack) for h in (",a,b,,c", "x,a,b,x,c", "Shift,a,b,Shift.1,c")),
+    ],
+)
+def test_an_axis_repeated_between_groups_belongs_to_its_group(write, made, header, turn):
+    x, (a, b, c) = made.x, made.y
+    assert_reads(write(*header, turn([x, a, b, x, c])), x, made.y)
+    with pytest.raises(ValueError, match="has another axis"):
+        read(write(*header, turn([x, a, b, x + 30, c])))
+
+
+@pytest.mark.parametrize("label", ["M[][{}]", "M7[][{}]", "{}", "V{}"])
+@pytest.mark.parametrize("index", [False, True])
+def test_numbered_labels_above_the_axis_are_no_axis(tmp_path, made, label, index):
+    frame = pd.DataFrame([made.x, *made.y], columns=[label.format(i) for i in PIXELS])
+    frame.iloc[0, -1] = np.nan
+    frame.to_csv(tmp_path / "a.csv", index=index)
+    spectra = assert_reads(tmp_path / "a.csv", made.x[:-1], made.y[:, :-1])
+    assert "1 column without x dropped" in spectra.description
+
+
+@pytest.mark.parametrize("turn", [np.vstack, np.column_stack])
+def test_smooth_curves_that_run_one_way_stay_spectra(write, made, turn):
+    decay = np.round(900 * np.exp(-made.x / 50), 2)
+    curves = np.array([decay + 200 * np.sin(made.x / 9), decay, 2 * decay, decay + 500])
+    assert_reads(write(turn([made.x, *curves])), made.x, curves)
+
+
+@pytest.mark.parametrize("header", [[], ["shift,a,floor,b"]])
+def test_a_curve_that_runs_one_way_between_spectra_stays_one(write, made, header):
+    y = np.array([made.y[0], np.round(9000 * np.exp(-made.x / 50), 2), made.y[1]])
+    assert_reads(write(*header, np.column_stack([made.x, *y])), made.x, y)
+
+
+def test_two_forms_of_one_signal_get_a_warning(write, made):
+    y = np.array([made.y[0], made.y[0] - 1000])
+    with pytest.warns(UserWarning, match="columns 2 and 3 have the same noise.*from 2, 3"):
+        assert_reads(write(np.column_stack([made.x, *y])), made.x, y)
+    path = write(np.column_stack([PIXELS, NM, SHIFT, *y]))
+    with pytest.warns(UserWarning, match="taken from 4, or set y_column"):
+        assert_reads(path, SHIFT, y[0])
+    assert_reads(path, SHIFT, y[1], y_column=5)
+
+
+def test_a_weak_spectrum_taken_for_errors_gets_one_warning_a_folder(write, made):
+    for name in "abc":
+        path = write(np.column_stack([made.x, made.y[0], made.y[1] / 50]), name=name)
+    with pytest.warns(UserWarning, match="a, b and 1 more: column 3 is taken as the error") as said:
+        read(path.parent)
+    assert len(said) == 1
+    assert read(path, error_column="none").shape == (2, 40)
+
+
+@pytest.mark.parametrize(
+    ("header", "separator"),
+    [
+        (["Wave   ;a   ;b b     ;c;Scope", "[nm] ;[counts] ;[counts] ;[counts]"], ";"),
+        (["Wave,a,b b,c,d,e"], ","),
+        (["Wave\ta\tb b\tc\td"], "\t"),
+        (["Wave, nm,a,b b,c"], ","),
+        (['"Wave\n(nm)",a,"b\nb",c'], ","),
+    ],
+)
+def test_names_survive_a_surplus_and_a_quoted_line_break(write, made, header, separator):
+    path = write(*header, np.column_stack([made.x, *made.y]), separator=separator)
+    spectra = assert_reads(path, made.x, made.y)
+    assert (spectra.x.long_name, *spectra["name"].values) == ("Wave", "a", "b b", "c")
+
+
+def test_lines_keep_their_numbers_after_a_quoted_line_break(write, made):
+    table = np.column_stack([made.x, made.y[0]])
+    with pytest.raises(ValueError, match="line 23 has"):
+        read(write('x,"a\nb"', table[:20], "145.5,oops", table[21:]))

@@ -1,8 +1,10 @@
-"""What a run of numbers looks like: an axis, a count, or an axis that starts over."""
+"""What a run of numbers looks like: an axis, a second one, a count, or one that starts over."""
 
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import pairwise, permutations, product
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 _LONG_ENOUGH_TO_TRUST = 12
 
@@ -41,3 +43,43 @@ def sweeps(values: np.ndarray) -> list[slice]:
         return pieces if is_ordered(values) else []
     # Only the last sweep may be cut short.
     return pieces if all(is_convincing_axis(values[piece]) for piece in pieces[:-1]) else []
+
+
+def second_axes(x: np.ndarray, lines: np.ndarray, is_bare: Sequence[bool]) -> list[int]:
+    """The rows of `lines` that are no spectra, but `x` again or, if unnamed, in other units."""
+    # Among curves as smooth as backgrounds, one that runs one way is no surprise.
+    is_measured = any(count_turns(line) > 5 for line in lines)
+    found: list[int] = []
+    for row in (row for row, line in enumerate(lines) if is_convincing_axis(line)):
+        own, other = x[np.isfinite(x)], lines[row][np.isfinite(lines[row])]
+        is_copy = np.abs(own[[0, -1]] - other[[0, -1]]).max() < 0.01 * np.ptp(own)
+        overlaps = max(own.min(), other.min()) < min(own.max(), other.max())
+        is_free = is_measured and is_bare[row]
+        # Other units stand beside x, or last. Between spectra, an axis starts a new group.
+        may_bend = is_free and row in (len(found), len(lines) - 1)
+        if is_copy or ((overlaps or is_free) and _follows(x, lines[row], may_bend)):
+            found.append(row)
+    return found
+
+
+def count_turns(values: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(values[1:]) * np.diff(values[:-1]) < 0))
+
+
+def _follows(x: np.ndarray, line: np.ndarray, may_bend: bool) -> bool:
+    """Pixels, nm, 1/cm, angles and d are smooth functions of one another or of their inverses."""
+    x, line = np.array([x, line])[:, np.isfinite(x * line) & (x * line != 0)]
+    if x.size < _LONG_ENOUGH_TO_TRUST:
+        return False
+    is_even = np.isclose(np.diff(line), np.median(np.diff(line)), 0.01, 0).mean() > 0.9
+    pairs, degree = (product((x, 1 / x), (line, 1 / line)), 4) if may_bend else ([(x, line)], 1)
+    misses = ((Polynomial.fit(u, v, degree, full=True)[0](u) - v) / np.ptp(v) for u, v in pairs)
+    return bool(is_even) or any(np.abs(miss).max() < 0.01 for miss in misses)
+
+
+def best_axis(axes: np.ndarray) -> int:
+    """Of rows without names: a Raman shift that follows from a wavelength, or any but a count."""
+    for shift, nm in permutations(range(min(len(axes), 8)), 2):
+        if np.nanstd(axes[shift] + 1e7 / axes[nm]) < 0.01 * np.nanstd(axes[shift]):
+            return shift
+    return int(len(axes) > 1 and is_count(np.sort(axes[0])))

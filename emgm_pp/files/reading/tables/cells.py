@@ -59,6 +59,9 @@ class Dialect:
             cell = _FORTRAN_EXPONENT.sub(r"\1e", cell)
         return float(cell) if _NUMBER.fullmatch(cell) else None
 
+    def is_number(self, cell: str) -> bool:
+        return (value := self.number(cell)) is not None and not math.isnan(value)
+
     def is_comment(self, line: str) -> bool:
         return self.without_comment_mark(line) != line
 

@@ -1,23 +1,23 @@
 """Work out a text table's separator and decimal mark."""
 
-import math
 import re
 from collections.abc import Sequence
+from itertools import filterfalse
 
 from emgm_pp.files.reading.options import option
 from emgm_pp.files.reading.tables.cells import Dialect
 
 # Of separators that explain a file equally well, the first wins.
 _SEPARATORS = ("\t", ";", "|", ", ", ",", None)
-_SAMPLED_LINES = 120
-_SAMPLED_CHARACTERS = 400
+_SAMPLED_LINES, _SAMPLED_CHARACTERS = 120, 400
+_POINT, _COMMA = Dialect(None, "."), Dialect(None, ",")
+SET_DECIMAL = f"set {option('decimal', ',')} or {option('decimal', '.')}"
 
 
 def detect_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     """The dialect under which the most digits fall into numbers."""
     filled = [line for line in lines if line and not line.isspace()]
-    sample = filled[:: max(1, len(filled) // _SAMPLED_LINES)]
-    sample = [line[:_SAMPLED_CHARACTERS] for line in sample]
+    sample = _sampled(filled)
     candidates = [s for s in _SEPARATORS if s != ", " or _commas_serve_twice(sample, decimal)]
     scores = {s: _digits_in_numbers(sample, s) for s in candidates}
     best = max(scores.values())
@@ -28,59 +28,49 @@ def detect_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     return Dialect(separator, decimal or _detect_decimal(sample, filled, separator))
 
 
+def _sampled(lines: list[str]) -> list[str]:
+    return [line[:_SAMPLED_CHARACTERS] for line in lines[:: max(1, len(lines) // _SAMPLED_LINES)]]
+
+
 def _commas_serve_twice(sample: Sequence[str], decimal: str | None) -> bool:
     """As in `10,5, 230,1`."""
     pattern = re.compile(r"\s*-?\d+,\d+, -?\d")
     return decimal != "." and sum(bool(pattern.match(line)) for line in sample) > len(sample) / 3
 
 
+def _numbers(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if _POINT.is_number(cell) or _COMMA.is_number(cell)]
+
+
 def _digits_in_numbers(sample: Sequence[str], separator: str | None) -> int:
-    point, comma = Dialect(separator, "."), Dialect(separator, ",")
-    total = 0
-    for line in sample:
-        if point.is_comment(line):
-            continue
-        cells = point.data_cells(line)
-        numbers = [cell for cell in cells if _is_number(cell, point) or _is_number(cell, comma)]
+    dialect, total = Dialect(separator, "."), 0
+    for line in filterfalse(dialect.is_comment, sample):
+        numbers = _numbers(cells := dialect.data_cells(line))
         if len(cells) > 1 and (len(numbers) > 1 or not any(map(str.isalpha, line))):
             total += sum(character.isdigit() for cell in numbers for character in cell)
     return total
 
 
-def _is_number(cell: str, dialect: Dialect) -> bool:
-    value = dialect.number(cell)
-    return value is not None and not math.isnan(value)
-
-
 def _detect_decimal(sample: Sequence[str], lines: Sequence[str], separator: str | None) -> str:
-    point, comma = Dialect(separator, "."), Dialect(separator, ",")
     if separator == "," and not any('"' in line for line in lines[1:]):
         return "."
-    with_commas = [line for line in lines if "," in line]
-    rare = with_commas[:: max(1, len(with_commas) // _SAMPLED_LINES)]
-    cells = []
-    for line in [*sample, *(line[:_SAMPLED_CHARACTERS] for line in rare)]:
-        row = [] if point.is_comment(line) else point.data_cells(line)
-        row = row[:-1] if len(line) == _SAMPLED_CHARACTERS else row
-        numbers = [cell for cell in row if _is_number(cell, point) or _is_number(cell, comma)]
-        if len(numbers) > 1 or len(row) == 1:
+    dialect, cells = Dialect(separator, "."), []
+    rare = _sampled([line for line in lines if "," in line])
+    for line in filterfalse(dialect.is_comment, [*sample, *rare]):
+        row = dialect.data_cells(line)[: -1 if len(line) == _SAMPLED_CHARACTERS else None]
+        if len(numbers := _numbers(row)) > 1 or len(row) == 1:
             cells += numbers
 
     commas = [cell for cell in cells if "," in cell]
     if not commas:
         return "."
-    for_comma = sum(point.number(cell) is None for cell in commas)
-    for_point = sum(comma.number(cell) is None for cell in commas) + sum(
-        "." in cell and point.number(cell) == comma.number(cell) for cell in cells
-    )
+    for_comma = sum(_POINT.number(cell) is None for cell in commas)
+    for_point = sum(_COMMA.number(cell) is None for cell in commas)
+    for_point += sum("." in cell and _POINT.number(cell) == _COMMA.number(cell) for cell in cells)
     if for_comma or for_point:
         return "," if for_comma > for_point else "."
     # Every comma is followed by three digits. Thousands would be marked in all long numbers.
-    if any(re.match(r"[+-]?\d{4}", cell) for cell in cells):
+    is_european = separator == ";" and not any("." in cell for cell in cells)
+    if is_european or any(re.match(r"[+-]?\d{4}", cell) for cell in cells):
         return ","
-    if separator == ";" and not any("." in cell for cell in cells):
-        return ","
-    raise ValueError(
-        f"the comma in {commas[0]!r} may mark decimals or thousands; "
-        f"set {option('decimal', ',')} or {option('decimal', '.')}"
-    )
+    raise ValueError(f"the comma in {commas[0]!r} may mark decimals or thousands; {SET_DECIMAL}")

@@ -10,9 +10,7 @@ from emgm_pp.files.reading.tables.labels import axis_rank, is_unit
 _LINES_SEARCHED = 6
 
 
-def find_header(
-    lines: list[str], dialect: Dialect, filled: np.ndarray
-) -> tuple[list[str], list[str]]:
+def find_header(lines: list[str], dialect: Dialect, filled: np.ndarray) -> tuple[list, list]:
     """A label and a unit for each column, or "". `filled` marks the columns that hold data."""
     blank = [""] * filled.size
     written = [line for line in lines[-50:] if any(map(str.isalnum, line))]
@@ -48,12 +46,9 @@ def _plain(cell: str, dialect: Dialect) -> str:
 def _align(line: str, dialect: Dialect, filled: np.ndarray) -> list[str] | None:
     """The cells of a line, one for each column, if it can be a header."""
     width = filled.size
-    cells = [
-        cell.lstrip("#").strip() if cell[1:2].isalpha() else cell for cell in dialect.split(line)
-    ]
-    is_setting = bool(re.search(r"=|:$", cells[0])) and width <= 3
-    if is_setting:
-        return None
+    cells = [c.lstrip("#").strip() if c[1:2].isalpha() else c for c in dialect.split(line)]
+    if re.search(r"=|:$", cells[0]) and width <= 3:
+        return None  # a setting
     while len(cells) > width and not cells[-1]:
         cells.pop()
     words = [cell for cell in cells if cell]
@@ -63,18 +58,22 @@ def _align(line: str, dialect: Dialect, filled: np.ndarray) -> list[str] | None:
         if not is_pushed:
             return cells
 
+    if dialect.separator and len(words) > filled.sum():
+        # Surplus names are units after a comma, or are for columns that were not exported.
+        words = [word for word in words if not is_unit(word)]
+        ranks = [axis_rank(word) for word in words[: filled.sum()]]
+        if len(ranks) < filled.sum() or ranks[0] < max(2, *ranks):
+            return None
+        words = words[: len(ranks)]
+
     # Headers are often spaced otherwise than the numbers below them.
     with_units = re.findall(r"(?:2[ -](?=[Tt]h))?[^\s,;]+(?:\s+[(\[][^)\]]*[)\]])?", line)
-    for attempt in (words, re.split(r"\s{2,}|\t", line.strip()), with_units):
-        if len(attempt) == filled.sum():
-            remaining = iter(attempt)
-            return [next(remaining).lstrip("#") if is_filled else "" for is_filled in filled]
-
+    attempts = [words, re.split(r"\s{2,}|\t", line.strip()), with_units]
     # The corner above row names or positions may be left out.
     missing = int(filled.sum()) - len(words)
     is_axis = len(words) > 3 and all(dialect.number(word) is not None for word in words)
     is_quoted = missing == 1 and len(words) > 1 and line.startswith('"')
     if is_quoted or (is_axis and 0 < missing <= 4):
-        remaining = iter([""] * missing + words)
-        return [next(remaining) if is_filled else "" for is_filled in filled]
-    return None
+        attempts.append([""] * missing + words)
+    names = next((attempt for attempt in attempts if len(attempt) == filled.sum()), None)
+    return names and [names.pop(0).lstrip("#") if is_filled else "" for is_filled in filled]

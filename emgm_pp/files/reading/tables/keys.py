@@ -19,11 +19,8 @@ def name_keys(table: Table, columns: list[int]) -> dict[str, int]:
         label = table.labels[index]
         own = re.sub(r"\W+", "_", label).strip("_").lower()
         name = coordinate_name(label) or defaults.get(index) or own or "name"
-        if name in (*names, "x", "error", "spectrum"):
-            name = (
-                own if own not in (*names, "", "x", "error", "spectrum") else f"column_{index + 1}"
-            )
-        names[name] = index
+        free = (n for n in (name, own) if n not in (*names, "", "x", "error", "spectrum"))
+        names[next(free, f"column_{index + 1}")] = index
     words = [name for name, index in names.items() if index in table.text and name != "time"]
     if words and "name" not in names:
         names = {"name" if name == words[0] else name: index for name, index in names.items()}

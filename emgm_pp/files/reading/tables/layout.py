@@ -31,7 +31,7 @@ def spectra_from_table(table: Table, options: Options) -> xr.DataArray:
                 "the first row is taken as a header, having no x in line with the rest"
             )
         return read_columns(table, options)
-    if options.x_column != NO_COLUMN and _axis_is_first_row(table):
+    if options.x_column != NO_COLUMN and np.isnan(axis_in_labels(table)).all():
         table = table.first_row_as_labels()
     return read_rows(table, options)
 
@@ -68,28 +68,20 @@ def _starts_with_header(table: Table) -> bool:
     return not np.isclose(column[1] - column[0], column[2] - column[1], rtol=0.1)
 
 
-def _axis_is_first_row(table: Table) -> bool:
-    return bool(np.isnan(axis_in_labels(table, bare=False)).all()) and (
-        bool(np.isnan(axis_in_labels(table, bare=True)).all())
-    )
-
-
 def _runs_along_rows(table: Table, options: Options) -> bool:
     numeric = table.numeric_columns()
     if len(numeric) < 3:
         return False
     if options.x_column == NO_COLUMN:
-        raise ValueError(
-            f"without an axis, its spectra may lie either way; set {option('layout', 'rows')} "
-            f"or {option('layout', 'columns')}"
-        )
+        advice = f"set {option('layout', 'rows')} or {option('layout', 'columns')}"
+        raise ValueError(f"without an axis, its spectra may lie either way; {advice}")
     across = axis_in_labels(table, bare=True)
     corner = [table.labels[i] for i in range(table.width) if np.isnan(across[i])]
     is_header = bool(np.isfinite(across).any())
     if not any(table.labels):
         across = table.values[0]
     elif not is_header:
-        return _has_wrapped_axis(table)
+        return _has_wrapped_axis(table) or _has_axis_below_labels(table, numeric)
     across = across[np.isfinite(across)]
     if not (is_convincing_axis(across) or (is_header and across.size > 2 and is_ordered(across))):
         return False
@@ -118,19 +110,26 @@ def _runs_along_rows(table: Table, options: Options) -> bool:
 
 def _has_wrapped_axis(table: Table) -> bool:
     """Labels such as `X100.5` are an axis only if no column can be; `s1, s2` look the same."""
-    across = axis_in_labels(table, bare=False)
-    corner = [i for i in range(table.width) if np.isnan(across[i])]
+    across, down = axis_in_labels(table), table.values[:, table.numeric_columns()[0]]
+    corner = [table.labels[i] for i in np.flatnonzero(np.isnan(across))]
+    is_axis_named = any(axis_rank(label) > 1 for label in corner)
     if np.isfinite(across).sum() < 8 or not is_ordered(across):
         return False
-    names = [coordinate_name(table.labels[i]) for i in corner]
+    names = [coordinate_name(label) for label in corner]
     if "position_y" in names or (names and names[0] in ("name", "time")):
         return True
-    if any(axis_rank(table.labels[i]) > 1 for i in corner):
+    is_numbering = is_count(down) and not is_count(across[np.isfinite(across)])
+    return not is_axis_named and (is_numbering or not is_convincing_axis(down))
+
+
+def _has_axis_below_labels(table: Table, numeric: list[int]) -> bool:
+    """The first row is in order, unlike the next, and the first column is no better an axis."""
+    rows, down = table.values[:2, numeric[1:]], table.values[:, numeric[0]]
+    if any(axis_rank(label) > 1 for label in table.labels) or rows.shape < (2, 12):
         return False
-    down = table.values[:, table.numeric_columns()[0]]
-    if is_count(down) and not is_count(across[np.isfinite(across)]):
-        return True
-    return not is_convincing_axis(down)
+    is_numbering = is_count(down) and len(down) < len(numeric)
+    is_axis_down = len(down) >= 12 and not is_numbering and sweeps(down[np.isfinite(down)])
+    return is_ordered(rows[0]) and not is_ordered(rows[1]) and not is_axis_down
 
 
 def _across_is_the_axis(across: np.ndarray, down: np.ndarray, is_labspec: bool) -> bool:

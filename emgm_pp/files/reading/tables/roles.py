@@ -1,11 +1,12 @@
 """Which column is the axis, which are intensities, and which are their errors."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
 from emgm_pp.files.reading.options import NO_COLUMN, Options, option
-from emgm_pp.files.reading.tables import labels
+from emgm_pp.files.reading.tables import axes, labels
 from emgm_pp.files.reading.tables.axes import is_convincing_axis, is_count, is_ordered, sweeps
 from emgm_pp.files.reading.tables.table import Table
 
@@ -14,17 +15,13 @@ _LEADING_COLUMNS = 8
 
 
 def choose_axis(table: Table, options: Options) -> int | None:
-    if options.x_column == NO_COLUMN:
-        return None
     if options.x_column is not None:
-        return table.find(options.x_column, "x_column")
+        return None if options.x_column == NO_COLUMN else table.find(options.x_column, "x_column")
     numeric = table.numeric_columns()
     if len(numeric) == 1:
         if is_convincing_axis(table.values[:, numeric[0]]):
-            raise ValueError(
-                "has one column of numbers, which looks like an axis; if it is the intensity, "
-                f"set {option('x_column', NO_COLUMN)}"
-            )
+            advice = f"if it is the intensity, set {option('x_column', NO_COLUMN)}"
+            raise ValueError(f"has one column of numbers, which looks like an axis; {advice}")
         return None
 
     finite = {i: table.values[np.isfinite(table.values[:, i]), i] for i in numeric}
@@ -42,12 +39,11 @@ def choose_axis(table: Table, options: Options) -> int | None:
         return max(named, key=lambda i: ranks[i])
     # An intensity needs a column after the axis, and smooth ones may happen to be in order.
     running = [i for i in running if i != numeric[-1]]
-    if len(running) > 1 and is_count(finite[running[0]]) and running[1] == numeric[1]:
-        is_row_number = not table.labels[running[0]] or ranks[running[0]] == 1
-        if is_row_number and is_convincing_axis(finite[running[1]]):
-            return running[1]
-    if running and (running[0] == numeric[0] or _follows_keys(table, numeric, running[0])):
-        return running[0]
+    if running and _follows_keys(table, numeric, first := running[0]):
+        lines = table.values[(sweeps(table.values[:, first]) or [slice(None)])[0]].T
+        later = [i for i in numeric[:-1] if i > first and (ranks[first] or not table.labels[first])]
+        beside = [first, *takewhile(lambda i: is_convincing_axis(lines[i]), later)]
+        return beside[axes.best_axis(lines[beside])]
     if by_name := [i for i in leading if ranks[i] == 2]:
         return by_name[0]
     if len(numeric) == 2 and not is_ordered(finite[numeric[1]]):
@@ -65,6 +61,16 @@ def _follows_keys(table: Table, numeric: list[int], axis: int) -> bool:
     return all(repeat or is_count(column) for repeat, column in zip(repeats, before.T, strict=True))
 
 
+def other_axes(table: Table, axis: int, columns: list[int]) -> set[int]:
+    """Those of `columns` that hold an axis as well. A header that says otherwise is believed."""
+    lines, names = table.values.T, table.labels
+    # After `x`, this package writes the names of files, whatever they say.
+    columns = [i for i in columns if i != axis and (names[0] != "x" or names[i][:1] in ("x", ""))]
+    named = [i for i in columns if labels.axis_rank(names[i]) or names[i] == names[axis] != ""]
+    found = axes.second_axes(lines[axis], lines[columns], [not names[i] for i in columns])
+    return {columns[n] for n in found} | {i for i in named if is_ordered(lines[i])}
+
+
 def choose_intensities(
     table: Table, candidates: list[int], options: Options
 ) -> tuple[list[int], list[int]]:
@@ -79,10 +85,9 @@ def choose_intensities(
 
     finds_errors = options.error_column is None
     errors = [i for i in candidates[1:] if finds_errors and labels.is_error(table.labels[i])]
-    errors = [i for i in errors if not _is_spectrum_named_like_error(table, i)]
+    errors = [i for i in errors if not (_may_name_a_spectrum(table, i) and _is_spectrum(table, i))]
     if not ys:
-        is_bare_pair = len(candidates) == 2 and not any(table.labels[i] for i in candidates)
-        if is_bare_pair and finds_errors and not _is_second_axis(table, candidates[0]):
+        if finds_errors and [table.labels[i] for i in candidates] == ["", ""]:
             return _split_bare_pair(table, *candidates)
         ys = _spectra_among(table, [i for i in candidates if i not in errors])
         if len(ys) > 1 and any(i + 1 not in errors for i in ys):
@@ -93,23 +98,14 @@ def choose_intensities(
     return ys, following if set(following) <= set(errors) - set(ys) else []
 
 
-def doubts_about_errors(
-    table: Table, ys: list[int], errors: list[int], options: Options
-) -> list[str]:
+def notes_on_errors(table: Table, ys: list[int], errors: list[int], options: Options) -> list[str]:
     """Notes on the columns whose header left it to their values what they are."""
-    if options.error_column is not None or options.y_columns:
-        return []
-    notes = []
-    if doubtful := [i for i in ys if _may_name_a_spectrum(table, i)]:
-        notes.append(
-            f"{table.titles(doubtful)} taken as a spectrum; else set {option('error_column')}"
-        )
-    if doubtful := [i for i in errors if _may_name_a_spectrum(table, i)]:
-        notes.append(
-            f"{table.titles(doubtful)} is not taken as a spectrum; else set "
-            f"{option('error_column', NO_COLUMN)}"
-        )
-    return notes
+    return [
+        f"{table.titles(some)} {verdict} as a spectrum; else set {option('error_column', value)}"
+        for columns, verdict, value in ((ys, "taken", None), (errors, "is not taken", NO_COLUMN))
+        if options.error_column is None and not options.y_columns
+        if (some := [i for i in columns if _may_name_a_spectrum(table, i)])
+    ]
 
 
 def _may_name_a_spectrum(table: Table, column: int) -> bool:
@@ -121,9 +117,7 @@ def _may_name_a_spectrum(table: Table, column: int) -> bool:
     return labels.is_error(label) and not belongs_to_it
 
 
-def _is_spectrum_named_like_error(table: Table, column: int) -> bool:
-    if not _may_name_a_spectrum(table, column):
-        return False
+def _is_spectrum(table: Table, column: int) -> bool:
     try:
         return column in _split_bare_pair(table, column - 1, column)[0]
     except ValueError:
@@ -134,30 +128,15 @@ def _spectra_among(table: Table, columns: list[int]) -> list[int]:
     if not columns:
         raise ValueError(f"has no column of intensities; set {option('y_column')}")
     if table.labels[0] == "x":
-        # As this package writes them: every other header is a file's name, whatever it says.
-        return columns
-    columns = [i for i in columns if not _is_second_axis(table, i)] or columns
+        return columns  # as this package writes them
     signals = [i for i in columns if labels.is_signal(table.labels[i])]
     if any(labels.is_detector_reading(table.labels[i]) for i in columns) and len(columns) > 1:
         processed = [i for i in columns if labels.is_processed(table.labels[i])]
         if not (processed or signals):
-            raise ValueError(
-                f"holds parts of one measurement ({table.titles(columns)}); "
-                f"set {option('y_column')}"
-            )
+            parts = table.titles(columns)
+            raise ValueError(f"holds parts of one measurement ({parts}); set {option('y_column')}")
         return processed or signals
     return signals or columns
-
-
-def _is_second_axis(table: Table, column: int) -> bool:
-    values, label = table.values[:, column], table.labels[column]
-    if label:
-        return bool(labels.axis_rank(label)) and is_ordered(values)
-    if column == 0 and is_count(values):
-        return True
-    # Such as d beside 2θ. No measured spectrum runs one way throughout.
-    is_in_order = table.width <= 4 and values.size > 20 and is_ordered(values)
-    return is_in_order and not is_ordered(table.values[:, table.numeric_columns()[-1]])
 
 
 def _split_bare_pair(table: Table, first: int, second: int) -> tuple[list[int], list[int]]:
@@ -165,22 +144,38 @@ def _split_bare_pair(table: Table, first: int, second: int) -> tuple[list[int], 
     pair = table.values[:, [first, second]]
     y, other = pair[np.isfinite(pair).all(axis=1) & (pair[:, 0] != 0)].T
     if y.size < 3 or (other < 0).any():
-        return [first, second], []
+        return _two_signals(table, first, second), []
     if np.ptp(other) == 0 and other[0] in (0, 1):
         return [first], []
-    ratio = other / np.sqrt(np.abs(y))
-    spread = np.std(ratio) / max(np.mean(ratio), np.finfo(float).tiny)
-    follows_root = spread < 0.1 * np.std(y) / np.mean(np.abs(y))
-    level = np.median(other) / np.median(np.abs(y))
-    scatter = np.median(np.abs(np.diff(y)))
+    spread, ratio = np.std(y) / np.mean(np.abs(y)), other / np.sqrt(np.abs(y))
+    if np.std(ratio) < 0.1 * spread * np.mean(ratio):  # as the errors of counts do
+        return [first], [second]
+    level, scatter = np.median(other) / np.median(np.abs(y)), np.median(np.abs(np.diff(y)))
     # A weak second spectrum is small too, but its peaks stand out as much as those of the first.
-    is_flatter = np.std(other) / np.mean(other) < 0.75 * np.std(y) / np.mean(np.abs(y))
-    is_small = level < (0.2 if is_flatter else 0.06) and np.median(other) < 3 * scatter
-    if follows_root or is_small:
+    is_flatter = np.std(other) / np.mean(other) < 0.75 * spread
+    if level < (0.2 if is_flatter else 0.06) and np.median(other) < 3 * scatter:
+        if np.ptp(other) > 0 and not table.labels[second]:
+            advice = f"if it is a weak spectrum, set {option('error_column', NO_COLUMN)}"
+            table.doubts.append(f"column {second + 1} is taken as the error; {advice}")
         return [first], [second]
     if level >= 0.3:
-        return [first, second], []
+        return _two_signals(table, first, second), []
     raise ValueError(
         f"column {second + 1} may be a second spectrum or the error of the first; set "
         f"{option('error_column', second + 1)} or {option('error_column', NO_COLUMN)}"
     )
+
+
+def _two_signals(table: Table, first: int, second: int) -> list[int]:
+    """Two columns with the same noise are one measurement, such as raw and less the dark."""
+    one, two = np.diff(table.values[:, [first, second]].T, 2)
+    is_noisy = axes.count_turns(one) > max(10, one.size / 3)
+    if table.labels[second] or not is_noisy or np.mean(one * two > 0) < 0.9:
+        return [first, second]
+    # Columns beyond these and x mark an instrument's export of a single spectrum.
+    taken = [first] if len(table.numeric_columns()) > 3 else [first, second]
+    table.doubts.append(
+        f"columns {first + 1} and {second + 1} have the same noise, so they may be forms of one "
+        f"signal; the intensity is taken from {table.titles(taken)}, or set {option('y_column')}"
+    )
+    return taken

@@ -1,6 +1,7 @@
 """Tables with a spectrum in each row."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -8,14 +9,19 @@ import xarray as xr
 from emgm_pp.files.reading.options import NO_COLUMN, Options, option
 from emgm_pp.files.reading.phrases import plural
 from emgm_pp.files.reading.spectra import NO_AXIS, Scans
+from emgm_pp.files.reading.stacking import stack
+from emgm_pp.files.reading.tables.axes import best_axis, second_axes
 from emgm_pp.files.reading.tables.keys import describe_keys, name_keys
+from emgm_pp.files.reading.tables.labels import axis_rank
 from emgm_pp.files.reading.tables.table import Table
 
 _NUMBER_IN_LABEL = re.compile(r"(\D*?)(-?\d+\.?\d*(?:[eE][+-]?\d+)?)(\D*|\s*cm-1)")
 
 
-def axis_in_labels(table: Table, *, bare: bool) -> np.ndarray:
-    """The number in each label, or NaN. Unless `bare`, it may be wrapped, as in `X100.5`."""
+def axis_in_labels(table: Table, *, bare: bool = False) -> np.ndarray:
+    """The number in each label, or NaN. If none is `bare`, it may be wrapped, as in `X100.5`."""
+    if not bare and np.isfinite(axis := axis_in_labels(table, bare=True)).any():
+        return axis
     axis = np.full(table.width, np.nan)
     wrappings = set()
     for index in table.numeric_columns():
@@ -28,23 +34,16 @@ def axis_in_labels(table: Table, *, bare: bool) -> np.ndarray:
 
 def read_rows(table: Table, options: Options) -> xr.DataArray:
     if options.y_columns or options.error_column not in (None, NO_COLUMN):
-        raise ValueError(
-            f"has a spectrum in each row, so {option('y_column')} and {option('error_column')} "
-            "do not apply"
-        )
-    numeric = table.numeric_columns()
-    axis = axis_in_labels(table, bare=True)
-    if np.isnan(axis).all():
-        axis = axis_in_labels(table, bare=False)
+        given = f"{option('y_column')} and {option('error_column')}"
+        raise ValueError(f"has a spectrum in each row, so {given} do not apply")
+    numeric, axis = table.numeric_columns(), axis_in_labels(table)
     if options.x_column == NO_COLUMN:
         axis = np.full(table.width, np.nan)
         axis[numeric] = np.arange(len(numeric))
     channels = np.flatnonzero(np.isfinite(axis))
     if channels.size < 2 or len(table.values) == 0:
-        raise ValueError(
-            f"has no axis with spectra in the rows below it; if it has no axis at all, set "
-            f"{option('x_column', NO_COLUMN)}"
-        )
+        advice = f"if it has no axis at all, set {option('x_column', NO_COLUMN)}"
+        raise ValueError(f"has no axis with spectra in the rows below it; {advice}")
     others = sorted({*numeric, *table.text} - set(channels.tolist()))
     # Keys are either all labelled or all bare; any other bare column is a channel without its x.
     has_labels = any(table.labels[i] for i in others)
@@ -53,20 +52,31 @@ def read_rows(table: Table, options: Options) -> xr.DataArray:
     keys = name_keys(table, [i for i in others if i not in lost])
     origin = NO_AXIS if options.x_column == NO_COLUMN else "x from the top row"
     notes = [*table.notes, "spectra in rows", origin, describe_keys(keys)]
-    if lost:
-        notes.append(f"{plural(len(lost), 'column')} without x dropped")
-    if _ends_in_total(table, axis, channels):
-        table = table.rows(slice(-1))
-        notes.append("a last row of totals dropped")
-    coords = {name: table.column(index) for name, index in keys.items()}
-    return Scans(axis[channels], table.values[:, channels], coords=coords).to_array(notes)
+    lines = np.vstack([axis[channels], table.values[:, channels]])
+    if 0 in table.text and len(lines) > 3 and _ends_in_total(lines[0], lines[1:]):
+        lines, notes = lines[:-1], [*notes, "a last row of totals dropped"]
+    # Axes at the top are alternatives. One further down is that of the spectra below it.
+    names = table.text.get(0, [""] * len(lines))
+    is_bare = [not name or axis_rank(name) > 0 for name in names]
+    found = [] if origin == NO_AXIS else second_axes(lines[0], lines[1:], is_bare)
+    top = sum(row == place for place, row in enumerate(found[: len(lines) - 2]))
+    starts = [top, *(row + 1 for row in found[top:] if row > top)]
+    if top:
+        lines[top] = lines[best := best_axis(lines[: top + 1])]
+        notes[notes.index(origin)] = f"x from row {best + 1} of {top + 1} that are axes"
+    notes += [f"{plural(len(starts) - 1, 'further row')} taken as x"] if starts[1:] else []
+    parts = []
+    for start, stop in pairwise([*starts, len(lines)]):
+        coords = {name: table.column(index)[start : stop - 1] for name, index in keys.items()}
+        block = lines[start:stop, has_x := np.isfinite(lines[start])]
+        lost += channels[~has_x].tolist()
+        parts += [Scans(block[0], block[1:], None, coords)] if len(block) > 1 else []
+    notes += [f"{plural(len({*lost}), 'column')} without x dropped"] if lost else []
+    return stack(parts, notes, options.resample)
 
 
-def _ends_in_total(table: Table, axis: np.ndarray, channels: np.ndarray) -> bool:
-    if 0 not in table.text or len(table.values) < 3:
-        return False
-    y = table.values[:, channels]
+def _ends_in_total(x: np.ndarray, y: np.ndarray) -> bool:
     total = np.nansum(y[:-1], axis=0)
     # A spreadsheet's automatic sum takes in the axis too.
-    is_sum = np.isclose(y[-1], total, atol=0) | np.isclose(y[-1], total + axis[channels], atol=0)
+    is_sum = np.isclose(y[-1], total, atol=0) | np.isclose(y[-1], total + x, atol=0)
     return bool(np.nansum(np.abs(y[-1])) > 0 and (is_sum | np.isnan(y[-1])).all())

@@ -4,6 +4,7 @@ import math
 import re
 from array import array
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -41,9 +42,8 @@ class Run:
 
     def as_rows(self, width: int | None = None) -> np.ndarray:
         rows = np.frombuffer(self.numbers).reshape(-1, self.width)
-        if width is None or width == self.width:
-            return rows
-        return np.pad(rows, [(0, 0), (0, width - self.width)], constant_values=np.nan)
+        missing = (width or self.width) - self.width
+        return np.pad(rows, [(0, 0), (0, missing)], constant_values=np.nan) if missing else rows
 
     def cells(self, column: int, lines: list[str], dialect: Dialect) -> list[str]:
         rows = (dialect.data_cells(line) for line in lines[self.start : self.stop])
@@ -61,10 +61,8 @@ def find_runs(lines: list[str], dialect: Dialect) -> list[Run]:
         # Most lines are plain numbers. `float` would also take the name `1_2` for one.
         if may_go_fast and "_" not in line and not (has_decimal_commas and "." in line):
             plain = line.replace(",", ".") if has_decimal_commas else line
-            try:
+            with suppress(ValueError):
                 numbers = list(map(float, plain.split(separator)))
-            except ValueError:
-                numbers = None
         if numbers is None:
             numbers, text_columns = _parse_with_care(line, dialect)
         if not numbers:
@@ -137,19 +135,16 @@ def _without_strays(runs: list[Run], lines: list[str], dialect: Dialect) -> list
 
 
 def _is_prose(line: str, dialect: Dialect) -> bool:
-    if dialect.is_comment(line) or not line.strip():
-        return False
-    cells = dialect.split(line)
-    return dialect.number(cells[0]) is None and not _resembles_data(line, dialect)
+    is_text = not dialect.is_comment(line) and dialect.number(dialect.split(line)[0]) is None
+    return is_text and not _resembles_data(line, dialect)
 
 
 def _resembles_data(line: str, dialect: Dialect) -> bool:
     if dialect.is_comment(line):
         return False
-    parsed = [dialect.number(cell) for cell in dialect.data_cells(line)]
-    is_number = [value is not None and not math.isnan(value) for value in parsed]
+    is_number = [dialect.is_number(cell) for cell in dialect.data_cells(line)]
     is_otherwise_separated = bool(_ONLY_NUMBERS.fullmatch(line))
-    return is_number[0] or sum(is_number) > len(parsed) / 2 or is_otherwise_separated
+    return is_number[0] or sum(is_number) > len(is_number) / 2 or is_otherwise_separated
 
 
 def _refuse_second_table(runs: list[Run], chosen: list[Run]) -> None:
@@ -177,22 +172,17 @@ def _refuse_damaged_lines(runs: list[Run], lines: list[str], dialect: Dialect) -
     top = np.concatenate([run.as_rows(width)[:3] for run in runs[:3]])
     bottom = np.concatenate([run.as_rows(width)[::-1][:3] for run in runs[::-1][:3]])
     # A lone number above the table is a count of points or a wavelength.
-    if above >= 0 and (
-        len(dialect.split(lines[above])) > 1 or _ONLY_NUMBERS.fullmatch(lines[above])
-    ):
-        suspects += [above] if _continues(lines[above], top, dialect) else []
+    line = lines[above] if above >= 0 else ""
+    if len(dialect.split(line)) > 1 or _ONLY_NUMBERS.fullmatch(line):
+        suspects += [above] if _continues(line, top, dialect) else []
     if below < len(lines) and _resembles_data(lines[below], dialect):
         cells = dialect.data_cells(lines[below])
-        is_labelled = dialect.number(cells[0]) is None and 0 not in runs[-1].text_columns
-        is_setting = len(cells) < 3 and dialect.number(cells[0]) is None
+        is_name_allowed = len(cells) > 2 and 0 in runs[-1].text_columns
         has_numbers = len(cells) > 1 and dialect.number(cells[1]) is not None
-        if _continues(lines[below], bottom, dialect) or (
-            has_numbers and not is_labelled and not is_setting
-        ):
-            suspects.append(below)
-    suspects += [
-        i for i in (above, below) if 0 <= i < len(lines) and _has_ledger_x(lines[i], width, dialect)
-    ]
+        is_row = has_numbers and (is_name_allowed or dialect.number(cells[0]) is not None)
+        suspects += [below] if is_row or _continues(lines[below], bottom, dialect) else []
+    edges = [i for i in (above, below) if 0 <= i < len(lines)]
+    suspects += [i for i in edges if _has_ledger_x(lines[i], width, dialect)]
     if suspects:
         raise ValueError(_describe_damage(min(suspects), runs[0], lines, dialect))
 
@@ -211,11 +201,8 @@ def _continues(line: str, edge: np.ndarray, dialect: Dialect) -> bool:
     cells = dialect.data_cells(line)
     parsed = [dialect.number(cell) for cell in cells]
     for cell, value, column in zip(cells[:4], parsed, edge.T, strict=False):
-        if (
-            value is None
-            and parsed.count(None) == 1
-            and (digits := re.search(r"-?\d[\d.,]*", cell))
-        ):
+        digits = re.search(r"-?\d[\d.,]*", cell)
+        if digits and value is None and parsed.count(None) == 1:
             value = dialect.number(digits[0])
         step, next_step = column[0] - column[1], column[1] - column[2]
         is_steady = 0.5 * abs(step) > abs(step - next_step)
@@ -229,7 +216,5 @@ def _describe_damage(index: int, model: Run, lines: list[str], dialect: Dialect)
     for column, cell in enumerate(cells):
         if column not in model.text_columns and dialect.number(cell) is None:
             return f"line {index + 1} has {cell[:40]!r} in place of a number; correct or empty it"
-    return (
-        f"line {index + 1} has {len(cells)} cells where the table has {model.width}; "
-        "complete or remove it"
-    )
+    sizes = f"{len(cells)} cells where the table has {model.width}"
+    return f"line {index + 1} has {sizes}; complete or remove it"

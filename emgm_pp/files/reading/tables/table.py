@@ -7,6 +7,7 @@ import numpy as np
 from emgm_pp.files.reading.options import Column, option
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.tables.cells import Dialect
+from emgm_pp.files.reading.tables.labels import coordinate_name
 
 
 @dataclass
@@ -18,6 +19,7 @@ class Table:
     labels: list[str]
     units: list[str]
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # guesses that deserve a warning
     dialect: Dialect | None = None  # if the table is a whole text file
 
     @property
@@ -27,9 +29,8 @@ class Table:
     def numeric_columns(self) -> list[int]:
         """Those with a number, or with a header over cells that are all missing."""
         filled = ~np.isnan(self.values).all(axis=0)
-        return [
-            i for i in range(self.width) if i not in self.text and (filled[i] or self.labels[i])
-        ]
+        numeric = (i for i in range(self.width) if i not in self.text)
+        return [i for i in numeric if filled[i] or self.labels[i]]
 
     def column(self, index: int) -> np.ndarray:
         return self.text[index] if index in self.text else self.values[:, index]
@@ -40,8 +41,11 @@ class Table:
 
     def first_row_as_labels(self) -> "Table":
         labels = ["" if np.isnan(v) else repr(float(v)).removesuffix(".0") for v in self.values[0]]
-        for index, cells in self.text.items():
-            labels[index] = str(cells[0])
+        for index, label in enumerate(self.labels):
+            if index in self.text:
+                labels[index] = str(self.text[index][0])
+            elif any(self.labels) and (coordinate_name(label) or not (label or index)):
+                labels[index] = label  # a key, or the row numbers
         return replace(self.rows(slice(1, None)), labels=labels)
 
     def titles(self, columns: list[int]) -> str:

@@ -23,19 +23,13 @@ def read_workbook(archive: zipfile.ZipFile, options: Options) -> xr.DataArray:
         warnings.filterwarnings("ignore", module="openpyxl")
         book = openpyxl.load_workbook(archive.fp, read_only=True, data_only=True)
         titles = [sheet.title for sheet in book.worksheets]
-        sheets = {
-            title: _lines(book[title]) for title in titles if options.variable in (None, title)
-        }
-    if not sheets:
-        raise ValueError(
-            f"has no sheet {options.variable!r}; set {option('variable')} to one of "
-            f"{listing(titles, 12)}"
-        )
+        sheets = {t: _lines(book[t]) for t in titles if options.variable in (None, t)}
     with_data = [title for title, lines in sheets.items() if _holds_table(lines)]
+    advice = f"set {option('variable')} to one"
+    if not sheets:
+        raise ValueError(f"has no sheet {options.variable!r}; {advice} of {listing(titles, 12)}")
     if len(with_data) > 1:
-        raise ValueError(
-            f"has tables on sheets {listing(with_data, 12)}; set {option('variable')} to one"
-        )
+        raise ValueError(f"has tables on sheets {listing(with_data, 12)}; {advice}")
     title = (with_data or list(sheets))[0]
     lines = sheets[title]
     table = find_table(lines, detect_dialect(lines, options.decimal))
