@@ -1,5 +1,6 @@
 """Recognise a file's format from its content, and hand it to its reader."""
 
+import errno
 import re
 import tempfile
 from pathlib import Path
@@ -17,6 +18,7 @@ from emgm_pp.files.reading.content import (
     refuse_binary,
     unpacked_bytes,
 )
+from emgm_pp.files.reading.limits import USE_CHUNKS
 from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.signatures import Format, marked_at_start, marked_within
 from emgm_pp.files.reading.sources import extension
@@ -36,9 +38,14 @@ def read_file(path: Path, options: Options) -> xr.DataArray:
     except (PermissionError, ValueError) as error:
         raise ValueError(f"{path}: {_one_line(error)}") from error
     except Exception as error:
-        # On a damaged file, each library fails with exceptions of its own.
-        cause = f"{type(error).__name__}: {_one_line(error)}"
-        raise ValueError(f"{path}: cannot be read, and may be damaged ({cause})") from error
+        raise ValueError(f"{path}: {_failure(error, 'cannot be read')}") from error
+
+
+def _failure(error: Exception, what: str) -> str:
+    """On a damaged file, each library fails with exceptions of its own."""
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return f"{what} in the memory that is free; {USE_CHUNKS}"
+    return f"{what}, and may be damaged ({type(error).__name__}: {_one_line(error)})"
 
 
 def _one_line(error: Exception) -> str:
@@ -69,8 +76,7 @@ def _read_as(known: Format, source: Any, options: Options) -> xr.DataArray:
             raise ValueError(f"is {known.name} with {word[1]} in place of a number") from error
         raise
     except Exception as error:
-        cause = f"{type(error).__name__}: {_one_line(error)}"
-        raise ValueError(f"cannot be read as {known.name}, and may be damaged ({cause})") from error
+        raise ValueError(_failure(error, f"cannot be read as {known.name}")) from error
 
 
 def _read_content(content: bytes, suffix: str, options: Options) -> xr.DataArray:

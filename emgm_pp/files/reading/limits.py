@@ -10,6 +10,7 @@ MAX_LINE_LENGTH = 2**26
 # limit, a few hundred bytes of bzip2 could ask for all of MAX_BYTES.
 MAX_EXPANSION = 1100
 ANY_EXPANSION_BYTES = 2**25
+USE_CHUNKS = f"with one .npy, HDF5, netCDF or Zarr file, set {option('chunks', 'auto')}"
 
 
 def check_bytes(size: int) -> None:
@@ -32,6 +33,5 @@ def check_unpacked(size: int, packed_size: int) -> None:
 def check_values(count: int) -> None:
     if count > MAX_VALUES:
         raise ValueError(
-            f"holds more than {MAX_VALUES:,} values, too many to load at once; with one .npy, "
-            f"HDF5, netCDF or Zarr file, set {option('chunks', 'auto')}"
+            f"holds more than {MAX_VALUES:,} values, too many to load at once; {USE_CHUNKS}"
         )

@@ -1,3 +1,4 @@
+import errno
 import gzip
 import json
 import pickle
@@ -141,3 +142,35 @@ def test_complex_numbers_are_refused(tmp_path):
     np.save(tmp_path / "a.npy", CUBE * 1j)
     with pytest.raises(ValueError, match="no array of real numbers"):
         read(tmp_path / "a.npy")
+
+
+def test_a_column_is_one_spectrum(tmp_path):
+    for number, y in enumerate(CUBE[0]):
+        np.save(tmp_path / f"{number}.npy", y[:, None])
+    assert_array_equal(read(tmp_path), CUBE[0])
+    np.savez(tmp_path / "a.npz", x=X[:, None], y=CUBE[0, 0, :, None])
+    assert_array_equal(read(tmp_path / "a.npz").x, X)
+    np.save(tmp_path / "a.npy", CUBE[0, ..., None])
+    assert_array_equal(read(tmp_path / "a.npy")[:, 0], CUBE[0])
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_npy_is_read_in_either_order_and_refused_if_cut_short(tmp_path, order):
+    np.save(path := tmp_path / "a.npy", np.asarray(CUBE, order=order))
+    assert_array_equal(read(path, chunks=2), CUBE)
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(ValueError, match="cut short"):
+        read(path)
+
+
+def test_a_npy_too_large_for_the_memory_gets_advice_that_works(tmp_path, monkeypatch):
+    def little_memory(*arguments, memmap=np.memmap):
+        if (mapped := memmap(*arguments)).size == CUBE.size:
+            raise OSError(errno.ENOMEM, "Cannot allocate memory")
+        return mapped
+
+    path = save("npy", tmp_path)
+    monkeypatch.setattr(np, "memmap", little_memory)
+    with pytest.raises(ValueError, match=r"memory that is free.*--chunks"):
+        read(path)
+    assert_array_equal(read(path, chunks=5), CUBE)

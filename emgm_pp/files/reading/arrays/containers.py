@@ -1,6 +1,7 @@
 """Open each kind of array file, and list what it holds."""
 
 import json
+import math
 import re
 import zipfile
 from collections.abc import Mapping
@@ -12,7 +13,7 @@ import xarray as xr
 
 from emgm_pp.files.reading.arrays.labelled import from_groups
 from emgm_pp.files.reading.arrays.nexus import Plot, find_plot, local_arrays
-from emgm_pp.files.reading.arrays.on_disk import OnDisk
+from emgm_pp.files.reading.arrays.on_disk import OnDisk, npy_header
 from emgm_pp.files.reading.arrays.plain import from_arrays
 from emgm_pp.files.reading.options import Options, option, require
 
@@ -22,11 +23,14 @@ _NO_OBJECTS = "holds Python objects, which are never unpickled; save it as an ar
 
 def read_npy(path: Path, options: Options) -> xr.DataArray:
     try:
-        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+        shape, _, dtype, offset = npy_header(path)
     except ValueError as error:
-        cause = _NO_OBJECTS if "objects" in str(error) else f"is damaged or cut short ({error})"
-        raise ValueError(cause) from error
-    return from_arrays({"": OnDisk(path.resolve(), mapped.shape, mapped.dtype)}, "NumPy", options)
+        raise ValueError(f"is damaged or cut short ({error})") from error
+    if dtype.hasobject:
+        raise ValueError(_NO_OBJECTS)
+    if path.stat().st_size < offset + math.prod(shape) * dtype.itemsize:
+        raise ValueError(f"is damaged or cut short: it has too few bytes for shape {shape}")
+    return from_arrays({"": OnDisk(path.resolve(), shape, dtype)}, "NumPy", options)
 
 
 def read_npz(archive: zipfile.ZipFile, options: Options) -> xr.DataArray:

@@ -1,10 +1,12 @@
 """Arrays that stay in their file until sliced."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class OnDisk:
 
     def __getitem__(self, key: Any) -> np.ndarray:
         if self.dataset is None:
-            return np.array(np.load(self.path, mmap_mode="r", allow_pickle=False)[key])
+            return _read_npy(self.path, key)
         import h5py
 
         with h5py.File(self.path, "r") as file:
@@ -36,6 +38,26 @@ class OnDisk:
             except OSError:
                 _refuse_missing_filter(dataset)
                 raise
+
+
+def npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+    """The shape, whether the order is Fortran's, the type, and where the values start."""
+    with path.open("rb") as file:
+        is_first = npy.read_magic(file) == (1, 0)
+        read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+        return *read(file), file.tell()
+
+
+def _read_npy(path: Path, key: Any) -> np.ndarray:
+    """Map only the rows that are wanted: batch systems count a mapping as memory."""
+    shape, is_fortran, dtype, offset = npy_header(path)
+    first, *rest = key if isinstance(key, tuple) else (key,)
+    if isinstance(first, slice) and not is_fortran and (rows := range(shape[0])[first]).step == 1:
+        offset += rows.start * math.prod(shape[1:]) * dtype.itemsize
+        shape, key = (len(rows), *shape[1:]), (slice(None), *rest)
+    if 0 in shape:
+        return np.empty(shape, dtype)[key]
+    return np.array(np.memmap(path, dtype, "r", offset, shape, "F" if is_fortran else "C")[key])
 
 
 def _refuse_missing_filter(dataset: Any) -> None:

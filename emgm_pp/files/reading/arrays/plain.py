@@ -18,12 +18,16 @@ from emgm_pp.files.reading.tables.columns import read_columns
 from emgm_pp.files.reading.tables.labels import axis_rank, coordinate_name, is_error
 from emgm_pp.files.reading.tables.table import Table
 
+_LONGEST_COLUMN = 2**22
+
 
 def from_arrays(
     arrays: Mapping[str, Any], kind: str, options: Options, plots: Mapping[str, Plot] | None = None
 ) -> xr.DataArray:
     """`plots` is what the file itself declares about its signals."""
     plots = plots or {}
+    if not plots:
+        arrays = {name: _flat_if_column(array) for name, array in arrays.items()}
     ranks = {name: (plot.is_default, plot.is_data_group) for name, plot in plots.items()}
     best = max(ranks.values(), default=None)
     signals = [name for name in plots if ranks[name] == best]
@@ -79,6 +83,12 @@ def from_arrays(
     return spectra
 
 
+def _flat_if_column(array: Any) -> Any:
+    """Shape (n, 1) is one spectrum or its axis, and not n spectra of one point."""
+    is_column = array.ndim == 2 and array.shape[1] == 1 and 1 < array.shape[0] <= _LONGEST_COLUMN
+    return array[...].ravel() if is_column and array.dtype.kind in "fiu" else array
+
+
 def _folder(name: str) -> str:
     return name.rpartition("/")[0]
 
@@ -120,7 +130,8 @@ def _values(source: Any, along: int, options: Options) -> Any:
 def _find_axis(arrays: Mapping[str, Any], chosen: str, options: Options) -> tuple[str | None, int]:
     """The array that is the spectral axis, and the dimension that it measures."""
     shape = arrays[chosen].shape
-    default = 0 if options.layout == "columns" else len(shape) - 1
+    last = max((dim for dim, length in enumerate(shape) if length > 1), default=0)
+    default = 0 if options.layout == "columns" else last
     lengths = shape if options.layout is None else (shape[default],)
     fitting = [
         name
