@@ -50,7 +50,7 @@ BINARY = (
     Format("MATLAB", r"MATLAB.{118}(\0\x01IM|\x01\0MI)", matlab.read_mat),
     Format("Bruker OPUS", r"\n\n\xfe\xfe", opus.read_opus),
     Format("Bruker RAW", r"RAW(1\.01|4\.00)", bruker_raw.read_bruker_raw),
-    Format("a Bruker .raw of version 1 or 2", r"RAW[ 2].{0,3}\0"),
+    Format("Bruker RAW", r"RAW[ 2].{0,3}\0", bruker_raw.read_early_raw),
     Format("a Stoe .raw", r"RAW_1\.0"),
     Format("a Rigaku .raw", r"FI\0\0", advice="export it as .ras or .asc"),
     Format("a Philips .rd", r"V[35]RD"),
@@ -87,7 +87,8 @@ BINARY = (
     Format("a Git LFS pointer", r"version https://git-lfs", advice="run git lfs pull"),
     # These have only a version byte, so the small numbers after it must confirm them.
     Format("Galactic SPC", r".K[\0-\x1f].{4}[\0-\x3f].{19}\0", galactic.read_spc),
-    Format("an old or big-endian Galactic .spc", r".(L[\0-\x1f].\0[\0-\x08]|M.[\0\xff]\0)"),
+    Format("old Galactic SPC", r".M.[\0\xff]\0", galactic.read_old_spc),
+    Format("a big-endian Galactic .spc", r".L[\0-\x1f].\0[\0-\x08]"),
 )
 
 # Marked by the name of a member, and read from the open archive.
@@ -106,7 +107,7 @@ TEXT = (
     Format("Rigaku RAS", r"^[ \t]*\*RAS_(DATA|HEADER|INT)_START", rigaku.read_ras),
     Format("JCAMP-DX", jcamp.MARK, jcamp.read_jcamp),
     Format("EMSA", emsa.MARK, emsa.read_emsa),
-    Format("CIF", cif.MARK, cif.read_powder_cif),
+    Format("CIF", cif.MARK, cif.read_cif),
     Format("Bruker UXD", r"^[ \t]*_(2THETA)?(COUNTS|CPS)(TIME)?\b", stepped.read_uxd),
     Format("Rigaku ASC", r"^[ \t]*\*COUNT[ \t]*=", stepped.read_rigaku_asc),
     Format("Philips UDF", r"^[ \t]*DataAngleRange[ \t]*,", stepped.read_udf),

@@ -103,6 +103,36 @@ def bruker_raw():
     return bytes(start + header) + Y.astype("<f4").tobytes()
 
 
+def early_raw(version, spectra=(Y,), repeats_mark=True):
+    content = b"" if version == 1 else (b"RAW2" + struct.pack("<H", len(spectra))).ljust(256, b"\0")
+    for number, y in enumerate(spectra, 1):
+        if version == 1:
+            content += b"RAW " * (repeats_mark or number == 1)
+            content += struct.pack("<Iff8xf124xI", 60, 1, 0.5, 10, number < len(spectra))
+        else:
+            content += struct.pack("<HH4x3f", 60, 60, 1, 0.5, 10).ljust(60, b"\0")
+        content += y.astype("<f4").tobytes()
+    return content
+
+
+def old_spc(spectra=(Y,), flags=0):
+    """Subfile n is at n seconds, and holds its values times 2**(8 - n), or if short as they are."""
+    header = struct.pack(
+        "<Bch3fBxH", flags, b"M", 16 if flags & 1 else 24, 60, 10, 39.5, 13, 4 << 12
+    )
+    content = header.ljust(224, b"\0")
+    for n, y in enumerate(spectra):
+        content += struct.pack("<BbHff20x", 0, 16 if flags & 1 else 24 + n, n, n, n + 1)
+        words = y if flags & 1 else np.column_stack(np.divmod(y << (8 - n), 2**16))
+        content += words.astype("<u2").tobytes()
+    return content
+
+
+def peak_table(x=X, kind="XRD"):
+    header = ["##TITLE=a", f"##DATA TYPE={kind}", "##PEAK TABLE=(XY..XY)"]
+    return lines(*header, rows(x, Y, separator=","), "##END=")
+
+
 def spc(flags=0):
     header = struct.pack("<BcBbIddI", flags, b"K", 0, -128, 60, 10, 39.5, 1)
     return header.ljust(544, b"\0") + Y.astype("<f4").tobytes()
@@ -178,6 +208,7 @@ EVERY_FORMAT = {
     "emsa": emsa(),
     "gsas": gsas(),
     "jcamp": jcamp(),
+    "jcamp, as peaks": peak_table(),
     "mat": mat(),
     "mat, compressed": mat(compressed=True),
     "nexus": nexus({"y": (Y, {}), "tth": (X, {})}, signal="y", axes="tth"),
@@ -186,7 +217,13 @@ EVERY_FORMAT = {
     "ras": lines("*RAS_INT_START", rows(X, Y, [0.0] * 60), "*RAS_INT_END"),
     "rasx": zipped({"Data0/Profile0.txt": rows(X, Y, [1] * 60)}),
     "raw": bruker_raw(),
+    "raw 1": early_raw(1),
+    "raw 2": early_raw(2),
+    "rod": lines(
+        "data_a", "loop_", "_raman_spectrum.raman_shift", "_raman_spectrum.intensity", rows(X, Y)
+    ),
     "spc": spc(),
+    "spc, old": old_spc(),
     "udf": lines("DataAngleRange,10,39.5,/", "ScanStepSize,0.5,/", "RawScan", records(Y, "{},")),
     "uxd": lines("_STEPSIZE=0.5", "_START=10", "_COUNTS", records(Y)),
     "wdf": wdf(),

@@ -44,8 +44,9 @@ def test_lower_case_does_not_hide_a_format(read_bytes, kind):
         (b"Spectral Data File\r\n" + bytes(99), "OMNIC"),
         (b"PEPE2D constant interval DataSet file" + bytes(99), "PerkinElmer"),
         (b"WIT_PRCT" + bytes(99), "WITec"),
-        (b"RAW2\x01" + bytes(99), "Bruker .raw of version 1 or 2"),
-        (b"\0M\x80\0" + bytes(99), "old or big-endian Galactic"),
+        (b"\0L\0\x80" + bytes(99), "big-endian Galactic"),
+        (samples.peak_table(np.sort(Y)), "a table of peaks"),
+        (samples.peak_table(kind="MASS SPECTRUM"), "a table of peaks"),
         (b"II*\0" + bytes(99), "image"),
         (samples.zipped({"content.xml": ""}), "OpenDocument"),
         (lines("SIETRONICS XRD SCAN", "10", "39.5", "0.5", "SCANDATA", rows(Y)), "Sietronics"),
@@ -78,8 +79,11 @@ def test_a_refused_text_format_is_a_table_to_whoever_gives_its_axis(read_bytes):
         lines("10.0 0.5 39.5", records(Y[:40])),
         EVERY_FORMAT["asp"][:-60],
         EVERY_FORMAT["d1a"][:-99],
+        EVERY_FORMAT["raw 1"][:-4],
+        EVERY_FORMAT["raw 2"][:-4],
+        samples.old_spc([Y, Y], flags=4)[:-4],
     ],
-    ids=["emsa", "gsas", "jcamp", "cif", "dat", "asp", "d1a"],
+    ids=["emsa", "gsas", "jcamp", "cif", "dat", "asp", "d1a", "raw 1", "raw 2", "old spc"],
 )
 def test_a_count_that_contradicts_the_header_is_refused(read_bytes, content):
     with pytest.raises(ValueError, match=r"promises|of that length|cut short"):
@@ -395,3 +399,26 @@ def test_nexus_default_chooses_among_signals(read_bytes):
         root["entry/a_monitor"].attrs.update(NX_class="NXdata", signal="counts")
         root["entry"].attrs["default"] = "data"
     assert "a_monitor/counts" in assert_sample(read_bytes(file.getvalue())).description
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda y: samples.early_raw(1, y),
+        lambda y: samples.early_raw(1, y, repeats_mark=False),
+        lambda y: samples.early_raw(2, y),
+        lambda y: samples.old_spc(y, flags=4),
+        lambda y: samples.old_spc(y, flags=5),
+    ],
+)
+def test_early_binary_formats_give_every_scan(read_bytes, make):
+    spectra = read_bytes(make([Y, Y[::-1]]))
+    assert (spectra.x.values.tolist(), spectra.values.tolist()) == ([*X], [[*Y], [*Y[::-1]]])
+
+
+def test_a_raman_cif_gives_the_raw_intensity_and_never_a_theory(read_bytes):
+    tags = ["raman_shift", "intensity", "raw_intensity"]
+    content = lines("data_a", "loop_", *(f"_raman_spectrum.{t}" for t in tags), rows(X, Y - 9, Y))
+    assert assert_sample(read_bytes(content)).x.long_name == "Raman shift"
+    with pytest.raises(ValueError, match="without a measured"):
+        read_bytes(content.replace(b"_spectrum", b"_theoretical_spectrum"))

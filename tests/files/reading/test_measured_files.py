@@ -21,13 +21,16 @@ def facts_of(spectra):
     }
 
 
-def test_files_that_invite_a_misreading_have_the_expected_ends(data_folder):
+@pytest.mark.filterwarnings("ignore:three_axes")
+@pytest.mark.parametrize("answers", ["expected.json", "expected_2.json"])
+def test_files_that_invite_a_misreading_have_the_expected_ends(data_folder, answers):
     folder = data_folder / "faults"
-    expected = json.loads((folder / "expected.json").read_text())
+    expected = json.loads((folder / answers).read_text())
     assert expected
-    for name, facts in expected.items():
-        facts.pop("note", None)
-        found = facts_of(read(folder / name, variable=2 if name == "two_ranges.uxd" else None))
+    for name, entry in expected.items():
+        options = entry.get("options", {"variable": 2 if name == "two_ranges.uxd" else None})
+        found = facts_of(read(folder / name, **options))
+        facts = {key: value for key, value in entry.items() if key.startswith(("n_", "x_", "y_"))}
         # Some are given to six decimals, and others to six digits.
         assert {key: found[key] for key in facts} == pytest.approx(facts, rel=1e-5, abs=1e-6), name
 

@@ -43,6 +43,17 @@ def test_ras_gives_every_scan_times_its_attenuator(write):
     assert "attenuator" in assert_two_scans(path, np.multiply(Y, [1, 1, 1, 10])).description
 
 
+def test_ras_keeps_the_motors_that_move_between_scans(write):
+    parts = []
+    for omega, y in zip((17.25, 17.5), Y, strict=True):
+        for number, (name, place) in enumerate({"Chi": 1, "Omega": omega, "Phi": "-"}.items()):
+            parts += [f'*MEAS_COND_AXIS_NAME_INTERNAL-{number} "{name}"']
+            parts += [f'*MEAS_COND_AXIS_POSITION-{number} "{place}"']
+        parts += ["*RAS_INT_START", zip(X, y, strict=True), "*RAS_INT_END"]
+    spectra = assert_two_scans(write(*parts, separator=" "))
+    assert ({*spectra.coords}, spectra.omega.values.tolist()) == ({"x", "omega"}, [17.25, 17.5])
+
+
 def test_uxd_with_and_without_angles(write):
     first = ["; range 1", "_STEPSIZE = 0.5", "_START=10", "_COUNTS", "5 9 7", "6"]
     second = ["; range 2", "_START=10", "_2THETACPS", zip(X, Y[1], strict=True)]
@@ -133,6 +144,19 @@ def test_spc_subfiles_stay_in_file_order(tmp_path):
     subfiles = [(-128, time, struct.pack("<4f", *y)) for time, y in zip((9, 3), Y, strict=True)]
     (tmp_path / "a.spc").write_bytes(spc(several_with_times, -128, subfiles))
     assert assert_two_scans(tmp_path / "a.spc").time.values.tolist() == [9, 3]
+
+
+@pytest.mark.parametrize("is_even", [True, False])
+def test_an_spc_map_keeps_its_positions(read_bytes, is_even):
+    across, up = [5, 7, 9] * 2, [-4] * 3 + [-1] * 3
+    subfiles = [(-128, z, struct.pack("<4f", *Y[0])) for z in across]
+    content = bytearray(spc(0x04 if is_even else 0x14, -128, subfiles))
+    content[30] = 2  # micrometres
+    struct.pack_into("<fIfB", content, 312, 2 * is_even, 2, 3 * is_even, 2)
+    for number, w in enumerate(up[:1] if is_even else up):
+        struct.pack_into("<f", content, 512 + 48 * number + 24, w)
+    spectra = read_bytes(content)
+    assert (spectra.position_x.values.tolist(), spectra.position_y.values.tolist()) == (across, up)
 
 
 def test_a_lone_spc_spectrum_takes_the_exponent_of_the_file(tmp_path):
