@@ -15,7 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emgm_pp as emgm
 from emgm_pp import datasets
 from emgm_pp.views.drawing.sheet import draw_overview
+from emgm_pp.views.drawing.single import draw_squeezed
 from emgm_pp.views.overview import overview_panels
+from emgm_pp.views.panels import Fitted, Frame, Spectrum
 
 pytestmark = pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")
 
@@ -199,6 +201,23 @@ def test_the_overview_shows_the_worst_spectrum(fit):
     worst = np.nanargmin(fit._record.state.quality.support)
     assert f"fewest background points · spectrum {worst}" in titles
     assert sum(title.startswith("typical") for title in titles) == 2
+
+
+@pytest.mark.parametrize("height", [30, 1e3, 1e9, -1e6])
+def test_the_overview_gives_the_background_room_however_tall_the_peak(height, ax):
+    x = np.linspace(0, 1, 5000)  # dense, so that the drawn curve shows where each value lies
+    background = 100 + 20 * x
+    data = np.random.default_rng(0).normal(background) + height * np.exp(-(((x - 0.5) / 0.01) ** 2))
+    fitted = Fitted(background, {}, 0 * x, x >= 0, "")
+    draw_squeezed(Spectrum(Frame(x, "x", "y", ""), data, fitted), ax)
+    (low, high), heights = ax.get_ylim(), drawn(ax, "data").get_ydata()
+    assert np.ptp(drawn(ax, "background").get_ydata()) > 0.25 * (high - low)
+    assert low < heights.min() and heights.max() < high
+    labels = [float(text.get_text().replace("−", "-")) for text in ax.get_yticklabels()]
+    order = np.argsort(heights)
+    true = np.interp(ax.get_yticks(), heights[order], data[order])
+    is_within = (ax.get_yticks() > heights.min() - 0.01) & (ax.get_yticks() < heights.max() + 0.01)
+    np.testing.assert_allclose(np.array(labels)[is_within], true[is_within], rtol=0.01)
 
 
 def test_a_measured_map_with_padding_is_a_full_image(data_folder, ax):

@@ -7,7 +7,7 @@ from matplotlib import rcParams
 from matplotlib.figure import Figure
 
 from emgm_pp.views.drawing.components import draw_components
-from emgm_pp.views.drawing.single import draw_spectrum
+from emgm_pp.views.drawing.single import draw_squeezed
 from emgm_pp.views.drawing.stack import draw_stack
 from emgm_pp.views.panels import Overview
 
@@ -21,7 +21,7 @@ def draw_overview(panels: Overview) -> Figure:
     for number, panel in enumerate(panels.spectra):
         row, column = divmod(number, 2)
         end = 2 if number == count - 1 else column + 1  # an odd one takes a whole row
-        draw_spectrum(panel, figure.add_subplot(grid[row, column:end]))
+        draw_squeezed(panel, figure.add_subplot(grid[row, column:end]))
     draw_stack(panels.stack, figure.add_subplot(grid[-1, 0]))
     draw_components(panels.components, figure.add_subplot(grid[-1, 1]))
     figure.suptitle(panels.title, y=1 - 0.06 / figure.get_figheight())

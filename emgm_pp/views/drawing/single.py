@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from emgm_pp.views.drawing.axes import draw_frame, legend_above_data
+from emgm_pp.views.drawing.squeeze import Squeeze
 from emgm_pp.views.panels import Spectrum
 
 DATA, BACKGROUND, PEAKS, ASIDE = "0.3", "#d55e00", "#0072b2", "#cc79a7"
@@ -40,6 +41,18 @@ def draw_spectrum(panel: Spectrum, ax: Axes) -> Axes:
     _draw_strip(ax, x, fitted.peak_probability)
     ax.set_ylim(low - 0.16 * span, high + 0.06 * span)  # with room for the strip
     legend_above_data(ax, 5)
+    return ax
+
+
+def draw_squeezed(panel: Spectrum, ax: Axes) -> Axes:
+    """The same, with tall peaks pressed together so that the background can be judged."""
+    if (fitted := panel.fitted) is None:
+        return draw_spectrum(panel, ax)
+    edges = [edge for band in fitted.bands.values() for edge in band]
+    squeeze = Squeeze(fitted.background, panel.data[fitted.is_kept], edges)
+    bands = {name: (squeeze(low), squeeze(high)) for name, (low, high) in fitted.bands.items()}
+    draw_spectrum(Spectrum(panel.frame, squeeze(panel.data), fitted._replace(bands=bands)), ax)
+    squeeze.mark(ax)
     return ax
 
 
