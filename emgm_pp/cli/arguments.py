@@ -11,7 +11,7 @@ from emgm_pp.options import BAND, DRAWS
 
 _STATUSES = (
     "Exit status: 0 done, 1 failed, 2 wrong command line, 3 written but not converged, "
-    "130 interrupted."
+    "4 written but files skipped, 130 interrupted."
 )
 
 
@@ -41,6 +41,11 @@ def parse(argv: Sequence[str]) -> Namespace:
 
     fit = command("fit", "INPUT... -o FOLDER", "find and subtract the background")
     _add_inputs(fit)
+    fit.add_argument(
+        "--each",
+        action="store_true",
+        help="fit every file by itself, on its own axis, and skip any that is bad",
+    )
     _add_model(fit.add_argument_group("model").add_argument)
     add_result = _add_results(fit)
     _add_sampling(add_result)
@@ -82,6 +87,9 @@ def _with_ranges_attached(argv: Sequence[str]) -> list[str]:
 
 
 def _check_combination(parser: ArgumentParser, given: Namespace) -> None:
+    for flag in ("sample", "report", "chunks", "scheduler") if given.each else ():
+        if getattr(given, flag):
+            parser.error(f"--{flag} does not go with --each; use it on one file at a time")
     if given.seed is not None and given.sample is None:
         parser.error("--seed needs --sample; the fit itself is not random")
     if (given.lam or given.eps) and given.peaks != "independent":

@@ -1,9 +1,9 @@
-"""`emgm fit` and `emgm apply`. Each returns whether its result converged."""
+"""`emgm fit` and `emgm apply`. Each returns its exit status."""
 
 import logging
 import re
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -12,11 +12,12 @@ from typing import Any
 import emgm_pp as emgm
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.folder import Folder, output_folder
-from emgm_pp.cli.inputs import read_blank, read_inputs
+from emgm_pp.cli.inputs import Inputs, read_blank, read_inputs
 from emgm_pp.cli.listing import FIGURE, FIT
 from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
+from emgm_pp.cli.status import DONE, NOT_CONVERGED
 from emgm_pp.cli.wording import fit_flags
 from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.sources import find_files
@@ -30,25 +31,32 @@ _SETTINGS = (
 )
 
 
-def fit(arguments: Namespace, console: Console, painter: Painter) -> bool:
-    with _run(
-        arguments, console, *find_files(arguments.blank)[0] if arguments.blank else ()
-    ) as results:
-        spectra, noise = results.inputs
-        settings = {name: getattr(arguments, name) for name in _SETTINGS} | {"noise": noise}
-        settings["blank"] = read_blank(arguments, console)
-        given = {name: value for name, value in settings.items() if value is not None}
-        with _errors_naming_flags():
-            fitted = fit_background(spectra, **given, progress=not console.quiet)
+def fit(arguments: Namespace, console: Console, painter: Painter) -> int:
+    blanks = find_files(arguments.blank)[0] if arguments.blank else []
+    with _run(arguments, console, *blanks) as results:
+        fitted = fitter(arguments, console)(results.inputs, progress=not console.quiet)
         summarise(fitted, console)
         posterior, has_mixed = None, True
         if arguments.sample:
             posterior, has_mixed = _sample(fitted, arguments.sample, arguments.seed, console)
         results.write(fitted, posterior, console, painter)
-    return fitted.converged and has_mixed
+    return DONE if fitted.converged and has_mixed else NOT_CONVERGED
 
 
-def apply(arguments: Namespace, console: Console, painter: Painter) -> bool:
+def fitter(arguments: Namespace, console: Console) -> Callable[..., BackgroundFit]:
+    """Read any blank, and return a function that fits inputs as the flags say."""
+    settings = {name: getattr(arguments, name) for name in _SETTINGS}
+    settings["blank"] = read_blank(arguments, console)
+
+    def fit_inputs(inputs: Inputs, progress: bool) -> BackgroundFit:
+        given = {k: v for k, v in (settings | {"noise": inputs.noise}).items() if v is not None}
+        with _errors_naming_flags():
+            return fit_background(inputs.spectra, **given, progress=progress)
+
+    return fit_inputs
+
+
+def apply(arguments: Namespace, console: Console, painter: Painter) -> int:
     path = Path(arguments.fit).expanduser()
     path = path / FIT if path.is_dir() else path
     try:
@@ -64,7 +72,7 @@ def apply(arguments: Namespace, console: Console, painter: Painter) -> bool:
             )
         summarise(fitted, console)
         results.write(fitted, None, console, painter)
-    return fitted.converged
+    return DONE if fitted.converged else NOT_CONVERGED
 
 
 def summarise(fitted: BackgroundFit, console: Console) -> None:

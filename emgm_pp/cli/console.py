@@ -4,6 +4,7 @@ import io
 import os
 import re
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ class Console:
         self.quiet = quiet
         self.transcript: list[str] = []
         self.warnings: list[str] = []
-        self._stderr = sys.stderr
+        self._stderr, self._thread = sys.stderr, threading.local()
 
     def say(self, text: str) -> None:
         self.transcript.append(text)
@@ -50,9 +51,19 @@ class Console:
             warnings.showwarning = self._show_warning
             yield
 
+    @contextmanager
+    def collecting(self) -> Iterator[list[str]]:
+        """Yield a list that gets the warnings of this thread, in place of the user."""
+        messages: list[str] = []
+        self._thread.warn = messages.append
+        try:
+            yield messages
+        finally:
+            del self._thread.warn
+
     def _show_warning(self, message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
         if not issubclass(category, _FOR_PROGRAMMERS):
-            self.warn(fit_flags(reader_flags(str(message))))
+            getattr(self._thread, "warn", self.warn)(fit_flags(reader_flags(str(message))))
 
 
 def one_line(text: str) -> str:

@@ -16,6 +16,7 @@ from emgm_pp.cli.listing import FIGURE, FIT, QUANTITIES, REPORT, SUMMARY, listed
 from emgm_pp.cli.names import given_names
 from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.results import Results
+from emgm_pp.cli.status import DONE, NOT_CONVERGED
 from emgm_pp.cli.tables import write_csv
 from emgm_pp.files.reading.api import read
 from emgm_pp.fitting import fit_background
@@ -29,7 +30,7 @@ _RECEIPT = ".emgm-demo"  # checksums, by which the next demo knows what it may r
 _FILES = (_LIBRARY, FIT, FIGURE, REPORT, *(f"{quantity}.csv" for quantity in QUANTITIES))
 
 
-def demo(arguments: Namespace, console: Console, painter: Painter) -> bool:
+def demo(arguments: Namespace, console: Console, painter: Painter) -> int:
     may_replace = arguments.overwrite or _is_untouched_demo(Path(arguments.output).expanduser())
     origin = Origin([_LIBRARY], {}, {}) if find_spec("plotly") else None
     files = [name for name in _FILES if origin or name != REPORT]
@@ -52,7 +53,7 @@ def demo(arguments: Namespace, console: Console, painter: Painter) -> bool:
         console.say(f"Open {folder.path / REPORT} in a browser to look through the fits")
     else:
         console.say(f"With the extra report installed, the demo also writes {REPORT}")
-    return fitted.converged
+    return DONE if fitted.converged else NOT_CONVERGED
 
 
 def _against_truth(fitted: BackgroundFit, truth: xr.Dataset) -> str:

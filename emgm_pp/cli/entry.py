@@ -1,8 +1,6 @@
 """Runs a command, and turns whatever stops it into one line and an exit status."""
 
-import errno
 import gc
-import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -12,9 +10,7 @@ from emgm_pp.cli.console import Console
 from emgm_pp.cli.interruptions import stops_as_interrupts
 from emgm_pp.cli.painter import Painter, early_painter
 from emgm_pp.cli.startup import collection_paused, hide_unneeded_libraries
-from emgm_pp.cli.wording import reader_flags
-
-FAILED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130  # argparse has 2, for a wrong command line
+from emgm_pp.cli.status import FAILED, INTERRUPTED, explain
 
 
 def script() -> int:
@@ -34,18 +30,18 @@ def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> in
     console = Console(arguments.quiet)
     try:
         with stops_as_interrupts(owns_process), console.taking_over():
-            return 0 if _run(arguments, console, owns_process) else NOT_CONVERGED
+            return _run(arguments, console, owns_process)
     except KeyboardInterrupt:
         console.complain("interrupted")
         return INTERRUPTED
     except Exception as error:
         if sys.flags.dev_mode:
             raise
-        console.complain(f"error: {_explain(error, arguments)}")
+        console.complain(f"error: {explain(error, arguments)}")
         return FAILED
 
 
-def _run(arguments: Namespace, console: Console, owns_process: bool) -> bool:
+def _run(arguments: Namespace, console: Console, owns_process: bool) -> int:
     if not owns_process:
         return _imported_command(arguments)(arguments, console, Painter())
     hide_unneeded_libraries(arguments)
@@ -55,23 +51,13 @@ def _run(arguments: Namespace, console: Console, owns_process: bool) -> bool:
         return command(arguments, console, painter)
 
 
-def _imported_command(arguments: Namespace) -> Callable[[Namespace, Console, Painter], bool]:
+def _imported_command(arguments: Namespace) -> Callable[[Namespace, Console, Painter], int]:
     # Imported only now, so that the help needs no numerical library.
     from emgm_pp.maths.first_run import FirstRun
 
     FirstRun.is_announced = not arguments.quiet
-    from emgm_pp.cli import commands, demo
+    from emgm_pp.cli import commands, demo, each
 
+    if getattr(arguments, "each", False):
+        return each.each
     return {"fit": commands.fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]
-
-
-def _explain(error: Exception, arguments: Namespace) -> str:
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
-        return f"cannot write to {arguments.output}: {os.strerror(error.errno)}"
-    if isinstance(error, OSError) and error.filename and error.strerror:
-        return f"{error.filename}: {error.strerror}"
-    if isinstance(error, MemoryError):
-        return "out of memory; store the spectra as .npy, HDF5 or Zarr, and set a small --chunks"
-    if isinstance(error, ValueError | OSError | ImportError):
-        return reader_flags(str(error))
-    return f"{type(error).__name__}: {error} (python -X dev -m emgm_pp shows the traceback)"

@@ -10,6 +10,7 @@ from pathlib import Path
 from emgm_pp.cli.interruptions import ignore_stops
 from emgm_pp.cli.listing import (
     FOLDERS,
+    OF_EACH,
     RESULTS,
     SUMMARY,
     entries,
@@ -37,7 +38,7 @@ class Folder:
 
     def claim(self, names: Iterable[str]) -> None:
         """Refuse now what publishing these would refuse after the work."""
-        self._claimed.update(names)
+        self._claimed.update(part for name in names for part in (name, name.partition("/")[0]))
         displaced = self._displaced()
         for name in displaced:
             if self._holds_input(name):
@@ -66,7 +67,8 @@ class Folder:
     def lookalikes(self) -> list[str]:
         """Return what is named like a result, but is from neither this run nor the last."""
         ours = self._claimed | self._listed
-        found = [entries(self.path, name) if name in ours else [name] for name in RESULTS]
+        telling = RESULTS - (OF_EACH - ours)  # those names are too common to mislead
+        found = [entries(self.path, name) if name in ours else [name] for name in telling]
         others = {name for names in found for name in names} - {*self._displaced()}
         return sorted(n for n in others if (self.path / n).exists() and not self._holds_input(n))
 

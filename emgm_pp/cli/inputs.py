@@ -25,7 +25,7 @@ class Inputs(NamedTuple):
 
 
 def read_inputs(arguments: Namespace, files: list[Path], console: Console) -> Inputs:
-    options = {field.name: getattr(arguments, field.name) for field in fields(Options)}
+    options = _options(arguments)
     chunks: Any = options.pop("chunks") or ("auto" if arguments.scheduler else None)
     # One path on its own, so that the reader names the spectrum as it would in Python.
     source = arguments.inputs[0] if len(arguments.inputs) == 1 else arguments.inputs
@@ -38,7 +38,18 @@ def read_inputs(arguments: Namespace, files: list[Path], console: Console) -> In
     console.say(f"Read {reader_flags(one_line(spectra.attrs['description']))}")
     if spectra.chunks:
         console.say(f"Working in {plural(spectra.data.npartitions, 'chunk')}")
-    noise = arguments.noise
+    return _with_noise(spectra, arguments.noise)
+
+
+def read_whole(arguments: Namespace, file: Path) -> Inputs:
+    return _with_noise(read(file, **_options(arguments)), arguments.noise)
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    return {field.name: getattr(arguments, field.name) for field in fields(Options)}
+
+
+def _with_noise(spectra: xr.DataArray, noise: Any) -> Inputs:
     if noise == "error":
         if "error" not in spectra.coords:
             raise ValueError(

@@ -10,15 +10,22 @@ from emgm_pp.cli.names import file_names, given_names
 from emgm_pp.result import load
 
 SUMMARY, FIT, FIGURE, REPORT = "summary.txt", "fit.nc", "overview.png", "report.html"
-POSITIONS, FACTORS, POSTERIOR = "positions.csv", "factors.nc", "posterior.nc"
+POSITIONS, FACTORS, POSTERIOR, TABLE = "positions.csv", "factors.nc", "posterior.nc", "summary.csv"
 QUANTITIES = ("corrected", "background", "lower", "upper")
 SUFFIXES = {"csv": ".csv", "xy": "", "zarr": ".zarr", "hdf5": ".h5"}  # xy files get a folder
 
-FOLDERS = {*QUANTITIES}
-RESULTS = {SUMMARY, FIT, FIGURE, REPORT, POSITIONS, FACTORS, POSTERIOR, *FOLDERS} | {
+OF_EACH = {"fit", "positions", TABLE}
+FOLDERS = {*QUANTITIES, *OF_EACH} - {TABLE}
+RESULTS = {SUMMARY, FIT, FIGURE, REPORT, POSITIONS, FACTORS, POSTERIOR, TABLE, *FOLDERS} | {
     quantity + suffix for quantity in QUANTITIES for suffix in SUFFIXES.values()
 }
 _HEADING = "Files: "
+
+
+def apart(result: str, name: str) -> str:
+    """Return where one file's result goes with --each: `corrected.csv` is `corrected/name.csv`."""
+    folder, dot, suffix = result.partition(".")
+    return f"{folder}/{name}{dot}{suffix}"
 
 
 def is_shared(root: Path, name: str) -> bool:

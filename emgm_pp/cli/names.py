@@ -42,7 +42,11 @@ def column_names(names: Iterable[str]) -> list[str]:
 
 
 def file_names(names: Iterable[str]) -> list[str]:
-    return [f"{name}.xy" for name in _distinct(map(_file_stem, names))]
+    return [f"{name}.xy" for name in file_stems(names)]
+
+
+def file_stems(names: Iterable[str]) -> list[str]:
+    return _distinct(_file_stem(one_line(name) or "_") for name in names)
 
 
 def cell_text(text: str) -> str:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from emgm_pp.machine import start_helper
 
 if TYPE_CHECKING:
-    from emgm_pp.views.panels import Overview
+    from emgm_pp.views.panels import Contacts, Overview
 
 
 class Painter:
@@ -21,7 +21,7 @@ class Painter:
     def __init__(self, helper: subprocess.Popen | None = None) -> None:
         self._helper = helper
 
-    def begin(self, panels: "Overview") -> None:
+    def begin(self, panels: "Overview | Contacts") -> None:
         self._panels = panels
         if self._helper and self._helper.stdin:
             with suppress(OSError), self._helper.stdin as pipe:
@@ -49,9 +49,12 @@ def early_painter() -> Iterator[Painter]:
         yield Painter(helper)
 
 
-def _png(panels: "Overview") -> bytes:
-    from emgm_pp.views.drawing import sheet
+def _png(panels: "Overview | Contacts") -> bytes:
+    from emgm_pp.views.drawing import contacts, sheet
+    from emgm_pp.views.panels import Contacts
 
+    if isinstance(panels, Contacts):
+        return sheet.as_png(contacts.draw_contacts(panels))
     return sheet.as_png(sheet.draw_overview(panels))
 
 

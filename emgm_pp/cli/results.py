@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from emgm_pp.cli.listing import (
     QUANTITIES,
     REPORT,
     SUFFIXES,
+    apart,
 )
 from emgm_pp.cli.names import column_names, file_names, given_names
 from emgm_pp.cli.painter import Painter
@@ -40,6 +42,11 @@ _KEPT_SPECTRA = 64  # in the fit.nc of a run in chunks
 _BYTES_A_VALUE = {"csv": 12, "xy": 20, "zarr": 8, "hdf5": 8}
 
 
+def warn_of_lookalikes(folder: Folder, console: Console) -> None:
+    if others := folder.lookalikes():
+        console.warn(f"not from this run, and left in {folder.path}: {listing(others)}")
+
+
 @dataclass(frozen=True)
 class Results:
     """What is to be written, and where."""
@@ -52,6 +59,7 @@ class Results:
     exclude: Any = None
     threads: int = 1
     report_of: Origin | None = None  # None for no report
+    name: str | None = None  # of the input file, with --each
 
     def prepare(self, console: Console) -> None:
         """Refuse, before the fit, whatever would stop the writing."""
@@ -74,14 +82,13 @@ class Results:
             self.folder.claim(f"{folder}/{file}" for folder in self._quantities for file in files)
         self.folder.claim(name for name, is_wanted in extras.items() if is_wanted)
         self.folder.require_space(len(self._quantities) * spectra.size * _BYTES_A_VALUE[self.kind])
-        if others := self.folder.lookalikes():
-            console.warn(f"not from this run, and left in {self.folder.path}: {listing(others)}")
+        warn_of_lookalikes(self.folder, console)
 
     def write(self, fit: BackgroundFit, posterior: Any, console: Console, painter: Painter) -> None:
         staging, shown = self.folder.staging, fit._record
         if self._is_lazy:
             excerpt = self._excerpt(fit._record)
-            self._write_spectra(fit, posterior, console, excerpt)
+            self._write_spectra(fit, posterior, console.quiet, excerpt)
             shown = served_from(fit._record, excerpt)
             painter.begin(overview_panels(shown))
             factors = xr.Dataset({"activations": fit.activations, "components": fit.components})
@@ -89,7 +96,7 @@ class Results:
             self._on_few_spectra(fit, excerpt).save(staging / FIT)
         else:
             painter.begin(overview_panels(shown))
-            self._write_spectra(fit, posterior, console)
+            self._write_spectra(fit, posterior, console.quiet)
             fit.save(staging / FIT)
         if posterior is not None:
             tree = posterior if isinstance(posterior, xr.DataTree) else posterior.to_datatree()
@@ -97,6 +104,15 @@ class Results:
         if self.report_of:
             report(shown, staging / REPORT, origin=self.report_of)
         (staging / FIGURE).write_bytes(painter.finish())
+
+    def write_apart(self, fit: BackgroundFit) -> None:
+        self._write_spectra(fit, None, quiet=True)
+        fit.save(self._path(FIT))
+
+    def _path(self, result: str) -> Path:
+        path = self.folder.staging / (apart(result, self.name) if self.name else result)
+        path.parent.mkdir(exist_ok=True)
+        return path
 
     @property
     def _quantities(self) -> tuple[str, ...]:
@@ -122,15 +138,15 @@ class Results:
         return Excerpt(spectra.data, spectra.shape, np.unique(np.concatenate(rows)))
 
     def _write_spectra(
-        self, fit: BackgroundFit, posterior: Any, console: Console, excerpt: Excerpt | None = None
+        self, fit: BackgroundFit, posterior: Any, quiet: bool, excerpt: Excerpt | None = None
     ) -> None:
         results = [fit.corrected, fit.background]
         if self.band:
             results += fit.interval(self.band, posterior=posterior)
-        paths = [self.folder.staging / (name + SUFFIXES[self.kind]) for name in self._quantities]
+        paths = [self._path(name + SUFFIXES[self.kind]) for name in self._quantities]
         arrays = dict(zip(paths, results, strict=True))
         layout = "writing: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
-        with tqdm(total=1, bar_format=layout, delay=2, leave=False, disable=console.quiet) as bar:
+        with tqdm(total=1, bar_format=layout, delay=2, leave=False, disable=quiet) as bar:
 
             def advance(share: float) -> None:
                 bar.update(min(share / len(arrays), 1 - bar.n))
@@ -140,10 +156,12 @@ class Results:
                 return
             spectra, is_csv = self.inputs.spectra, self.kind == "csv"
             names = (column_names if is_csv else file_names)(given_names(spectra))
+            if self.name and not is_csv and len(names) == 1:  # it needs no folder of its own
+                arrays, names = {path.parent: a for path, a in arrays.items()}, [f"{self.name}.xy"]
             for path, array in arrays.items():
                 (tables.write_csv if is_csv else tables.write_xy)(path, array, names, advance)
         if self._has_positions:
-            tables.write_positions(self.folder.staging / POSITIONS, spectra, names)
+            tables.write_positions(self._path(POSITIONS), spectra, names)
 
     def _on_few_spectra(self, fit: BackgroundFit, excerpt: Excerpt) -> BackgroundFit:
         """Return a fit with all that was learned, but without a copy of all the data."""

@@ -29,7 +29,7 @@ def write_csv(
 def write_xy(folder: Path, array: xr.DataArray, names: list[str], advance: Advance) -> None:
     x, spectra = _axis_and_rows(array)
     lines = "".join(f"{position!r} {_NUMBER}\n" for position in x)
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, row in zip(names, spectra, strict=True):
         with (folder / name).open("x", encoding="ascii") as file:
             file.write(lines % tuple(row.tolist()))

@@ -46,3 +46,15 @@ class Overview(NamedTuple):
     spectra: list[Spectrum]
     stack: Stack
     components: Components
+
+
+class Thumbnail(NamedTuple):
+    frame: Frame
+    data: np.ndarray
+    background: np.ndarray
+    remark: str
+
+
+class Contacts(NamedTuple):
+    title: str
+    pictures: list[Thumbnail]

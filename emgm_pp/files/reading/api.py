@@ -153,7 +153,8 @@ def _read_many(files: list[Path], options: Options) -> tuple[xr.DataArray, dict]
         notes.append(f"{which}: {text}")
     if len(descriptions) > 3:
         notes.append(f"{plural(len(descriptions) - 3, 'further variation')} among the files")
-    return stack(parts, notes, options.resample, [str(file) for file in files]), doubts
+    apart = ", or fit each file by itself, as emgm fit --each does"
+    return stack(parts, notes, options.resample, [str(file) for file in files], apart), doubts
 
 
 def _names(file: Path, part: Scans) -> list[str]:

@@ -1,0 +1,151 @@
+"""`emgm fit --each`: every file by itself, on its own axis."""
+
+import csv
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from emgm_pp.cli.commands import fitter, publish
+from emgm_pp.cli.console import Console, one_line
+from emgm_pp.cli.folder import Folder, output_folder
+from emgm_pp.cli.inputs import read_whole
+from emgm_pp.cli.listing import FIGURE, FIT, QUANTITIES, SUFFIXES, TABLE, apart
+from emgm_pp.cli.names import cell_text, file_stems, given_names
+from emgm_pp.cli.painter import Painter
+from emgm_pp.cli.results import Results, warn_of_lookalikes
+from emgm_pp.cli.status import DONE, NOT_CONVERGED, SKIPPED, explain
+from emgm_pp.cli.wording import reader_flags
+from emgm_pp.files.reading.options import require
+from emgm_pp.files.reading.phrases import listing, plural
+from emgm_pp.files.reading.sources import find_files, stem
+from emgm_pp.machine import thread_count
+from emgm_pp.result import BackgroundFit
+from emgm_pp.views.panels import Contacts, Frame, Thumbnail
+
+_MOST_PICTURES = 120
+_SHOWN = ("name", "status", "spectra", "points", "x_first", "x_last", "noise")
+_COLUMNS = (*_SHOWN, "set_aside", "messages", "file", "read_as")
+
+
+class _Outcome(NamedTuple):
+    row: dict[str, Any]  # of the table
+    messages: list[str]
+    picture: Thumbnail | None = None
+
+
+def each(arguments: Namespace, console: Console, painter: Painter) -> int:
+    files, passed_over = find_files(arguments.inputs)
+    blanks = find_files(arguments.blank)[0] if arguments.blank else []
+    stems, kind = file_stems(stem(file) for file in files), arguments.format or "csv"
+    if kind == "zarr":
+        require("zarr", "dask", "--format zarr")
+    results = [
+        FIT,
+        *(q + (SUFFIXES[kind] or ".xy") for q in QUANTITIES[: 4 if arguments.band else 2]),
+    ]
+    names = [TABLE, FIGURE, *(apart(result, name) for result in results for name in stems)]
+    with output_folder(arguments.output, [*files, *blanks], arguments.overwrite, names) as folder:
+        if passed_over:
+            console.say(f"Passed over {one_line(listing(passed_over))}")
+        work = partial(_fit_file, arguments, console, folder, fitter(arguments, console))
+        rows, pictures = [], dict[int, Thumbnail]()
+        with closing(_on_all_cores(work, files, stems, console)) as outcomes:
+            for number, (row, _, picture) in enumerate(outcomes):
+                rows.append(row)
+                pictures |= {number: picture} if picture else {}
+                if len(pictures) > _MOST_PICTURES:  # those with a remark need a look most
+                    del pictures[max(pictures, key=lambda n: (not pictures[n].remark, n))]
+        counts = Counter(row["status"] for row in rows)
+        if not pictures:
+            raise ValueError("no file could be fitted")
+        title = f"{plural(len(rows), 'file')}: {', '.join(f'{n} {k}' for k, n in counts.items())}"
+        part = f"; {len(pictures)} shown" * (len(pictures) < len(rows) - counts["skipped"])
+        painter.begin(Contacts(title + part, list(pictures.values())))
+        _write_table(folder.staging / TABLE, rows)
+        console.say(f"{_aligned(rows)}\n{title}; {TABLE} says how each was read")
+        (folder.staging / FIGURE).write_bytes(painter.finish())
+        warn_of_lookalikes(folder, console)
+        publish(folder, console)
+    return SKIPPED if counts["skipped"] else NOT_CONVERGED if counts["not converged"] else DONE
+
+
+def _on_all_cores(
+    work: Callable[[Path, str], _Outcome], files: list[Path], stems: list[str], console: Console
+) -> Generator[_Outcome, None, None]:
+    """Yield the outcomes in order, and pass on their messages. Once closed, no thread writes."""
+    pool = ThreadPoolExecutor(thread_count())
+    bar = tqdm(
+        total=len(files), desc="fitting", unit=" files", delay=2, leave=False, disable=console.quiet
+    )
+    try:
+        for file, outcome in zip(files, pool.map(work, files, stems), strict=True):
+            for message in outcome.messages:
+                bar.clear()
+                console.warn(f"{file}: {message}")
+            bar.update()
+            yield outcome
+    finally:
+        bar.close()
+        pool.shutdown(cancel_futures=True)
+
+
+def _fit_file(
+    arguments: Namespace, console: Console, folder: Folder, fit: Callable, file: Path, name: str
+) -> _Outcome:
+    row: dict[str, Any] = {"name": name, "file": str(file)}
+    with console.collecting() as messages:
+        try:
+            inputs = read_whole(arguments, file)
+            row["read_as"] = reader_flags(inputs.spectra.attrs["description"])
+            fitted = fit(inputs, progress=False)
+        except Exception as error:
+            cause = explain(error, arguments).removeprefix(f"{file}: ")
+            return _Outcome(row | {"status": "skipped", "messages": cause}, [f"skipped: {cause}"])
+        # A failure to write is no fault of this file, and ends the run.
+        Results(folder, inputs, arguments.format or "csv", arguments.band, name=name).write_apart(
+            fitted
+        )
+    messages = [text.removeprefix(f"{file.name}: ") for text in dict.fromkeys(messages)]
+    remark = "not converged" if not fitted.converged else "warned" if messages else ""
+    x = fitted.x
+    row |= {"status": remark or "ok", "spectra": inputs.spectra.size // x.size, "points": x.size}
+    row |= {"x_first": f"{x[0]:g}", "x_last": f"{x[-1]:g}", "noise": f"{fitted.sigma:.3g}"}
+    row |= {"set_aside": sum(fitted.set_aside.values()), "messages": ". ".join(messages)}
+    return _Outcome(row, messages, _thumbnail(inputs.spectra, fitted, name, remark))
+
+
+def _thumbnail(spectra: xr.DataArray, fitted: BackgroundFit, name: str, remark: str) -> Thumbnail:
+    """Of several spectra, show the one of median level that is not empty."""
+    x, order = fitted.x, np.argsort(fitted.x)
+    data, background = (array.values.reshape(-1, x.size) for array in (spectra, fitted.background))
+    filled = np.flatnonzero((np.isfinite(data) & (data != 0)).any(axis=1))
+    row = filled[np.argsort(np.nansum(background, axis=1)[filled])[len(filled) // 2]]
+    title = f"{name}: {given_names(spectra)[row]}" if len(data) > 1 else name
+    title = title if len(title) <= 34 else f"{title[:16]}…{title[-17:]}"
+    return Thumbnail(
+        Frame(x[order], "", "", title), data[row, order], background[row, order], remark
+    )
+
+
+def _write_table(path: Path, rows: list[dict[str, Any]]) -> None:
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        for row in rows:
+            texts = {"name", "messages", "file", "read_as"} & row.keys()
+            writer.writerow(row | {key: cell_text(row[key].replace(";", ",")) for key in texts})
+
+
+def _aligned(rows: list[dict[str, Any]]) -> str:
+    lines = [_SHOWN, *([str(row.get(key, "")) for key in _SHOWN] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
