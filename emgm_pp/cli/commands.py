@@ -14,7 +14,6 @@ from emgm_pp.cli.console import Console
 from emgm_pp.cli.folder import Folder, output_folder
 from emgm_pp.cli.inputs import Inputs, read_blank, read_inputs
 from emgm_pp.cli.listing import FIGURE, FIT
-from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
 from emgm_pp.cli.status import DONE, NOT_CONVERGED
@@ -31,7 +30,7 @@ _SETTINGS = (
 )
 
 
-def fit(arguments: Namespace, console: Console, painter: Painter) -> int:
+def fit(arguments: Namespace, console: Console) -> int:
     blanks = find_files(arguments.blank)[0] if arguments.blank else []
     with _run(arguments, console, *blanks) as results:
         fitted = fitter(arguments, console)(results.inputs, progress=not console.quiet)
@@ -39,7 +38,7 @@ def fit(arguments: Namespace, console: Console, painter: Painter) -> int:
         posterior, has_mixed = None, True
         if arguments.sample:
             posterior, has_mixed = _sample(fitted, arguments.sample, arguments.seed, console)
-        results.write(fitted, posterior, console, painter)
+        results.write(fitted, posterior, console)
     return DONE if fitted.converged and has_mixed else NOT_CONVERGED
 
 
@@ -56,7 +55,7 @@ def fitter(arguments: Namespace, console: Console) -> Callable[..., BackgroundFi
     return fit_inputs
 
 
-def apply(arguments: Namespace, console: Console, painter: Painter) -> int:
+def apply(arguments: Namespace, console: Console) -> int:
     path = Path(arguments.fit).expanduser()
     path = path / FIT if path.is_dir() else path
     try:
@@ -71,7 +70,7 @@ def apply(arguments: Namespace, console: Console, painter: Painter) -> int:
                 spectra, exclude=arguments.exclude, noise=noise, progress=not console.quiet
             )
         summarise(fitted, console)
-        results.write(fitted, None, console, painter)
+        results.write(fitted, None, console)
     return DONE if fitted.converged else NOT_CONVERGED
 
 

@@ -14,7 +14,6 @@ from emgm_pp.cli.folder import output_folder
 from emgm_pp.cli.inputs import Inputs
 from emgm_pp.cli.listing import FIGURE, FIT, QUANTITIES, REPORT, SUMMARY, listed_results
 from emgm_pp.cli.names import given_names
-from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.status import DONE, NOT_CONVERGED
 from emgm_pp.cli.tables import write_csv
@@ -30,7 +29,7 @@ _RECEIPT = ".emgm-demo"  # checksums, by which the next demo knows what it may r
 _FILES = (_LIBRARY, FIT, FIGURE, REPORT, *(f"{quantity}.csv" for quantity in QUANTITIES))
 
 
-def demo(arguments: Namespace, console: Console, painter: Painter) -> int:
+def demo(arguments: Namespace, console: Console) -> int:
     may_replace = arguments.overwrite or _is_untouched_demo(Path(arguments.output).expanduser())
     origin = Origin([_LIBRARY], {}, {}) if find_spec("plotly") else None
     files = [name for name in _FILES if origin or name != REPORT]
@@ -45,7 +44,7 @@ def demo(arguments: Namespace, console: Console, painter: Painter) -> int:
         fitted = fit_background(spectra, progress=not console.quiet)
         summarise(fitted, console)
         console.say(_against_truth(fitted, truth))
-        results.write(fitted, None, console, painter)
+        results.write(fitted, None, console)
         checksums = (_checksum(folder.staging / name) for name in files)
         (folder.staging / _RECEIPT).write_text("\n".join(checksums))
         publish(folder, console)

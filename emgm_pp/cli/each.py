@@ -20,7 +20,6 @@ from emgm_pp.cli.folder import Folder, output_folder
 from emgm_pp.cli.inputs import read_whole
 from emgm_pp.cli.listing import FIGURE, FIT, QUANTITIES, SUFFIXES, TABLE, apart
 from emgm_pp.cli.names import cell_text, file_stems, given_names
-from emgm_pp.cli.painter import Painter
 from emgm_pp.cli.results import Results, warn_of_lookalikes
 from emgm_pp.cli.status import DONE, NOT_CONVERGED, SKIPPED, explain
 from emgm_pp.cli.wording import reader_flags
@@ -29,6 +28,7 @@ from emgm_pp.files.reading.phrases import listing, plural
 from emgm_pp.files.reading.sources import find_files, stem
 from emgm_pp.machine import thread_count
 from emgm_pp.result import BackgroundFit
+from emgm_pp.views.drawing.contacts import draw_contacts
 from emgm_pp.views.panels import Contacts, Frame, Thumbnail
 
 _MOST_PICTURES = 120
@@ -42,7 +42,7 @@ class _Outcome(NamedTuple):
     picture: Thumbnail | None = None
 
 
-def each(arguments: Namespace, console: Console, painter: Painter) -> int:
+def each(arguments: Namespace, console: Console) -> int:
     files, passed_over = find_files(arguments.inputs)
     blanks = find_files(arguments.blank)[0] if arguments.blank else []
     stems, kind = file_stems(stem(file) for file in files), arguments.format or "csv"
@@ -69,10 +69,9 @@ def each(arguments: Namespace, console: Console, painter: Painter) -> int:
             raise ValueError("no file could be fitted")
         title = f"{plural(len(rows), 'file')}: {', '.join(f'{n} {k}' for k, n in counts.items())}"
         part = f"; {len(pictures)} shown" * (len(pictures) < len(rows) - counts["skipped"])
-        painter.begin(Contacts(title + part, list(pictures.values())))
         _write_table(folder.staging / TABLE, rows)
         console.say(f"{_aligned(rows)}\n{title}; {TABLE} says how each was read")
-        (folder.staging / FIGURE).write_bytes(painter.finish())
+        draw_contacts(Contacts(title + part, [*pictures.values()])).savefig(folder.staging / FIGURE)
         warn_of_lookalikes(folder, console)
         publish(folder, console)
     return SKIPPED if counts["skipped"] else NOT_CONVERGED if counts["not converged"] else DONE

@@ -1,24 +1,18 @@
 """Runs a command, and turns whatever stops it into one line and an exit status."""
 
-import gc
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from emgm_pp.cli.arguments import parse
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.interruptions import stops_as_interrupts
-from emgm_pp.cli.painter import Painter, early_painter
-from emgm_pp.cli.startup import collection_paused, hide_unneeded_libraries
 from emgm_pp.cli.status import FAILED, INTERRUPTED, explain
 
 
 def script() -> int:
     """Run `emgm` in a process that does nothing else, and ends when this returns."""
-    try:
-        return main(owns_process=True)
-    finally:
-        gc.freeze()  # or Python searches every loaded library for garbage as it exits
+    return main(owns_process=True)
 
 
 def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> int:
@@ -30,7 +24,7 @@ def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> in
     console = Console(arguments.quiet)
     try:
         with stops_as_interrupts(owns_process), console.taking_over():
-            return _run(arguments, console, owns_process)
+            return _run(arguments, console)
     except KeyboardInterrupt:
         console.complain("interrupted")
         return INTERRUPTED
@@ -41,23 +35,12 @@ def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> in
         return FAILED
 
 
-def _run(arguments: Namespace, console: Console, owns_process: bool) -> int:
-    if not owns_process:
-        return _imported_command(arguments)(arguments, console, Painter())
-    hide_unneeded_libraries(arguments)
-    with early_painter() as painter:
-        with collection_paused():
-            command = _imported_command(arguments)
-        return command(arguments, console, painter)
-
-
-def _imported_command(arguments: Namespace) -> Callable[[Namespace, Console, Painter], int]:
+def _run(arguments: Namespace, console: Console) -> int:
     # Imported only now, so that the help needs no numerical library.
+    from emgm_pp.cli import commands, demo, each
     from emgm_pp.maths.first_run import FirstRun
 
     FirstRun.is_announced = not arguments.quiet
-    from emgm_pp.cli import commands, demo, each
-
-    if getattr(arguments, "each", False):
-        return each.each
-    return {"fit": commands.fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]
+    fit = each.each if getattr(arguments, "each", False) else commands.fit
+    command = {"fit": fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]
+    return command(arguments, console)

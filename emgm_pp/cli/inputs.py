@@ -4,19 +4,21 @@ import math
 import sys
 from argparse import Namespace
 from dataclasses import fields
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from emgm_pp.cli.console import Console, one_line
-from emgm_pp.cli.sizes import LARGE, can_stay_on_disk
 from emgm_pp.cli.wording import reader_flags
 from emgm_pp.files.reading.api import read
 from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.phrases import plural
 
+LARGE = 2**26  # values, or 512 MiB as float64; a larger array file is read in chunks
 _CHUNK_POINTS = 2**22
+_ARRAY_FILES = (b"\x93NUMPY", b"\x89HDF\r\n", b"MATLAB 7.3")
 
 
 class Inputs(NamedTuple):
@@ -29,7 +31,7 @@ def read_inputs(arguments: Namespace, files: list[Path], console: Console) -> In
     chunks: Any = options.pop("chunks") or ("auto" if arguments.scheduler else None)
     # One path on its own, so that the reader names the spectrum as it would in Python.
     source = arguments.inputs[0] if len(arguments.inputs) == 1 else arguments.inputs
-    if chunks in (None, "auto") and can_stay_on_disk(files):
+    if chunks in (None, "auto") and _can_stay_on_disk(files):
         shape = read(source, chunks=sys.maxsize, **options).shape  # which loads no values
         if chunks or math.prod(shape) > LARGE:
             chunks = max(1, _CHUNK_POINTS // shape[-1])
@@ -43,6 +45,15 @@ def read_inputs(arguments: Namespace, files: list[Path], console: Console) -> In
 
 def read_whole(arguments: Namespace, file: Path) -> Inputs:
     return _with_noise(read(file, **_options(arguments)), arguments.noise)
+
+
+def _can_stay_on_disk(files: list[Path]) -> bool:
+    if len(files) > 1 or not find_spec("dask"):
+        return False
+    if files[0].is_dir():  # the only folder that counts as one file is a Zarr store
+        return True
+    with files[0].open("rb") as file:
+        return file.read(16).startswith(_ARRAY_FILES)
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from emgm_pp.cli.arrays import write_arrays, write_netcdf
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.excerpt import Excerpt, served_from
 from emgm_pp.cli.folder import Folder
-from emgm_pp.cli.inputs import Inputs
+from emgm_pp.cli.inputs import LARGE, Inputs
 from emgm_pp.cli.listing import (
     FACTORS,
     FIGURE,
@@ -27,14 +27,13 @@ from emgm_pp.cli.listing import (
     apart,
 )
 from emgm_pp.cli.names import column_names, file_names, given_names
-from emgm_pp.cli.painter import Painter
-from emgm_pp.cli.sizes import LARGE
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.model.record import Record
 from emgm_pp.options import FitWarning
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.prepared import spread_evenly
+from emgm_pp.views.drawing.sheet import draw_overview
 from emgm_pp.views.overview import overview_panels, overview_rows
 from emgm_pp.views.report import Origin, plotting_script, report, report_rows
 
@@ -84,18 +83,16 @@ class Results:
         self.folder.require_space(len(self._quantities) * spectra.size * _BYTES_A_VALUE[self.kind])
         warn_of_lookalikes(self.folder, console)
 
-    def write(self, fit: BackgroundFit, posterior: Any, console: Console, painter: Painter) -> None:
+    def write(self, fit: BackgroundFit, posterior: Any, console: Console) -> None:
         staging, shown = self.folder.staging, fit._record
         if self._is_lazy:
             excerpt = self._excerpt(fit._record)
             self._write_spectra(fit, posterior, console.quiet, excerpt)
             shown = served_from(fit._record, excerpt)
-            painter.begin(overview_panels(shown))
             factors = xr.Dataset({"activations": fit.activations, "components": fit.components})
             write_netcdf(staging / FACTORS, {"/": factors})
             self._on_few_spectra(fit, excerpt).save(staging / FIT)
         else:
-            painter.begin(overview_panels(shown))
             self._write_spectra(fit, posterior, console.quiet)
             fit.save(staging / FIT)
         if posterior is not None:
@@ -103,7 +100,7 @@ class Results:
             write_netcdf(staging / POSTERIOR, tree.to_dict())
         if self.report_of:
             report(shown, staging / REPORT, origin=self.report_of)
-        (staging / FIGURE).write_bytes(painter.finish())
+        draw_overview(overview_panels(shown)).savefig(staging / FIGURE)
 
     def write_apart(self, fit: BackgroundFit) -> None:
         self._write_spectra(fit, None, quiet=True)

@@ -7,8 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import emgm_pp as emgm
-from emgm_pp.cli import main
-from emgm_pp.views.drawing import sheet
+from emgm_pp.cli import main, results
 
 
 class Outcome(NamedTuple):
@@ -43,7 +42,7 @@ def run(request, tmp_path, monkeypatch, capsys, table):
     monkeypatch.chdir(tmp_path)
     table()
     if "real_figure" not in request.fixturenames:
-        monkeypatch.setattr(sheet, "draw_overview", lambda panels: Figure((1, 1)))  # it is slow
+        monkeypatch.setattr(results, "draw_overview", lambda panels: Figure((1, 1)))  # it is slow
 
     def run(line, *more):
         status = main([*line.split(), *map(str, more)])

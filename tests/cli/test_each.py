@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose
 
 import emgm_pp as emgm
 from emgm_pp.cli import commands, each
-from emgm_pp.views.drawing import contacts
 
 SETTINGS = {"rank": 1, "length_scale": 9, "peaks": "independent", "noise": "constant"}
 EACH = "fit lab -o out --each --rank 1 --length-scale 9 --peaks independent --noise constant"
@@ -29,7 +28,7 @@ def lab(request, run, table, spectra, monkeypatch):
     sheets = []
     monkeypatch.setattr(each, "thread_count", lambda: 2)
     if "real_figure" not in request.fixturenames:
-        monkeypatch.setattr(contacts, "draw_contacts", lambda s: sheets.append(s) or Figure((1, 1)))
+        monkeypatch.setattr(each, "draw_contacts", lambda s: sheets.append(s) or Figure((1, 1)))
     return sheets
 
 

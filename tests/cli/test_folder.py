@@ -134,8 +134,7 @@ def test_a_signal_after_the_results_are_in_place_changes_nothing(run, monkeypatc
 
 
 def test_a_hang_up_is_ignored_under_nohup(run, monkeypatch):
-    monkeypatch.setattr(results.Painter, "begin", lambda *_: signal.raise_signal(signal.SIGHUP))
-    monkeypatch.setattr(results.Painter, "finish", lambda _: b"")
+    monkeypatch.setattr(results, "overview_panels", lambda _: signal.raise_signal(signal.SIGHUP))
     before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
     assert run(f"{FIT} -o out").status == 0
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
@@ -158,7 +157,7 @@ def test_a_mishap_while_writing_keeps_the_last_results(
 ):
     run(f"{FIT} -o out --band")
     before = contents()
-    monkeypatch.setattr(results.Painter, "finish", mishap)
+    monkeypatch.setattr(results, "draw_overview", mishap)
     done = run(f"{FIT} -o out --overwrite --rank 1")
     assert (done.status, len(done.err.splitlines())) == (status, 1)
     assert done.err.startswith(f"emgm: {line}")

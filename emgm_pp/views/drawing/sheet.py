@@ -1,6 +1,5 @@
 """The overview, as one figure."""
 
-from io import BytesIO
 from typing import Any
 
 from matplotlib import rcParams
@@ -26,19 +25,6 @@ def draw_overview(panels: Overview) -> Figure:
     draw_components(panels.components, figure.add_subplot(grid[-1, 1]))
     figure.suptitle(panels.title, y=1 - 0.06 / figure.get_figheight())
     return figure
-
-
-def as_png(figure: Figure) -> bytes:
-    picture = BytesIO()
-    figure.savefig(picture, format="png", pil_kwargs={"compress_level": 3})
-    return picture.getvalue()
-
-
-def warm_up() -> None:
-    """Load the fonts, the renderer and the encoder, as a first figure would."""
-    figure = Figure(figsize=(2, 2))
-    figure.add_subplot().fill_between([0, 1], [0, 1])
-    as_png(figure)
 
 
 def _margins(figure: Figure, rows: int) -> dict[str, Any]:
