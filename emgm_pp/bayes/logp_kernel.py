@@ -73,7 +73,7 @@ def _evaluate_block(
         logp[i] += log(factors[i])
 
 
-@helper(forceinline=True, _nrt=True)
+@helper(forceinline=True)
 def _window(array: np.ndarray, size: int, start: int, spare: np.ndarray) -> np.ndarray:
     return array[start:] if array.size == size else spare
 

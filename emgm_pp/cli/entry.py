@@ -38,9 +38,9 @@ def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> in
 def _run(arguments: Namespace, console: Console) -> int:
     # Imported only now, so that the help needs no numerical library.
     from emgm_pp.cli import commands, demo, each
-    from emgm_pp.maths.first_run import FirstRun
+    from emgm_pp.maths.jit import CompilingNotice
 
-    FirstRun.is_announced = not arguments.quiet
+    CompilingNotice.is_due &= not arguments.quiet
     fit = each.each if getattr(arguments, "each", False) else commands.fit
     command = {"fit": fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]
     return command(arguments, console)

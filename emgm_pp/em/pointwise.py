@@ -181,7 +181,7 @@ def fill_terms(
                     probability[row, start + i] = work[4, i] + 0.0 * inputs[0][i]
 
 
-@kernel(SUMMING, is_rare=True)
+@kernel(SUMMING)
 def fill_quantile_terms(
     residual: Rows, quantile: float, corner: float, sums: OutRows, score: OutRows, weight: OutRows
 ) -> None:

@@ -23,7 +23,7 @@ def bridged(rows: np.ndarray) -> np.ndarray:
     return out
 
 
-@kernel(is_rare=True)
+@kernel()
 def _bridge(rows: OutRows) -> None:
     size = rows.shape[1]
     for row in range(len(rows)):

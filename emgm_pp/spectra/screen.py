@@ -212,7 +212,7 @@ def _scatter(flags: np.ndarray, count: int, places: np.ndarray, reasons: np.ndar
             reasons[places[i]], flags[i] = flags[i], KEPT
 
 
-@kernel(is_rare=True)
+@kernel()
 def _flag_repeats(
     y: Rows,
     rows: Indices,

@@ -6,7 +6,6 @@ import numba.core.caching
 import numpy as np
 import pytest
 
-from emgm_pp import machine
 from emgm_pp.maths.jit import OutRow, Row, dispatcher_of, kernel
 
 NOTICE = "compiling for this machine"
@@ -30,7 +29,7 @@ def copy(values: Row, out: OutRow) -> None:
 
 def test_a_kernel_takes_any_layout_and_type_of_input():
     out = np.empty(3)
-    kernel(is_rare=True)(copy)(np.arange(6, dtype=np.int16)[::-2], out)
+    kernel()(copy)(np.arange(6, dtype=np.int16)[::-2], out)
     assert out.tolist() == [5, 3, 1]
 
 
@@ -49,7 +48,7 @@ def test_functions_compile_where_no_cache_can_be_written(monkeypatch):
 @pytest.fixture
 def run(tmp_path):
     (tmp_path / "sums.py").write_text(KERNELS)
-    settings = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_NUM_THREADS": "2"}
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
 
     def run(script):
         command, env = [sys.executable, "-c", script], os.environ | settings
@@ -60,21 +59,10 @@ def run(tmp_path):
     return run
 
 
-def test_the_first_run_says_so_and_compiles_for_later_ones(run):
-    first, later = (run(f"import sums; print(sums.{name}(3.0))") for name in ("double", "halve"))
-    assert (first.stdout, first.stderr.count(NOTICE)) == ("6.0\n", 1)
-    assert (later.stdout, later.stderr) == ("1.5\n", "")
-
-
-def test_a_helper_that_fails_costs_only_time(run):
-    broken = "import os, sums; os.environ['PYTHONHOME'] = 'nowhere'"
-    assert run(f"{broken}; print(sums.double(3.0), sums.halve(3.0))").stdout == "6.0 1.5\n"
-
-
-def test_a_program_that_embeds_python_is_not_started_again(monkeypatch):
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
-    monkeypatch.setattr(sys, "executable", "/bin/true")
-    assert machine.start_helper("emgm_pp.maths.first_run") is None
+def test_the_first_run_says_so_once_and_compiles_for_later_ones(run):
+    first, later = (run("import sums; print(sums.double(3.0), sums.halve(3.0))") for _ in "12")
+    assert (first.stdout, first.stderr.count(NOTICE)) == ("6.0 1.5\n", 1)
+    assert (later.stdout, later.stderr) == (first.stdout, "")
 
 
 PACKAGE = {
@@ -156,8 +144,9 @@ def test_an_edit_to_something_else_does_not(after_editing):
 
 def test_the_packages_fingerprints_are_the_same_in_every_process(run, monkeypatch):
     script = (
-        "import emgm_pp.fitting; from emgm_pp.maths import fingerprint, jit\n"
-        "print(*(fingerprint.fingerprint(kernel) for kernel in jit.Kernel._usual))"
+        "import gc, emgm_pp.fitting; from emgm_pp.maths import fingerprint, jit\n"
+        "kernels = [found for found in gc.get_objects() if type(found) is jit.Kernel]\n"
+        "print(*sorted(map(fingerprint.fingerprint, kernels)))"
     )
     printed = []
     for seed in "12":
