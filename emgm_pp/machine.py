@@ -1,33 +1,36 @@
-"""The cores that the package may use, and second processes on them."""
+"""The cores that the package may use."""
 
+import math
 import os
-import subprocess
-import sys
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path, PurePosixPath
 
 
 def thread_count() -> int:
-    """Return the cores that this process may use, or the limit in NUMBA_NUM_THREADS."""
+    """Return NUMBA_NUM_THREADS, or else the cores that affinity and any container's quota allow."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1))
+    return max(1, int(os.environ.get("NUMBA_NUM_THREADS") or min(cores or 1, _quota())))
 
 
-def start_helper(module: str, *arguments: str, pipe: Any = None) -> subprocess.Popen | None:
-    """Run a module's `serve` in another process, or return None: it only ever saves time.
+@cache
+def _quota(root: Path = Path("/")) -> float:
+    """Return the tightest limit, in whole cores, of Linux's control groups; infinity if none."""
+    limits = [math.inf]
+    for group in _control_groups(root):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
+            with suppress(OSError, ValueError):  # no limit is written as "max", or as -1
+                allowed, period = map(int, " ".join((group / n).read_text() for n in names).split())
+                limits += [math.ceil(allowed / period)] if allowed > 0 else []
+    return min(limits)
 
-    Where Python is embedded or frozen, `sys.executable` is the host program, and is not started.
-    """
-    if thread_count() < 2 or not Path(sys.executable or "").name.lower().startswith("python"):
-        return None
-    code, path = f"from {module} import serve; serve()", os.pathsep.join(map(str, sys.path))
-    try:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-c", code, *arguments],
-            stdin=pipe or subprocess.DEVNULL,
-            stdout=pipe or subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
-        )
-    except OSError:
-        return None
+
+def _control_groups(root: Path) -> Iterator[Path]:
+    """Yield this process's groups and their parents. A container sees its own as the topmost."""
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                own = PurePosixPath(name.lstrip("/"))
+                yield from (root / "sys/fs/cgroup" / controllers / g for g in (own, *own.parents))
