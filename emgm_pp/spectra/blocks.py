@@ -17,10 +17,6 @@ from emgm_pp.machine import thread_count
 
 _BLOCK_POINTS = 2**16  # a block's working arrays then stay in the cache
 
-# Freeing one large array raises the size under which glibc keeps freed memory. Without that it
-# gives back each block's working arrays, and fetching their pages again takes a third of a fit.
-np.empty(2**24, dtype=np.uint8)
-
 
 class Block(NamedTuple):
     """Spectra as the EM sees them: float64, sorted by x and in units of the noise."""
