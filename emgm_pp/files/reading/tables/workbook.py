@@ -2,6 +2,7 @@
 
 import warnings
 import zipfile
+from threading import Lock
 from typing import Any
 
 import xarray as xr
@@ -15,10 +16,12 @@ from emgm_pp.files.reading.tables.layout import spectra_from_table
 from emgm_pp.files.reading.tables.runs import find_runs
 from emgm_pp.files.reading.tables.text import find_table
 
+_FILTERING = Lock()  # the warning filters are shared by all threads
+
 
 def read_workbook(archive: zipfile.ZipFile, options: Options) -> xr.DataArray:
     openpyxl = require("openpyxl", "excel", "reading a workbook")
-    with warnings.catch_warnings():
+    with _FILTERING, warnings.catch_warnings():
         # They concern styles and extensions, which are not read.
         warnings.filterwarnings("ignore", module="openpyxl")
         book = openpyxl.load_workbook(archive.fp, read_only=True, data_only=True)
