@@ -266,6 +266,19 @@ def test_a_second_axis_may_come_last_or_in_long_form(write, made):
     assert_reads(write(*scans), NM, made.y)
 
 
+def test_further_axes_may_come_together_last_or_in_each_group(write, made):
+    a, b, _ = made.y
+    assert_reads(write(np.column_stack([SHIFT, a, NM, PIXELS])), SHIFT, a)
+    assert_reads(write(np.column_stack([NM, SHIFT, a, NM, SHIFT, b])), SHIFT, [a, b])
+
+
+def test_axes_beside_x_are_known_under_any_name_but_an_intensitys(write, made):
+    table = np.column_stack([PIXELS, NM, SHIFT, *made.y])
+    assert_reads(write("P,WL,RS,a,b,c", table), SHIFT, made.y)
+    assert_reads(write("P,counts,a", table[:, [0, 1, 3]]), PIXELS, NM)
+    assert_reads(write("P,a,b", table[:, :3]), PIXELS, [NM, SHIFT])  # nothing here is noisy
+
+
 @pytest.mark.parametrize(
     ("header", "turn"),
     [
@@ -312,6 +325,8 @@ def test_two_forms_of_one_signal_get_a_warning(write, made):
     with pytest.warns(UserWarning, match="taken from 4, or set y_column"):
         assert_reads(path, SHIFT, y[0])
     assert_reads(path, SHIFT, y[1], y_column=5)
+    with pytest.warns(UserWarning, match="columns 3 and 4 have the same noise.*from 2, 3, 4"):
+        read(write(np.column_stack([made.x, made.y[1], *y])))
 
 
 def test_a_weak_spectrum_taken_for_errors_gets_one_warning_a_folder(write, made):

@@ -1,10 +1,12 @@
 """What a run of numbers looks like: an axis, a second one, a count, or one that starts over."""
 
 from collections.abc import Sequence
-from itertools import pairwise, permutations, product
+from itertools import groupby, pairwise, permutations, product
 
 import numpy as np
 from numpy.polynomial import Polynomial
+
+from emgm_pp.files.reading.tables.labels import axis_rank, is_signal
 
 _LONG_ENOUGH_TO_TRUST = 12
 
@@ -45,21 +47,30 @@ def sweeps(values: np.ndarray) -> list[slice]:
     return pieces if all(is_convincing_axis(values[piece]) for piece in pieces[:-1]) else []
 
 
-def second_axes(x: np.ndarray, lines: np.ndarray, is_bare: Sequence[bool]) -> list[int]:
-    """The rows of `lines` that are no spectra, but `x` again or, if unnamed, in other units."""
+def second_axes(x: np.ndarray, lines: np.ndarray, names: Sequence[str]) -> list[int]:
+    """The rows of `lines` that are no spectra, but `x` again or in other units."""
     # Among curves as smooth as backgrounds, one that runs one way is no surprise.
     is_measured = any(count_turns(line) > 5 for line in lines)
-    found: list[int] = []
-    for row in (row for row, line in enumerate(lines) if is_convincing_axis(line)):
-        own, other = x[np.isfinite(x)], lines[row][np.isfinite(lines[row])]
-        is_copy = np.abs(own[[0, -1]] - other[[0, -1]]).max() < 0.01 * np.ptp(own)
-        overlaps = max(own.min(), other.min()) < min(own.max(), other.max())
-        is_free = is_measured and is_bare[row]
-        # Other units stand beside x, or last. Between spectra, an axis starts a new group.
-        may_bend = is_free and row in (len(found), len(lines) - 1)
-        if is_copy or ((overlaps or is_free) and _follows(x, lines[row], may_bend)):
-            found.append(row)
+    ends = {row: _ends(line) for row, line in enumerate(lines) if is_convincing_axis(line)}
+    own, found = _ends(x), []
+    copies = {row for row in ends if np.abs(ends[row] - own).max() < 0.01 * np.ptp(own)}
+    for run in (
+        list(rows) for is_in, rows in groupby(range(len(lines)), ends.__contains__) if is_in
+    ):
+        # Other units stand beside x, or last. Elsewhere, an axis starts a new group.
+        is_beside = run[0] == 0 or not copies.isdisjoint(run)
+        for row in run:
+            is_bare = not names[row] or axis_rank(names[row]) > 0
+            is_free = is_measured and (is_bare or (is_beside and not is_signal(names[row])))
+            may_bend = is_free and (is_beside or run[-1] == len(lines) - 1)
+            overlaps = max(own.min(), ends[row].min()) < min(own.max(), ends[row].max())
+            if row in copies or ((overlaps or is_free) and _follows(x, lines[row], may_bend)):
+                found.append(row)
     return found
+
+
+def _ends(line: np.ndarray) -> np.ndarray:
+    return line[np.isfinite(line)][[0, -1]]
 
 
 def count_turns(values: np.ndarray) -> int:

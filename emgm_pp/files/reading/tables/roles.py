@@ -1,7 +1,7 @@
 """Which column is the axis, which are intensities, and which are their errors."""
 
 import re
-from itertools import takewhile
+from itertools import combinations, takewhile
 
 import numpy as np
 
@@ -40,8 +40,10 @@ def choose_axis(table: Table, options: Options) -> int | None:
     # An intensity needs a column after the axis, and smooth ones may happen to be in order.
     running = [i for i in running if i != numeric[-1]]
     if running and _follows_keys(table, numeric, first := running[0]):
-        lines = table.values[(sweeps(table.values[:, first]) or [slice(None)])[0]].T
-        later = [i for i in numeric[:-1] if i > first and (ranks[first] or not table.labels[first])]
+        scan = table.rows((sweeps(table.values[:, first]) or [slice(None)])[0])
+        lines, later = scan.values.T, [i for i in numeric[:-1] if i > first]
+        if table.labels[first] and not ranks[first]:  # unknown names leave it to the values
+            later = list(takewhile(other_axes(scan, first, numeric).__contains__, later))
         beside = [first, *takewhile(lambda i: is_convincing_axis(lines[i]), later)]
         return beside[axes.best_axis(lines[beside])]
     if by_name := [i for i in leading if ranks[i] == 2]:
@@ -62,12 +64,12 @@ def _follows_keys(table: Table, numeric: list[int], axis: int) -> bool:
 
 
 def other_axes(table: Table, axis: int, columns: list[int]) -> set[int]:
-    """Those of `columns` that hold an axis as well. A header that says otherwise is believed."""
+    """Those of `columns` that hold an axis as well."""
     lines, names = table.values.T, table.labels
     # After `x`, this package writes the names of files, whatever they say.
     columns = [i for i in columns if i != axis and (names[0] != "x" or names[i][:1] in ("x", ""))]
     named = [i for i in columns if labels.axis_rank(names[i]) or names[i] == names[axis] != ""]
-    found = axes.second_axes(lines[axis], lines[columns], [not names[i] for i in columns])
+    found = axes.second_axes(lines[axis], lines[columns], [names[i] for i in columns])
     return {columns[n] for n in found} | {i for i in named if is_ordered(lines[i])}
 
 
@@ -90,6 +92,8 @@ def choose_intensities(
         if finds_errors and [table.labels[i] for i in candidates] == ["", ""]:
             return _split_bare_pair(table, *candidates)
         ys = _spectra_among(table, [i for i in candidates if i not in errors])
+        if len(ys) in (3, 4) and not any(table.labels):  # more than that are a set of spectra
+            return _distinct_signals(table, ys), []
         if len(ys) > 1 and any(i + 1 not in errors for i in ys):
             return _spectra_among(table, candidates), []
     if len(ys) == len(errors) == 1 and errors != ys and not options.y_columns:
@@ -144,7 +148,7 @@ def _split_bare_pair(table: Table, first: int, second: int) -> tuple[list[int], 
     pair = table.values[:, [first, second]]
     y, other = pair[np.isfinite(pair).all(axis=1) & (pair[:, 0] != 0)].T
     if y.size < 3 or (other < 0).any():
-        return _two_signals(table, first, second), []
+        return _distinct_signals(table, [first, second]), []
     if np.ptp(other) == 0 and other[0] in (0, 1):
         return [first], []
     spread, ratio = np.std(y) / np.mean(np.abs(y)), other / np.sqrt(np.abs(y))
@@ -159,23 +163,27 @@ def _split_bare_pair(table: Table, first: int, second: int) -> tuple[list[int], 
             table.doubts.append(f"column {second + 1} is taken as the error; {advice}")
         return [first], [second]
     if level >= 0.3:
-        return _two_signals(table, first, second), []
+        return _distinct_signals(table, [first, second]), []
     raise ValueError(
         f"column {second + 1} may be a second spectrum or the error of the first; set "
         f"{option('error_column', second + 1)} or {option('error_column', NO_COLUMN)}"
     )
 
 
-def _two_signals(table: Table, first: int, second: int) -> list[int]:
+def _distinct_signals(table: Table, columns: list[int]) -> list[int]:
     """Two columns with the same noise are one measurement, such as raw and less the dark."""
-    one, two = np.diff(table.values[:, [first, second]].T, 2)
-    is_noisy = axes.count_turns(one) > max(10, one.size / 3)
-    if table.labels[second] or not is_noisy or np.mean(one * two > 0) < 0.9:
-        return [first, second]
-    # Columns beyond these and x mark an instrument's export of a single spectrum.
-    taken = [first] if len(table.numeric_columns()) > 3 else [first, second]
-    table.doubts.append(
-        f"columns {first + 1} and {second + 1} have the same noise, so they may be forms of one "
-        f"signal; the intensity is taken from {table.titles(taken)}, or set {option('y_column')}"
-    )
-    return taken
+    for first, second in combinations(columns, 2):
+        one, two = np.diff(table.values[:, [first, second]].T, 2)
+        is_smooth = axes.count_turns(table.values[:, first]) <= 5  # its noise is then rounding
+        is_noisy = not is_smooth and axes.count_turns(one) > max(10, one.size / 3)
+        if is_noisy and np.mean(one * two > 0) >= 0.9 and not table.labels[second]:
+            # Columns beyond a pair and x mark an instrument's export of a single spectrum.
+            is_export = len(columns) == 2 and len(table.numeric_columns()) > 3
+            taken = [first] if is_export else columns
+            table.doubts.append(
+                f"columns {first + 1} and {second + 1} have the same noise, so they may be forms "
+                f"of one signal; the intensity is taken from {table.titles(taken)}, or set "
+                f"{option('y_column')}"
+            )
+            return taken
+    return columns

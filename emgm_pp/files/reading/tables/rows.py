@@ -12,7 +12,6 @@ from emgm_pp.files.reading.spectra import NO_AXIS, Scans
 from emgm_pp.files.reading.stacking import stack
 from emgm_pp.files.reading.tables.axes import best_axis, second_axes
 from emgm_pp.files.reading.tables.keys import describe_keys, name_keys
-from emgm_pp.files.reading.tables.labels import axis_rank
 from emgm_pp.files.reading.tables.table import Table
 
 _NUMBER_IN_LABEL = re.compile(r"(\D*?)(-?\d+\.?\d*(?:[eE][+-]?\d+)?)(\D*|\s*cm-1)")
@@ -56,9 +55,8 @@ def read_rows(table: Table, options: Options) -> xr.DataArray:
     if 0 in table.text and len(lines) > 3 and _ends_in_total(lines[0], lines[1:]):
         lines, notes = lines[:-1], [*notes, "a last row of totals dropped"]
     # Axes at the top are alternatives. One further down is that of the spectra below it.
-    names = table.text.get(0, [""] * len(lines))
-    is_bare = [not name or axis_rank(name) > 0 for name in names]
-    found = [] if origin == NO_AXIS else second_axes(lines[0], lines[1:], is_bare)
+    names = list(table.text.get(0, [""] * len(lines)))
+    found = [] if origin == NO_AXIS else second_axes(lines[0], lines[1:], names)
     top = sum(row == place for place, row in enumerate(found[: len(lines) - 2]))
     starts = [top, *(row + 1 for row in found[top:] if row > top)]
     if top:
