@@ -202,3 +202,15 @@ def test_instrument_headers_and_footers_are_set_aside(write, made, above, separa
     np.testing.assert_array_equal(spectra.x, made.x)
     np.testing.assert_array_equal(spectra, made.y[0])
     assert spectra.x.attrs.get("long_name") == label
+
+
+def test_points_that_may_group_thousands_are_not_guessed(write):
+    x, y = np.arange(980, 1020, 2), 1500 + np.arange(20) % 3
+    path = write(*(f"{a:,};{b:,}".replace(",", ".") for a, b in zip(x, y, strict=True)))
+    with pytest.raises(ValueError, match=r"point in '1\.000' may mark decimals or thousands"):
+        read(path)
+    spectrum = read(path, decimal=",")
+    assert (spectrum.x.values.tolist(), spectrum.values.tolist()) == (x.tolist(), y.tolist())
+    assert (
+        read(write(*(f"{a - 500};{b / 1000:.3f}" for a, b in zip(x, y, strict=True))))[1] == 1.501
+    )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import filterfalse
+from itertools import filterfalse, zip_longest
 
 from emgm_pp.files.reading.options import option
 from emgm_pp.files.reading.tables.cells import Dialect
@@ -54,14 +54,17 @@ def _digits_in_numbers(sample: Sequence[str], separator: str | None) -> int:
 def _detect_decimal(sample: Sequence[str], lines: Sequence[str], separator: str | None) -> str:
     if separator == "," and not any('"' in line for line in lines[1:]):
         return "."
-    dialect, cells = Dialect(separator, "."), []
+    dialect, rows = Dialect(separator, "."), []
     rare = _sampled([line for line in lines if "," in line])
     for line in filterfalse(dialect.is_comment, [*sample, *rare]):
         row = dialect.data_cells(line)[: -1 if len(line) == _SAMPLED_CHARACTERS else None]
         if len(numbers := _numbers(row)) > 1 or len(row) == 1:
-            cells += numbers
+            rows.append(numbers)
 
+    cells = [cell for row in rows for cell in row]
     commas = [cell for cell in cells if "," in cell]
+    if not commas and (cell := _point_between_thousands(rows)):
+        raise ValueError(f"the point in {cell!r} may mark decimals or thousands; {SET_DECIMAL}")
     if not commas:
         return "."
     for_comma = sum(_POINT.number(cell) is None for cell in commas)
@@ -74,3 +77,13 @@ def _detect_decimal(sample: Sequence[str], lines: Sequence[str], separator: str 
     if is_european or any(re.match(r"[+-]?\d{4}", cell) for cell in cells):
         return ","
     raise ValueError(f"the comma in {commas[0]!r} may mark decimals or thousands; {SET_DECIMAL}")
+
+
+def _point_between_thousands(rows: list[list[str]]) -> str | None:
+    """A column such as 874, 996, 1.004, in a table where no number speaks for decimal points."""
+    if all(re.fullmatch(r"-?(\d{1,3}|[1-9]\d{0,2}\.\d{3})", cell) for row in rows for cell in row):
+        for column in zip_longest(*rows, fillvalue=""):
+            pointed = [cell for cell in column if "." in cell]
+            if len(pointed) > 2 and sum(len(cell) == 3 for cell in column) > 2:
+                return pointed[0]
+    return None
