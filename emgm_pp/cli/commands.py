@@ -114,9 +114,10 @@ def _origin(arguments: Namespace, earlier_fit: Path | None) -> Origin:
     given = vars(arguments)
     reading = {field.name: given[field.name] for field in fields(Options) if given[field.name]}
     settings = {
-        name: given.get(name) for name in ("noise", "exclude", "blank", "sigma", "lam", "eps")
+        name: given.get(name) for name in ("noise", "direction", "blank", "sigma", "lam", "eps")
     }
-    return Origin(arguments.inputs, reading, settings, str(earlier_fit) if earlier_fit else None)
+    earlier = str(earlier_fit) if earlier_fit else None
+    return Origin(arguments.inputs, reading, settings, earlier, fit_flags)
 
 
 def _sample(

@@ -18,7 +18,9 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emgm_pp as emgm
+from emgm_pp import fitting
 from emgm_pp.cli import main
+from emgm_pp.model.record import Findings
 from emgm_pp.uncertainty.doubts import spectrum_doubts
 from emgm_pp.views.drawing import sheet
 from emgm_pp.views.report import commands, content, page
@@ -139,16 +141,16 @@ def test_a_run_keeps_a_foreign_report_and_clears_its_own():
     assert not Path("out/report.html").exists()
 
 
-def test_the_most_doubtful_are_held_beside_an_even_sample_of_a_million():
-    doubts = np.random.default_rng(0).random(1_000_000)
-    doubts[::7] = np.nan
-    rows, picked = held_rows(doubts, ~np.isnan(doubts), 4000)
-    worst = np.argsort(np.nan_to_num(doubts))[-picked:]
+def test_the_worst_are_held_beside_an_even_sample_of_a_million():
+    concerns = np.random.default_rng(0).random(1_000_000)
+    concerns[::7] = np.nan
+    rows, picked = held_rows(concerns, ~np.isnan(concerns), 4000)
+    worst = np.argsort(np.nan_to_num(concerns))[-picked:]
     assert len(np.unique(rows)) == 4000
     assert picked >= 500
     assert np.isin(worst, rows).all()
-    assert not np.isnan(doubts[rows]).any()
-    assert np.ptp(np.histogram(np.setdiff1d(rows, worst), 20, (0, len(doubts)))[0]) <= 3
+    assert not np.isnan(concerns[rows]).any()
+    assert np.ptp(np.histogram(np.setdiff1d(rows, worst), 20, (0, len(concerns)))[0]) <= 3
 
 
 def test_of_many_lazy_spectra_only_the_held_ones_are_loaded(fit, spectra, monkeypatch):
@@ -167,7 +169,9 @@ def test_of_many_lazy_spectra_only_the_held_ones_are_loaded(fit, spectra, monkey
     held = content_of("a.html")
     assert loaded == {index // 10 for index in held["indices"]}
     assert held["indices"][held["ranking"][0]] == 431 == spectrum_doubts(many._record)[0].argmax()
-    assert "holds 8 of the 600 spectra: the 2 most doubtful, and an even sample" in held["holding"]
+    assert (
+        "holds 8 of the 600 spectra: the 2 of most concern, and an even sample" in held["holding"]
+    )
 
 
 def test_a_page_that_would_be_too_large_holds_fewer_spectra(fit, monkeypatch):
@@ -197,23 +201,27 @@ def test_a_measured_map_is_held_whole_in_under_15_mb(data_folder):
     "flags",
     [
         "",
-        "--rank 2 --length-scale 17.5 --exclude=-5:12 --exclude 75: --no-screen --layout columns",
+        "--rank 2 --length-scale 17.5 --direction up --no-screen --layout columns",
         "--peaks independent --noise constant --sigma 1.25 --eps 0.2 --max-sweeps 200",
         "--noise 1.5 --y-column 2 --y-column 4",
+        "--blank blank.csv --decimal .",
     ],
 )
-def test_both_commands_make_the_fit_again(flags):
+def test_both_commands_make_the_fit_again(flags, fit):
+    np.savetxt("blank.csv", np.c_[fit.x, fit.background[0]], delimiter=",")
     name = '-it\'s $(a) `b`; "c" *.csv'
     os.rename("in.csv", name)
     assert main(["fit", "-o", "out", "--report", *flags.split(), "--", name]) == 0
+    offered = shlex.split(content_of("out/report.html")["commands"]["shell"])
+    assert sorted(offered[3:-4]) == sorted(flags.split())
     assert_commands_give(emgm.load("out/fit.nc"), "out/report.html")
 
 
 def test_the_commands_of_an_applied_fit_apply_it_again(spectra):
     np.savetxt("new.csv", np.c_[spectra.x, 1.1 * spectra.values[:3].T], delimiter=",")
-    assert main(shlex.split("fit in.csv -o 'first fit' --rank 2 --noise constant")) == 0
-    assert main(shlex.split("apply 'first fit' new.csv -o out --exclude 20:25 --report")) == 0
-    assert_commands_give(emgm.load("out/fit.nc"), "out/report.html")
+    assert main(shlex.split("fit in.csv -o refit --rank 2 --noise constant")) == 0
+    assert main(shlex.split("apply refit new.csv -o out --report")) == 0
+    assert_commands_give(emgm.load("out/fit.nc"), "out/report.html", "reapplied")
 
 
 def test_the_commands_of_a_fit_made_in_python_name_no_folder(tmp_path):
@@ -227,11 +235,11 @@ def test_the_commands_of_a_fit_made_in_python_name_no_folder(tmp_path):
     assert content_of("b.html")["commands"] == content_of("a.html")["commands"]
 
 
-def assert_commands_give(fit, report):
+def assert_commands_give(fit, report, folder="refit"):
     offered, names = content_of(report)["commands"], {}
     exec(offered["python"], names)
     assert main(shlex.split(offered["shell"])[1:]) == 0
-    for again in (names["fit"], emgm.load("refit/fit.nc")):
+    for again in (names["fit"], emgm.load(f"{folder}/fit.nc")):
         assert repr(again) == repr(fit)
         assert_allclose(again.background, fit.background, rtol=1e-9)
 
@@ -248,27 +256,53 @@ def test_arrays_that_were_given_are_asked_for_again(fit, spectra):
 @pytest.mark.parametrize(
     ("setting", "python", "shell"),
     [
-        (
-            {"anchors": [(-5.0, 2.5), (70.0, np.inf)]},
-            "anchors=[(-5, 2.5), (70, float('inf'))]",
-            "--anchors=-5:2.5 --anchors 70:",
-        ),
-        ({"exclude": np.array([[1.0, 2.0]])}, "exclude=[(1, 2)]", "--exclude 1:2"),
-        ({"peak_width": np.float64(0.5)}, "peak_width=0.5", "--peak-width 0.5"),
+        ({"length_scale": np.float64(0.5)}, "length_scale=0.5", "--length-scale 0.5"),
         ({"steps": [-1e-7, 30.5]}, "steps=[-1e-07, 30.5]", "--steps=-1e-07 --steps 30.5"),
         ({"steps": []}, "steps=[]", "--steps none"),
         ({"blank": 2}, "blank=...", "--blank FILE"),
-        ({"direction": "down"}, "direction='down'", "--direction down"),
         ({"blank": 0, "anchors": [], "peak_width": None, "steps": "auto"}, "", ""),
     ],
 )
 def test_each_kind_of_setting_is_spelled_for_python_and_the_shell(fit, setting, python, shell):
     settings = {"rank": 3, "noise": "auto"} | setting
     options = SimpleNamespace(rank=None)
-    record = SimpleNamespace(settings=settings, options=options, spectra=fit._record.spectra)
+    record = SimpleNamespace(settings=settings, options=options, unit=1, findings=Findings((), ()))
+    record.spectra = fit._record.spectra
     offered = commands.commands(record, commands.Origin(["a.csv"], {}, {}))
     assert offered["python"].endswith(f"fit_background({', '.join(filter(None, ['y', python]))})")
-    assert offered["shell"].split() == f"emgm fit a.csv {shell} --report -o refit".split()
+    assert (
+        offered["shell"].split() == f"emgm fit a.csv {shell} --report -o refit --overwrite".split()
+    )
+
+
+@pytest.mark.parametrize(
+    ("sign", "asked", "spelled"),
+    [(1, "auto", None), (-1, "auto", None), (-1, "down", "down"), (-1, "up", "up")],
+)
+def test_a_direction_is_repeated_only_if_it_was_asked_for(spectra, sign, asked, spelled):
+    record = emgm.fit_background(sign * spectra, direction=asked)._record
+    expected = f"(y, direction='{spelled}')" if spelled else "(y)"
+    assert commands.commands(record, None)["python"].endswith(expected)
+
+
+def test_only_what_a_refit_can_take_can_be_marked(fit, spectra):
+    applied = fit.apply(spectra, exclude=[(70, np.inf)])
+    assert commands.own_marks(applied._record, None) == {"exclude": [[70, None]]}
+    independent = emgm.fit_background(spectra, peaks="independent")
+    assert "anchors" not in commands.own_marks(independent._record, None)
+
+
+def test_one_reason_is_placed_by_the_width_of_the_band(fit):
+    assert sum(json.loads(content.content(fit._record, None, 10**7))["reasonIsWideBand"]) == 1
+
+
+def test_a_page_from_the_command_line_advises_flags(monkeypatch):
+    findings = Findings(("set peak_width=3",), ("set substrate=1",))
+    monkeypatch.setattr(fitting, "examine", lambda record: findings)
+    assert main(["fit", "in.csv", "-o", "out", "--report"]) == 0
+    held = content_of("out/report.html")
+    assert held["warnings"] + held["notes"] == ["set --peak-width 3", "set --substrate 1"]
+    assert "set --substrate 1" in held["summary"]
 
 
 def test_the_settings_that_are_left_out_are_the_defaults():

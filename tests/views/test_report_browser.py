@@ -1,7 +1,10 @@
 """A report in Chromium, used with the mouse and the keys. Any console error or request fails."""
 
+import csv
+import re
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from playwright.sync_api import sync_playwright
 
 import emgm_pp as emgm
-from emgm_pp.cli.arguments import parse
+from emgm_pp.cli import main
 from emgm_pp.uncertainty.doubts import spectrum_doubts
 from emgm_pp.views.report import content
 
@@ -84,6 +87,26 @@ class Reader:
         self.frame.wait_for_function(f"before => {CHOSEN} !== before", arg=before)
         self.wait()
 
+    def keep(self, kind):
+        self.click(f"#kinds [value={kind}]")
+
+    def texts(self, selector):
+        return self.frame.locator(selector).all_text_contents()
+
+    def copied(self, name):
+        """Press a Copy button, and return what can then be pasted."""
+        self.click(f"#{name} + button")
+        self.page.evaluate("document.body.append(window.pad = document.createElement('textarea'))")
+        self.page.focus("textarea")
+        self.page.keyboard.press("ControlOrMeta+V")
+        return self.page.evaluate("pad.remove() ?? pad.value")
+
+    def table(self):
+        with self.page.expect_download() as saved:
+            self.click("#download")
+        with open(saved.value.path(), encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+
     @property
     def index(self):
         return int(self.frame.input_value("#index"))
@@ -109,9 +132,12 @@ def show(browser, tmp_path):
 
     def show(fit, in_notebook=False, width=1440):
         page.set_viewport_size({"width": width, "height": 900})
-        shown = fit.report(file, overwrite=True)
-        if in_notebook:
-            file.write_text(f"<meta charset=utf-8>{shown._repr_html_()}", encoding="utf-8")
+        if isinstance(fit, Path):
+            shutil.copy(fit, file)
+        elif in_notebook:
+            file.write_text(f"<meta charset=utf-8>{fit.report()._repr_html_()}", encoding="utf-8")
+        else:
+            fit.report(file, overwrite=True)
         page.goto(file.as_uri())
         return Reader(page, page.frames[-1])
 
@@ -168,15 +194,20 @@ def assert_shows(reader, fit, index):
 
 
 def test_the_list_the_keys_and_the_clicks_lead_to_the_fits_own_values(show, map_fit):
-    reader, (doubts, reasons, words) = show(map_fit), spectrum_doubts(map_fit._record)
-    ranking = np.argsort(-doubts, kind="stable")
+    reader, (concerns, reasons, words) = show(map_fit), spectrum_doubts(map_fit._record)
+    ranking = np.argsort(-concerns, kind="stable")
     assert_shows(reader, map_fit, ODD)
     assert words[reasons[ODD]] in reader.text("verdict")
     assert f"not finite: {GAP.stop - GAP.start}" in reader.text("at-aside")
-    assert f"Warning: {map_fit._record.findings.warnings[0]}" in reader.text("findings")
-    listed = reader.frame.locator("#doubts button").all_text_contents()
+    assert reader.texts("#findings .warning") == [
+        f"Warning: {text}" for text in map_fit._record.findings.warnings
+    ]
+    listed = reader.texts("#list li")
     assert [int(text.split(":")[0]) for text in listed] == ranking.tolist()
-    assert all(text.endswith(words[reasons[i]]) for text, i in zip(listed, ranking, strict=True))
+    for text, index in zip(listed, ranking, strict=True):
+        assert [w for w in words if w in text] == [words[reasons[index]]] * (
+            concerns[index] > 1
+        ).item()
 
     reader.press("ArrowDown")
     assert_shows(reader, map_fit, ranking[1])
@@ -190,8 +221,15 @@ def test_the_list_the_keys_and_the_clicks_lead_to_the_fits_own_values(show, map_
     ring = reader.frame.locator("#ring").bounding_box()
     centre = ring["x"] + ring["width"] / 2, ring["y"] + ring["height"] / 2
     assert_allclose(centre, reader.pixel("places", 8, 19), atol=1.5)
-    reader.click("#doubts button >> nth=5")
+    reader.click("#list li >> nth=5")
     assert reader.index == ranking[5]
+    reader.press("ArrowDown")
+    assert reader.texts("#list li:focus") == reader.texts("#list [tabindex='0']") == [listed[6]]
+    reader.press("Tab")
+    assert not reader.texts("#list :focus")
+    reader.enter(low=20)
+    reader.press("ArrowDown")
+    assert (reader.index, reader.frame.input_value("#low")) == (ranking[7], "20")
     reader.enter(index=0)
     reader.press("ArrowLeft")
     assert_shows(reader, map_fit, 0)
@@ -204,29 +242,113 @@ def test_the_list_the_keys_and_the_clicks_lead_to_the_fits_own_values(show, map_
     )
 
 
-def test_a_dragged_range_gives_text_to_paste_and_the_fits_areas(show, map_fit):
-    reader = show(map_fit)
-    reader.drag("spectrum", 30, 20)
-    reader.click("#keep")
-    reader.drag("stack", 50, 62)
-    for name in ("anchors", "exclude"):
-        ranges = eval(f"dict({reader.text(f'{name}-python')})")[name]
-        assert_allclose(ranges, [(20, 30), (50, 62)], atol=0.3)
-        flags = reader.text(f"{name}-shell").replace(f"--{name}", "--exclude")
-        assert parse(["fit", "a", "-o", "b", *shlex.split(flags)]).exclude == ranges
+def test_marks_give_commands_that_refit_with_them(show, spectra, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    x = spectra.x.values - 15
+    peak = 400 * np.exp(-4 * np.log(2) * ((x - 40) / 4) ** 2)
+    np.savetxt("in.csv", np.c_[x, (spectra.values[:6] + peak).T], delimiter=",")
+    assert main(shlex.split("fit in.csv -o out --report --rank 2 --exclude 62: --exclude 0:1")) == 0
+    reader = show(Path("out/report.html"))
+    assert "anchors" not in reader.text("again-shell")
+    reader.click("#marks button:has-text('0 to 1')")
+    for chart, ends, kind in [
+        ("spectrum", (15, 10), "anchors"),
+        ("stack", (52, 56), "anchors"),
+        ("spectrum", (30, 50), "peak_width"),
+        ("spectrum", (36, 44), "area"),
+    ]:
+        reader.drag(chart, *ends)
+        reader.keep(kind)
+    # Typed, kept and copied before the page has drawn any of it.
+    reader.frame.fill("#low", "-4")
+    at_once = """() => {
+        high.value = -2;
+        high.dispatchEvent(new Event("input"));
+        document.querySelector("#kinds [value=exclude]").click();
+        document.querySelector("#again-shell + button").click();
+        return String(getSelection());
+    }"""
+    shell = reader.frame.evaluate(at_once)
+    reader.page.reload()
+    reader.wait()
+    assert reader.copied("again-shell") == shell
+    shapes = reader.plot("spectrum", "chart.layout.shapes.slice(0, 6).map(s => s.fillcolor)")
+    assert len(set(shapes)) == 4
 
+    names = {}
+    for _ in range(2):
+        assert main(shlex.split(shell)[1:]) == 0
+        exec(reader.copied("again-python"), names)
+    settings = emgm.load("refit/fit.nc").settings
+    assert settings == names["fit"].settings
+    assert_allclose(settings["anchors"], [(10, 15), (52, 56)], atol=0.3)
+    assert settings["exclude"] == [(62, np.inf), (-4, -2)]
+    assert settings["peak_width"] == pytest.approx(4, rel=0.1)
+    assert settings["rank"] == 2
+    assert_allclose(names["areas"][0].area, names["fit"].area(36, 44).area, rtol=0.02)
+
+    reader.click("#reset")
+    assert reader.texts("#marks button") == ["exclusion 62 to the end ×", "exclusion 0 to 1 ×"]
+    assert len(show(Path("refit/report.html")).texts("#marks button")) == 5
+
+
+def test_a_range_maps_the_fits_areas(show, map_fit):
+    reader = show(map_fit)
     # The second range has a gap to bridge, and the third is mostly gap in one spectrum.
-    for low, high in [ranges[1], (-20, 30), (23.6, 25.3)]:
+    for low, high in [(50, 62), (-20, 30), (23.6, 25.3)]:
         reader.enter(low=low, high=high)
         drawn = np.array(reader.plot("places", "chart.data[0].z"), dtype=float)
         areas = map_fit.area(low, high).area.values
         assert_allclose(drawn.ravel(), areas, 0, 0.02 * map_fit.sigma * np.sqrt(high - low))
-    assert "too few points" in reader.text("area")
-    reader.click("#kept button")
-    reader.enter(low=-20)
-    assert reader.text("exclude-shell") == "--exclude=-20:25.3"
-    reader.enter(high=-10)
+    assert "too few points" in reader.text("value")
+    reader.enter(low=-20, high=-10)
+    reader.keep("exclude")
     assert "no channel" in reader.text("range-problem")
+    assert not reader.texts("#marks button")
+
+
+def test_a_ratio_is_mapped_pointed_at_and_saved_with_its_error(show):
+    x, count = np.linspace(0, 100, 300), 200
+    lines = [h * np.exp(-(((x - at) / 1.5) ** 2)) for at, h in [(30, 1500), (70, 3000)]]
+    counts = np.random.default_rng(0).poisson(100 + 8 * x + sum(lines), (count, len(x)))
+    fit = emgm.fit_background(xr.DataArray(counts.reshape(10, 20, -1), {"x": x}, ("j", "i", "x")))
+    reader = show(fit)
+    for low, high in [(66, 74), (26, 34)]:
+        reader.enter(low=low, high=high)
+        reader.keep("area")
+    reader.frame.select_option("#measured", "band 26 to 34")
+    reader.frame.select_option("#divisor", "band 66 to 74")
+    reader.enter(low=50)  # the range that is looked at has no say now
+    table = reader.table()
+    names = ("band 26 to 34 / band 66 to 74", "lower", "upper", "noise alone")
+    ratio, lower, upper, of_noise = (np.array([float(row[n]) for row in table]) for n in names)
+    assert_allclose(ratio, np.ravel(fit.area(26, 34).area / fit.area(66, 74).area), rtol=1e-3)
+    assert_allclose(np.ravel(reader.plot("places", "chart.data[0].z")), ratio, rtol=1e-6)
+    assert [table[45][name] for name in ("spectrum", "i", "j")] == ["45", "5", "2"]
+    # The spectra differ by their noise alone.
+    assert of_noise.mean() == pytest.approx(1.645 * ratio.std(), rel=0.25)
+    assert np.mean((lower < 0.5) & (upper > 0.5)) > 0.8
+    assert (upper - lower > 2 * of_noise).all()
+
+    reader.point_at("places", 5, 2)
+    reader.frame.wait_for_selector("#measure-name:has-text('spectrum (2, 5)')")
+    told = re.findall(r"\d\.\d+", f"{reader.text('value')} {reader.text('interval')}")
+    assert_allclose(
+        np.array(told, float), [a[45] for a in (ratio, lower, upper, of_noise)], atol=1e-3
+    )
+
+
+def test_a_reason_says_where_on_the_axis_it_lies(show, learned, spectra):
+    values = spectra.values.copy()
+    values[ODD] -= 40 * np.exp(-(((spectra.x.values - 60) / 2) ** 2))
+    reader = show(learned.apply(spectra.copy(data=values)))
+    assert reader.index == ODD
+    low, high = map(float, re.search(r"from (\S+) to (\S+)$", reader.text("verdict")).groups())
+    assert 50 < low < 60 < high < 70
+    assert reader.plot("spectrum", "chart.layout.shapes.map(s => [s.x0, s.x1]).at(-1)") == [
+        low,
+        high,
+    ]
 
 
 def test_zoom_is_linked_and_the_scales_are_what_they_say(show, map_fit):
@@ -236,10 +358,20 @@ def test_zoom_is_linked_and_the_scales_are_what_they_say(show, map_fit):
         reader.drag(chart, *ends)
         reader.press("ArrowLeft")
         assert_allclose([reader.view("spectrum"), reader.view("stack")], [ends, ends], atol=0.3)
-    reader.page.mouse.dblclick(*reader.pixel("spectrum", 35))
-    reader.frame.wait_for_selector("#whole:disabled")
-    reader.wait()
-    assert reader.view("stack") == reader.view("spectrum") == [10, 80]
+    index = reader.index
+    for mode, chart in [
+        ("zoom", "spectrum"),
+        ("zoom", "stack"),
+        ("select", "spectrum"),
+        ("select", "stack"),
+    ]:
+        reader.click(f"button[value={mode}]")
+        reader.click("#zoom-to-range")
+        reader.page.mouse.dblclick(*reader.pixel(chart, np.mean(reader.view(chart))), delay=20)
+        reader.frame.wait_for_selector("#whole:disabled")
+        reader.wait()
+        assert reader.view("stack") == reader.view("spectrum") == [10, 80]
+        assert reader.index == index
 
     data, corrected = reader.curve("data"), reader.curve("corrected")
     for name, function in {"sqrt": np.sqrt, "log": np.log10}.items():
@@ -252,7 +384,7 @@ def test_zoom_is_linked_and_the_scales_are_what_they_say(show, map_fit):
 
 
 def test_names_stay_text_in_a_notebook_and_in_a_narrow_window(show, learned, spectra):
-    name = "</script><!--<img src=a.png onerror=alert(1)> \"'&amp; $style\u2028 θ"
+    name = "=1,+2</script><!--<img src=a.png onerror=alert(1)> \"'&amp; $style\u2028 θ"
     times = np.datetime64("2020-01-01T00:00") + np.arange(30)[::-1] * np.timedelta64(5, "m")
     named = spectra.assign_coords(name=("spectrum", [f"{name}{i}" for i in range(30)]))
     named = named.assign_coords(time=("spectrum", times), x=("x", spectra.x.data, {"units": name}))
@@ -265,14 +397,32 @@ def test_names_stay_text_in_a_notebook_and_in_a_narrow_window(show, learned, spe
     assert reader.text("source") == shlex.split(reader.text("again-shell"))[3] == "<b>it's $(a).csv"
     assert reader.frame.locator("img, a").count() == 0
     assert reader.frame.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    reader.click("#anchors-shell + button")
-    assert reader.frame.evaluate("String(getSelection())") == reader.text("anchors-shell")
+    reader.enter(low=20, high=25)
+    reader.keep("exclude")
+    assert reader.copied("again-shell").endswith("--exclude 20:25")
+    row = reader.table()[4]
+    assert row["name"] == "_=1_+2</script><!--<img src=a.png onerror=alert(1)> _'&amp_ $style θ4"
+    assert np.datetime64(row["time"]) == times[4]
 
     reader.frame.locator("#places").scroll_into_view_if_needed()
     ring = reader.frame.locator("#ring").bounding_box()
     point = reader.frame.locator("#places .point").nth(25).bounding_box()  # the times fall
     for start, size in (("x", "width"), ("y", "height")):
         assert ring[start] + ring[size] / 2 == pytest.approx(point[start] + point[size] / 2, abs=2)
+
+
+def test_long_names_are_searched_and_sorted_and_large_values_are_whole(show, spectra):
+    names = [f"{'a_long_name_' * 6}{'Tin' if i % 2 else 'zinc'}_{30 - i}" for i in range(30)]
+    reader = show(emgm.fit_background(spectra.assign_coords(name=("spectrum", names)) - 987654321))
+    reader.click("[data-choice=sort] [value=name]")
+    reader.frame.fill("#search", "tin_")
+    reader.wait()
+    assert [int(text.split("_")[-1]) for text in reader.texts("#list b")] == list(range(1, 30, 2))
+    reader.click("#list li >> nth=0")
+    reader.press("ArrowDown")
+    assert reader.index == 27
+    cut = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.textContent)"
+    assert not reader.frame.eval_on_selector_all("#list li, #readout dd, #measure, input", cut)
 
 
 @pytest.mark.parametrize(("factor", "offset", "direction"), [(1e-30, 0, "up"), (-1, 1e5, "down")])

@@ -1,8 +1,8 @@
-"""The Python and the shell command that make a fit again."""
+"""The Python and the shell command that make a fit again. The page adds its marks to them."""
 
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from emgm_pp.views.summary import describe
 
 # Left out, as None, "auto" and an empty list of ranges are.
 DEFAULTS = {"substrate": 0, "peaks": "local", "screen": True, "tolerance": 1e-8, "max_sweeps": 300}
+_MARKED = ("anchors", "exclude", "peak_width")
 _OF_APPLY = ("exclude", "mask", "noise")
 _MOST_FILES = 100
 
@@ -27,11 +28,12 @@ class Origin(NamedTuple):
     reading: dict[str, Any]  # the options of `read` that were given
     settings: dict[str, Any]  # those of the fit that a record lacks; None if not given
     earlier_fit: str | None = None  # of `emgm apply`
+    reworded: Callable[[str], str] = str  # puts flags in place of keywords
 
 
 def commands(record: Record, origin: Origin | None) -> dict[str, str]:
     """Return the text for `python` and for the `shell`, and a `caveat` on what they may lack."""
-    settings = asked_settings(record, origin)
+    settings = _asked_settings(record, origin)
     known = origin or _origin_of(record)
     if known.earlier_fit:
         settings = {name: value for name, value in settings.items() if name in _OF_APPLY}
@@ -50,29 +52,43 @@ def commands(record: Record, origin: Origin | None) -> dict[str, str]:
     }
 
 
-def asked_settings(record: Record, origin: Origin | None) -> dict[str, Any]:
+def own_marks(record: Record, origin: Origin | None) -> dict[str, list]:
+    """Return the fit's own ranges and peak width, under each setting that a refit can take."""
+    options = record.options
+    # JSON has no infinity.
+    anchors, exclude = (
+        [[end if np.isfinite(end) else None for end in ends] for ends in ranges]
+        for ranges in (options.anchors, options.exclude)
+    )
+    marks: dict[str, list] = {"exclude": exclude}
+    if not (origin or _origin_of(record)).earlier_fit:
+        marks["peak_width"] = [options.peak_width] if options.peak_width else []
+        if options.peaks == "local":
+            marks["anchors"] = anchors
+    return marks
+
+
+def _asked_settings(record: Record, origin: Origin | None) -> dict[str, Any]:
     """Return the settings that were asked for, without those that were left to the fit."""
     chosen, asked = record.settings, vars(record.options)
     settings = {name: asked.get(name, value) for name, value in chosen.items()}
+    settings |= dict.fromkeys(_MARKED) | {"direction": _asked_direction(record)}
     # The record has no more of these than that they were given.
     settings["blank"] = Placeholder("FILE") if chosen.get("blank") else None
     if chosen["noise"] == "known":
         settings["noise"] = Placeholder("error|NUMBER")
     if origin:
         settings |= origin.settings
-    elif _has_mask(record, _ranges("exclude", settings)):
+    elif _has_mask(record):
         settings["mask"] = Placeholder(None)
     return {name: value for name, value in settings.items() if _is_asked(name, value)}
 
 
-def spelled_ranges(name: str, settings: dict[str, Any]) -> list[list[float | None]]:
-    """Return the ranges of a setting for JSON, which has no infinity: an open end is None."""
-    return [[end if np.isfinite(end) else None for end in ends] for ends in _ranges(name, settings)]
-
-
-def _ranges(name: str, settings: dict[str, Any]) -> list[list[float]]:
-    given = settings.get(name)
-    return [] if given is None else np.sort(np.reshape(given, (-1, 2)).astype(float)).tolist()
+def _asked_direction(record: Record) -> str | None:
+    """A record has only the outcome, but a fit notes a turn that it chose, and warns of dips."""
+    if record.unit < 0:
+        return None if "direction=" in str(record.findings.notes) else "down"
+    return "up" if "direction=" in str(record.findings.warnings) else None
 
 
 def _is_asked(name: str, value: Any) -> bool:
@@ -81,10 +97,10 @@ def _is_asked(name: str, value: Any) -> bool:
     return value not in (None, "auto", DEFAULTS.get(name))
 
 
-def _has_mask(record: Record, excluded: list[list[float]]) -> bool:
+def _has_mask(record: Record) -> bool:
     """Say whether more points are masked than the excluded ranges account for."""
     x, inside = record.spectra.x, np.zeros(len(record.spectra.x), dtype=bool)
-    for low, high in excluded:
+    for low, high in record.options.exclude:
         inside |= (low <= x) & (x <= high)
     usable, counts = record.spectra.survey
     return bool(counts[MASKED] > inside.sum() * len(usable))
@@ -108,16 +124,24 @@ def _unexpanded(name: str) -> str:
 def _python(origin: Origin, settings: dict[str, Any], is_labelled: bool) -> str:
     lines = ["import emgm_pp as emgm", ""]
     if origin.inputs:
-        source = origin.inputs[0] if len(origin.inputs) == 1 else list(origin.inputs)
-        options = [keyword(*option) for option in origin.reading.items()]
-        lines.append(f"y = emgm.read({', '.join([repr(source), *options])})")
+        lines.append(f"y = {_reading(origin.inputs, origin.reading)}")
     arguments = ["y"] if origin.inputs or is_labelled else ["y", "x"]
     for name, value in settings.items():
-        is_column = name == "noise" and value == "error"
-        arguments.append("noise=y['error']" if is_column else keyword(name, value))
+        if name == "blank" and not isinstance(value, Placeholder):
+            shared = {k: v for k, v in origin.reading.items() if k in ("decimal", "encoding")}
+            arguments.append(f"blank={_reading(value, shared | {'resample': True})}")
+        elif name == "noise" and value == "error":
+            arguments.append("noise=y['error']")
+        else:
+            arguments.append(keyword(name, value))
     earlier = origin.earlier_fit
     function = f"emgm.load({earlier!r}).apply" if earlier else "emgm.fit_background"
     return "\n".join([*lines, f"fit = {function}({', '.join(arguments)})"])
+
+
+def _reading(paths: Sequence[str], options: dict[str, Any]) -> str:
+    source = paths[0] if len(paths) == 1 else list(paths)
+    return f"emgm.read({', '.join([repr(source), *map(keyword, options, options.values())])})"
 
 
 def _shell(origin: Origin, settings: dict[str, Any]) -> str:
@@ -126,4 +150,6 @@ def _shell(origin: Origin, settings: dict[str, Any]) -> str:
     words += [f"./{path}" if path.startswith("-") else path for path in paths]
     for name, value in (origin.reading | settings).items():
         words += flags(name, value)
-    return shlex.join([*words, "--report", "-o", "refit"])
+    # A refit's folder may hold the earlier fit, and an input is never replaced.
+    folder = "reapplied" if origin.earlier_fit else "refit"
+    return shlex.join([*words, "--report", "-o", folder, "--overwrite"])

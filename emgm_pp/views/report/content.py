@@ -1,7 +1,9 @@
 """All that a page shows, as JSON."""
 
+import hashlib
 import json
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,11 @@ from emgm_pp.spectra.screen import REASONS
 from emgm_pp.uncertainty.doubts import spectrum_doubts
 from emgm_pp.views.labels import spectrum_title, x_label, y_label
 from emgm_pp.views.places import places_of
-from emgm_pp.views.report.commands import Origin, asked_settings, commands, spelled_ranges
+from emgm_pp.views.report.commands import Origin, commands, own_marks
 from emgm_pp.views.report.curves import packed_curves
 from emgm_pp.views.report.packing import packed
 from emgm_pp.views.report.positions import positions
-from emgm_pp.views.report.selection import by_doubt, held_rows
+from emgm_pp.views.report.selection import by_concern, held_rows
 from emgm_pp.views.summary import describe
 
 # Beyond these a browser grows slow, however well the values compress.
@@ -29,22 +31,24 @@ _LONGEST_NAME = 200
 
 def content(record: Record, origin: Origin | None, room: int) -> str:
     """Return text of at most `room` bytes, unless one spectrum alone needs more."""
-    doubts, reasons, words = spectrum_doubts(record)
+    concerns, reasons, words = spectrum_doubts(record)
     usable, places = record.spectra.survey[0], places_of(record.spectra.layout)
     whole = _of_whole_fit(record, origin) | {
-        "doubtWords": words,
-        "flagged": int(np.sum(doubts > 1)),
+        "reasonWords": words,
+        "reasonIsWideBand": ["hide" in text for text in words],
+        "flagged": int(np.sum(concerns > 1)),
     }
     count = _most_held(record)
     while True:
-        rows, picked = held_rows(doubts, usable, count)
+        rows, picked = held_rows(concerns, usable, count)
         held = {
             "holding": _holding(usable, len(rows), picked),
             "indices": rows.tolist(),
             "titles": [spectrum_title(record, row, _LONGEST_NAME) for row in rows.tolist()],
-            "doubts": packed(doubts[rows], "float64"),
-            "doubtReasons": reasons[rows].tolist(),
-            "ranking": by_doubt(doubts[rows]).tolist(),
+            "names": _names(record, rows),
+            "concerns": packed(concerns[rows], "float64"),
+            "mainReasons": reasons[rows].tolist(),
+            "ranking": by_concern(concerns[rows]).tolist(),
             "positions": positions(places, rows),
             "curves": packed_curves(record, rows),
         }
@@ -65,24 +69,40 @@ def _most_held(record: Record) -> int:
     return min(MOST_SPECTRA, max(1, MOST_POINTS // len(record.spectra.x)))
 
 
+def _names(record: Record, rows: np.ndarray) -> list[str]:
+    layout = record.spectra.layout
+    if "name" not in layout.coords or layout.dims[-1] in layout.coords["name"].dims:
+        return [""] * len(rows)
+    sizes = dict(zip(layout.dims[:-1], layout.shape, strict=False))
+    names = layout.coords["name"].variable.set_dims(sizes).values.ravel()[rows]
+    return [n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in names]
+
+
 def _of_whole_fit(record: Record, origin: Origin | None) -> dict[str, Any]:
-    sources, settings = sources_of(record.spectra.layout.attrs), asked_settings(record, origin)
-    return {
+    sources, reworded = sources_of(record.spectra.layout.attrs), origin.reworded if origin else str
+    noise, sigma = record.state.mixture.noise, record.scalars["sigma"]
+    slope = (noise.law.linear + noise.law.quadratic) / noise.law.span
+    whole = {
         "version": __version__,
         "source": listing([Path(source).name for source in sources], 1),
-        "summary": describe(record),
-        "warnings": record.findings.warnings,
-        "notes": record.findings.notes,
+        "summary": reworded(describe(record)),
+        "warnings": list(map(reworded, record.findings.warnings)),
+        "notes": list(map(reworded, record.findings.notes)),
         "commands": commands(record, origin),
-        "ranges": {name: spelled_ranges(name, settings) for name in ("anchors", "exclude")},
+        "ownMarks": own_marks(record, origin),
         "total": len(record.spectra.values),
         "xLabel": x_label(record),
         "yLabel": y_label(record),
-        "sigma": record.scalars["sigma"],
+        "sigma": sigma,
+        "noiseCorrelation": noise.correlation,
+        "variancePerHeight": sigma / record.unit * sigma * slope,
         "sign": float(np.sign(record.unit)),
         "band": BAND,
+        "bandReach": NormalDist().inv_cdf((1 + BAND) / 2),
         "asideWords": REASONS,
     }
+    # The browser keeps a reader's marks under this, so that they never pass to another fit.
+    return whole | {"identity": hashlib.sha256(json.dumps(whole).encode()).hexdigest()}
 
 
 def _holding(usable: np.ndarray, held: int, picked: int) -> str:
@@ -94,7 +114,7 @@ def _holding(usable: np.ndarray, held: int, picked: int) -> str:
     if picked:
         sentences.append(
             f"To stay small, this page holds {held:,} of the {total:,} spectra: "
-            f"the {picked:,} most doubtful, and an even sample of {held - picked:,}."
+            f"the {picked:,} of most concern, and an even sample of {held - picked:,}."
         )
     if empty := total - filled:
         verb = "is" if empty == 1 else "are"

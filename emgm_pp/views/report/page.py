@@ -18,8 +18,9 @@ MOST_BYTES = 29_000_000
 
 # Joined into one module, since a file that is opened from disk cannot import another.
 _SCRIPTS = (
-    *("unpack", "text", "scales", "charts", "area"),
-    *("spectrum", "stack", "places", "doubts", "ranges", "controls", "about", "main"),
+    *("unpack", "text", "scales", "charts", "profiles", "area", "width", "concern"),
+    *("table", "marks", "spectrum", "stack", "places", "measures", "list", "range"),
+    *("refit", "controls", "about", "main"),
 )
 
 
@@ -32,7 +33,7 @@ class Page:
     def _repr_html_(self) -> str:
         # A frame keeps the page's keys, style and scripts apart from the notebook's.
         return (
-            '<iframe title="Report of a background fit" sandbox="allow-scripts" '
+            '<iframe title="Report of a background fit" sandbox="allow-scripts allow-downloads" '
             'style="width: 100%; height: 860px; border: 0" '
             f'srcdoc="{html.escape(self._document)}"></iframe>'
         )

@@ -1,6 +1,5 @@
-"""A setting as a Python keyword, and as flags. scripts/ranges.js spells ranges alike."""
+"""A setting as a Python keyword, and as flags. scripts/refit.js spells the marks alike."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,15 +40,10 @@ def _literal(value: Any) -> str:
     if isinstance(value, Placeholder):
         return "..."
     if _is_list(value):
-        items = (f"({_literal(v)[1:-1]})" if _is_list(v) else _literal(v) for v in value)
-        return f"[{', '.join(items)}]"
+        return f"[{', '.join(map(_literal, value))}]"
     value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float):
-        return _word(value) if math.isfinite(value) else f"float('{value}')"
-    return repr(value)
+    return _word(value) if isinstance(value, float) else repr(value)
 
 
 def _word(value: Any) -> str:
-    if _is_list(value):
-        return ":".join(_word(end) if math.isfinite(end) else "" for end in sorted(value))
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -8,8 +8,6 @@ function showAbout(fit) {
   write("headline", fit.summary.split("\n")[0]);
   write("version", `emgm_pp ${fit.version}`);
   byId("summary").append(...fit.summary.split("\n").map((text) => element("div", text)));
-  write("again-python", fit.commands.python);
-  write("again-shell", fit.commands.shell);
   write("caveat", fit.commands.caveat);
   byId("findings").append(
     ...fit.warnings.map((text) => element("li", `Warning: ${text}`, "warning")),

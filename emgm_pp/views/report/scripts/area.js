@@ -1,4 +1,4 @@
-// Ranges of x, and net areas as `fit.area` works them out.
+// Ranges of x, and net areas as `fit.area` works them out, alone or in a ratio.
 
 /** Returns the first channel in a closed range, and the one after its last. */
 function channelsBetween(x, [low, high]) {
@@ -15,36 +15,63 @@ function tidyRange(fit, ends) {
   return ends.map((end) => Number(resolved(end, channelWidth(fit) / 2))).sort((a, b) => a - b);
 }
 
-/** Returns a copy with straight lines across the gaps. */
-function bridged(curve) {
-  const filled = curve.slice();
-  let before = -1;
-  for (let i = 0; i < curve.length; i++) {
-    if (Number.isNaN(curve[i])) continue;
-    for (let gap = before + 1; gap < i; gap++) {
-      const share = (gap - before) / (i - before);
-      filled[gap] = before < 0 ? curve[i] : curve[before] + share * (curve[i] - curve[before]);
-    }
-    before = i;
-  }
-  return filled.fill(curve[before], before + 1);
+function trapezoidWeights(x, range) {
+  const [first, end] = channelsBetween(x, range);
+  return x.map((_, i) => (i < first || i >= end ? 0 : (x[Math.min(i + 1, end - 1)] - x[Math.max(i - 1, first)]) / 2));
 }
 
-/** Returns one for each spectrum; NaN where most of the range was set aside. */
-function netAreas(fit, range) {
-  const [first, end] = channelsBetween(fit.x, range);
-  return fit.indices.map((_, row) => {
-    const curve = fit.corrected(row);
-    const filled = curve.subarray(first, end).some(Number.isNaN) ? bridged(curve) : curve;
-    let [area, width, measured] = [0, 0, 0];
-    for (let i = first; i < end; i++) {
-      const weight = (fit.x[Math.min(i + 1, end - 1)] - fit.x[Math.max(i - 1, first)]) / 2;
-      area += weight * filled[i];
-      width += weight;
-      if (!Number.isNaN(curve[i])) measured += weight;
-    }
-    return width > 0 && measured >= width / 2 ? area : NaN;
+/** Returns NaN if most of the range was set aside. */
+function netArea(curve, weights) {
+  const filled = curve.some((value, i) => weights[i] && Number.isNaN(value)) ? bridged(curve) : curve;
+  let [area, width, measured] = [0, 0, 0];
+  for (let i = 0; i < weights.length; i++) {
+    if (!weights[i]) continue;
+    area += weights[i] * filled[i];
+    width += weights[i];
+    if (!Number.isNaN(curve[i])) measured += weights[i];
+  }
+  return width > 0 && measured >= width / 2 ? area : NaN;
+}
+
+/**
+ * Returns the interval of a weighted sum of a corrected spectrum, and the noise's part in it.
+ * The background errs as one under the positive weights, and independently under the negative ones.
+ */
+function intervalOfSum(fit, spectrum, weights, value) {
+  const { noise, background, lower, upper } = spectrum;
+  const heights = bridged(spectrum.corrected);
+  const [less, more] = [[0, 0], [0, 0]];
+  let variance = 0;
+  weights.forEach((weight, i) => {
+    if (!weight) return;
+    variance += weight ** 2 * (noise[i] ** 2 + Math.max(fit.variancePerHeight * heights[i], 0));
+    const [above, below] = [upper[i] - background[i], background[i] - lower[i]];
+    less[+(weight < 0)] += weight * (weight < 0 ? below : above);
+    more[+(weight < 0)] += weight * (weight < 0 ? above : below);
   });
+  const ofNoise = fit.bandReach * Math.sqrt(variance * fit.noiseCorrelation);
+  return { lower: value - Math.hypot(ofNoise, ...less), upper: value + Math.hypot(ofNoise, ...more), ofNoise };
+}
+
+/** Returns functions of a row, for the area over `range`, or its ratio to that over `divisor`. */
+function areaMeasure(fit, range, divisor) {
+  const [top, bottom] = [range, divisor].map((ends) => ends && trapezoidWeights(fit.x, ends));
+  function valueOf(row) {
+    const curve = fit.corrected(row);
+    const value = netArea(curve, top) / (bottom ? netArea(curve, bottom) : 1);
+    return Number.isFinite(value) ? value : NaN;
+  }
+  function intervalOf(row) {
+    const [spectrum, value] = [fit.spectrum(row), valueOf(row)];
+    if (Number.isNaN(value)) return null;
+    if (!bottom) return intervalOfSum(fit, spectrum, top, value);
+    const area = netArea(spectrum.corrected, bottom);
+    const { lower, upper } = intervalOfSum(fit, spectrum, bottom, area);
+    if (lower <= 0 && upper >= 0) return null; // the ratio could be anything
+    // To first order, a ratio errs as this sum does.
+    return intervalOfSum(fit, spectrum, top.map((weight, i) => (weight - value * bottom[i]) / area), value);
+  }
+  return { valueOf, intervalOf };
 }
 
 /** Returns a range to start with: the tallest peak of the mean spectrum. */

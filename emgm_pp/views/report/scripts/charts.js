@@ -4,7 +4,7 @@ const pageStyle = getComputedStyle(document.documentElement);
 const colour = (name) => pageStyle.getPropertyValue(`--${name}`).trim();
 
 // The spectrum and the stack have the same margins, so that their channels line up.
-const SIDE_MARGINS = { l: 68, r: 64 };
+const SIDE_MARGINS = { l: 78, r: 68 };
 
 function draw(chart, traces, layout) {
   const look = {
@@ -48,15 +48,26 @@ function shade(fit, [low, high], name) {
   return { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, ...look };
 }
 
-/** Passes on the drags over a plot whose horizontal axis is the spectra's. */
-function followDrags(chart, fit, update) {
+function rangeOutline(fit, range) {
+  const line = { width: 1, dash: "dot", color: colour("ink") };
+  return { ...shade(fit, range, "ink"), fillcolor: "rgba(0,0,0,0)", layer: "above", line };
+}
+
+/** Passes on the drags and double clicks over a plot whose horizontal axis is the spectra's. */
+function followDrags(chart, fit, state, update) {
   chart.on("plotly_selected", (event) => {
     if (event?.range?.x) update({ range: tidyRange(fit, event.range.x) });
   });
   chart.on("plotly_relayout", (change) => {
     if ("xaxis.range[0]" in change) update({ view: [change["xaxis.range[0]"], change["xaxis.range[1]"]] });
   });
-  chart.on("plotly_doubleclick", () => update({ view: null }));
+  // Only the second click tells that the first was not meant to choose a spectrum.
+  let rowBefore;
+  function onPress({ detail: clicks }) {
+    if (clicks === 1) rowBefore = state.row;
+    else update({ view: null, row: rowBefore ?? state.row });
+  }
+  chart.addEventListener("mousedown", onPress, { capture: true });
 }
 
 /** Returns the size in pixels of what the margins leave of a chart. */
@@ -64,8 +75,8 @@ function plotSize(chart, { l, r, t, b }) {
   return [Math.max(chart.clientWidth - l - r, 2), Math.max(chart.clientHeight - t - b, 2)];
 }
 
-/** The marks of the spectrum in view lie over the plots, since Plotly would redraw all to move them. */
-function placeMark(id, pixels) {
+/** The pointers to the spectrum in view lie over the plots, since Plotly would redraw all to move them. */
+function placePointer(id, pixels) {
   for (const [side, length] of Object.entries(pixels)) byId(id).style[side] = `${length}px`;
 }
 

@@ -6,30 +6,34 @@ function nearestRow(fit, index) {
   return distances.indexOf(Math.min(...distances));
 }
 
-function controlsView(fit, update) {
+function controlsView(fit, state, update) {
   const choices = [...document.querySelectorAll("[data-choice] button")];
   const choiceOf = (button) => button.parentElement.dataset.choice;
-  const within = (place) => Math.min(Math.max(place, 0), fit.count - 1);
-  const inOrder = (step) => update(({ row }) => ({ row: within(row + step) }));
-  const byDoubt = (step) => update(({ row }) => ({ row: fit.ranking[within(fit.ranking.indexOf(row) + step)] }));
+  const inOrder = (step) => update({ row: Math.min(Math.max(state.row + step, 0), fit.count - 1) });
+  function inList(step) {
+    const rows = listedRows(fit, state);
+    update({ row: rows[Math.max(rows.indexOf(state.row) + step, 0)] ?? state.row });
+  }
   const keys = {
     ArrowLeft: () => inOrder(-1),
     ArrowRight: () => inOrder(1),
-    ArrowUp: () => byDoubt(-1),
-    ArrowDown: () => byDoubt(1),
+    ArrowUp: () => inList(-1),
+    ArrowDown: () => inList(1),
   };
 
   function onKey(event) {
-    const isOthers = event.target.matches("input") || event.altKey || event.ctrlKey || event.metaKey;
-    if (isOthers || fit.count === 1 || !keys[event.key]) return;
+    const { target, key } = event;
+    if (key === "Enter" && target.matches("input")) target.blur(); // which hands the arrow keys back
+    const leavesSearch = target.id === "search" && ["ArrowUp", "ArrowDown"].includes(key);
+    const isOthers = (target.matches("input, select") && !leavesSearch) || event.altKey || event.ctrlKey || event.metaKey;
+    if (isOthers || fit.count === 1 || !keys[key]) return;
     event.preventDefault();
-    keys[event.key]();
+    keys[key]();
   }
 
   function onIndex({ target }) {
     const index = target.valueAsNumber;
-    target.blur(); // which hands the arrow keys back
-    update(({ row }) => ({ row: Number.isFinite(index) ? nearestRow(fit, index) : row }));
+    update({ row: Number.isFinite(index) ? nearestRow(fit, index) : state.row });
   }
 
   // Plotly keeps a click from moving the focus, so the keys would stay with an input or a notebook.
@@ -48,7 +52,7 @@ function controlsView(fit, update) {
       byId("index").onchange = onIndex;
       document.addEventListener("keydown", onKey);
     },
-    show(state, changed) {
+    show(changed) {
       for (const button of choices) button.setAttribute("aria-pressed", state[choiceOf(button)] === button.value);
       byId("whole").disabled = !state.view;
       if (!changed("row")) return;

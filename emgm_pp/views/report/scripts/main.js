@@ -9,8 +9,13 @@ async function start() {
     row: fit.ranking[0], // among the spectra that the page holds
     channel: Math.floor((first + end - 1) / 2), // the one that the readout gives
     view: null, // the zoom; null for the whole axis
-    range,
-    kept: [],
+    range, // the one that is looked at, which is no mark
+    marks: storedMarks(fit) ?? ownMarks(fit),
+    measured: "", // the key of the mapped quantity; by default the first
+    divisor: "", // that of the one it is divided by, if any
+    pointed: null, // the row under the pointer, on the map
+    search: "",
+    sort: "concern",
     scale: "linear",
     height: "peaks",
     drag: "select",
@@ -19,8 +24,7 @@ async function start() {
   const pending = new Set();
 
   // Changes wait for the next frame, so that a held key never runs ahead of the plots.
-  function update(change) {
-    const values = typeof change === "function" ? change(state) : change;
+  function update(values) {
     if (!pending.size) requestAnimationFrame(showPending);
     for (const key of Object.keys(values)) pending.add(key);
     Object.assign(state, values);
@@ -29,7 +33,7 @@ async function start() {
 
   async function show(keys) {
     const changed = (...wanted) => wanted.some((key) => keys.includes(key));
-    await Promise.all(views.map((view) => view.show(state, changed)));
+    await Promise.all(views.map((view) => view.show(changed)));
   }
 
   async function showPending() {
@@ -41,10 +45,10 @@ async function start() {
 
   const charts = [...document.querySelectorAll(".chart")];
   const sizeNow = () => charts.map((chart) => `${chart.clientWidth}×${chart.clientHeight}`).join();
-  const kinds = [controlsView, doubtsView, rangesView, spectrumView, placesView, ...(fit.count > 1 ? [stackView] : [])];
-  const views = kinds.map((kind) => kind(fit, update));
+  const ofSets = fit.count > 1 ? [placesView, stackView] : [];
+  const kinds = [controlsView, listView, rangeView, refitView, measuresView, spectrumView, ...ofSets];
+  const views = kinds.map((kind) => kind(fit, state, update));
   showAbout(fit);
-  document.querySelectorAll(".snippet").forEach(offerCopying);
   main.classList.toggle("single", fit.count === 1);
   [main.hidden, byId("status").hidden] = [false, true];
   state.size = sizeNow();

@@ -1,34 +1,34 @@
-// The net area of the chosen range, over a map's positions or along a series.
+// One value for each spectrum, over a map's positions or along a series.
 
 const MOST_JOINED = 300; // a longer series is drawn as points alone
 
-/** A few wild areas would leave all others one colour. */
-function colouring(areas) {
-  const [low, high] = [quantile(areas, 0.01), quantile(areas, 0.99)];
-  return low < high ? [low, high] : padded(extent([areas]), 0.05);
+/** A few wild values would leave all others one colour. */
+function colouring(values) {
+  const [low, high] = [quantile(values, 0.01), quantile(values, 0.99)];
+  return low < high ? [low, high] : padded(extent([values]), 0.05);
 }
 
-function imageTrace({ columnEdges, rowEdges, column, row }, areas) {
+function imageTrace({ columnEdges, rowEdges, column, row }, values) {
   const z = rowEdges.slice(1).map(() => new Array(columnEdges.length - 1).fill(null));
-  areas.forEach((area, i) => (z[row[i]][column[i]] = area));
-  const [zmin, zmax] = colouring(areas);
+  values.forEach((value, i) => (z[row[i]][column[i]] = value));
+  const [zmin, zmax] = colouring(values);
   return { type: "heatmap", x: columnEdges, y: rowEdges, z, zmin, zmax, colorscale: "Viridis", colorbar: colourBar() };
 }
 
-function scatterTrace({ across, up }, areas) {
-  const [cmin, cmax] = colouring(areas);
-  const size = Math.min(Math.max(260 / Math.sqrt(areas.length), 4), 16);
-  const marker = { size, color: areas, cmin, cmax, colorscale: "Viridis", colorbar: colourBar(), line: { width: 0 } };
+function scatterTrace({ across, up }, values) {
+  const [cmin, cmax] = colouring(values);
+  const size = Math.min(Math.max(260 / Math.sqrt(values.length), 4), 16);
+  const marker = { size, color: values, cmin, cmax, colorscale: "Viridis", colorbar: colourBar(), line: { width: 0 } };
   return { type: "scatter", mode: "markers", x: across.values, y: up.values, marker };
 }
 
-function seriesTrace({ across }, areas, order) {
-  const isShort = areas.length <= MOST_JOINED;
+function seriesTrace({ across }, values, order) {
+  const isShort = values.length <= MOST_JOINED;
   return {
     type: "scatter",
     mode: isShort ? "lines+markers" : "markers",
     x: order.map((row) => across.values[row]),
-    y: order.map((row) => areas[row]),
+    y: order.map((row) => values[row]),
     line: { width: 1, color: colour("corrected") },
     marker: { size: isShort ? 5 : 3, color: colour("corrected") },
   };
@@ -53,27 +53,28 @@ function fittedMargins(chart, least, aspect) {
   return { l: least.l + side, r: least.r + side, t: least.t + end, b: least.b + end };
 }
 
-function placesView(fit, update) {
+function placesView(fit, state, update) {
   const chart = byId("places");
   const { positions } = fit;
-  const { kind, across, up } = positions ?? {};
+  const { kind, across, up } = positions;
   const order = [...fit.indices.keys()];
   if (kind === "series") order.sort((a, b) => (across.values[a] > across.values[b] ? 1 : -1));
-  let areas, horizontal, vertical, margin;
+  let horizontal, vertical, margin;
 
   function drawPlaces() {
+    const { values, label } = measureOf(fit, state);
     horizontal = directionOf(across, positions.columnEdges);
-    vertical = directionOf(up ?? { values: areas }, positions.rowEdges);
-    margin = kind === "series" ? { l: 68, r: 12, t: 10, b: 50 } : { l: 52, r: 64, t: 10, b: 44 };
+    vertical = directionOf(up ?? { values }, positions.rowEdges);
+    margin = kind === "series" ? { l: 78, r: 12, t: 10, b: 50 } : { l: 56, r: 72, t: 10, b: 44 };
     if (positions.toScale) margin = fittedMargins(chart, margin, horizontal.length / vertical.length);
-    const trace = { image: imageTrace, scatter: scatterTrace, series: seriesTrace }[kind](positions, areas, order);
+    const trace = { image: imageTrace, scatter: scatterTrace, series: seriesTrace }[kind](positions, values, order);
     const fixed = { fixedrange: true, showgrid: kind !== "image" };
     return draw(chart, [{ ...trace, hoverinfo: "none" }], {
       margin: { ...margin, autoexpand: false },
       dragmode: false,
       hovermode: "closest",
       xaxis: axis(across.label, { ...fixed, range: horizontal.range, type: across.isDate ? "date" : "linear" }),
-      yaxis: axis(up?.label ?? "net area", { ...fixed, range: vertical.range }),
+      yaxis: axis(up?.label ?? label, { ...fixed, range: vertical.range }),
     });
   }
 
@@ -81,25 +82,23 @@ function placesView(fit, update) {
     const [width, height] = plotSize(chart, margin);
     const [left, top] = [margin.l + width * horizontal.share(row), margin.t + height * (1 - vertical.share(row))];
     byId("ring").hidden = Number.isNaN(top);
-    placeMark("ring", { left, top });
+    placePointer("ring", { left, top });
+  }
+
+  function rowAt({ points: [{ pointIndex }] }) {
+    const isThere = (row) => positions.row[row] === pointIndex[0] && positions.column[row] === pointIndex[1];
+    return kind === "image" ? order.find(isThere) : order[pointIndex];
   }
 
   return {
     connect() {
-      if (!positions) return;
-      chart.on("plotly_click", ({ points: [{ pointIndex }] }) => {
-        const isClicked = (row) => positions.row[row] === pointIndex[0] && positions.column[row] === pointIndex[1];
-        const row = kind === "image" ? order.find(isClicked) : order[pointIndex];
-        if (row !== undefined) update({ row });
-      });
+      chart.on("plotly_click", (event) => update({ row: rowAt(event) ?? state.row }));
+      chart.on("plotly_hover", (event) => update({ pointed: rowAt(event) }));
+      chart.on("plotly_unhover", () => update({ pointed: null }));
     },
-    show(state, changed) {
-      if (changed("range")) areas = netAreas(fit, state.range);
-      write("area-range", `from ${state.range[0]} to ${state.range[1]}`);
-      write("area", Number.isNaN(areas[state.row]) ? "too few points in the range" : significant(areas[state.row], 4));
-      if (!positions) return;
-      const drawn = changed("range", "size") && drawPlaces();
-      if (changed("range", "size", "row")) moveRing(state.row);
+    show(changed) {
+      const drawn = changed(...OF_MEASURE, "size") && drawPlaces();
+      if (drawn || changed("row")) moveRing(state.row);
       return drawn;
     },
   };

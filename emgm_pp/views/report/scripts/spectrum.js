@@ -74,6 +74,7 @@ function drawSpectrum(chart, fit, state, spectrum) {
     line(x, new Float64Array(x.length), "zero", { width: 1, color: colour("background") }, { ...inLower, ...pointable }),
   ];
   const pointer = { showspikes: true, spikemode: "across", spikethickness: -1, spikedash: "solid", spikecolor: colour("line") };
+  const concernBar = isFlagged(fit, state.row) && shade(fit, concernRange(fit, state.row), "alarm");
   return draw(chart, traces, {
     ...dragging(state),
     margin: { ...SIDE_MARGINS, t: 8, b: 44 },
@@ -83,8 +84,9 @@ function drawSpectrum(chart, fit, state, spectrum) {
     yaxis: heightAxis(fit.yLabel, above, top, [0.4, 1], 5),
     yaxis2: heightAxis("corrected", below, bottom, [0, 0.36], 4),
     shapes: [
-      ...Object.entries(fit.ranges).flatMap(([name, ranges]) => ranges.map((ends) => shade(fit, ends, name))),
-      ...[...state.kept, state.range].map((ends) => shade(fit, ends, "range")),
+      ...state.marks.filter(({ range }) => range).map(({ kind, range }) => shade(fit, range, kind)),
+      rangeOutline(fit, state.range),
+      ...(concernBar ? [{ ...concernBar, y0: 0.372, y1: 0.388 }] : []),
     ],
   });
 }
@@ -104,18 +106,29 @@ function showReadout(fit, spectrum, channel) {
   byId("at-aside").title = totals.join(", ");
 }
 
-function spectrumView(fit, update) {
+/** Returns the most characters that a value of the readout needs, in a sample of the spectra. */
+function readoutLength(fit) {
+  const lengths = evenRows(fit, 30).concat(fit.ranking[0]).flatMap((row) => {
+    const { data, lower, noise } = fit.spectrum(row);
+    const resolution = (quantile(noise, 0) || fit.sigma) / 50;
+    return extent([data, lower]).map((value) => resolved(value, resolution).length);
+  });
+  return Math.max(...lengths) + 1;
+}
+
+function spectrumView(fit, state, update) {
   const chart = byId("spectrum");
   write("band-name", `${100 * fit.band}% band`);
+  byId("readout").style.setProperty("--value", `${readoutLength(fit)}ch`);
   return {
     connect() {
-      followDrags(chart, fit, update);
+      followDrags(chart, fit, state, update);
       chart.on("plotly_hover", ({ points }) => update({ channel: points[0].pointIndex }));
     },
-    show(state, changed) {
+    show(changed) {
       const spectrum = fit.spectrum(state.row);
       showReadout(fit, spectrum, state.channel);
-      if (changed("row", "view", "scale", "height", "drag", "range", "kept", "size")) {
+      if (changed("row", "view", "scale", "height", "drag", "range", "marks", "size")) {
         return drawSpectrum(chart, fit, state, spectrum);
       }
     },

@@ -1,6 +1,6 @@
 // All corrected spectra as one image, with a pixel or more for each cell.
 
-const STACK_MARGINS = { ...SIDE_MARGINS, t: 6, b: 22 };
+const STACK_MARGINS = { ...SIDE_MARGINS, t: 9, b: 22 };
 const BLUE_TO_RED = ["#2166ac", "#67a9cf", "#d1e5f0", "#ffffff", "#fddbc7", "#ef8a62", "#a50f26"];
 
 /** Returns the channels [first, end) of each column. Between sparse channels it is the nearest. */
@@ -39,7 +39,7 @@ function stripMeans(fit, rows, channels) {
   return sums.map((sum, column) => sum / counts[column]);
 }
 
-function stackView(fit, update) {
+function stackView(fit, state, update) {
   const chart = byId("stack");
   // Linear within the noise and logarithmic above it, so that a leftover background shows.
   const scale = scaleOf("log", 3 * fit.sigma);
@@ -67,12 +67,11 @@ function stackView(fit, update) {
   function moveCursor(row) {
     const [width, height] = plotSize(chart, STACK_MARGINS);
     const top = STACK_MARGINS.t + height * (1 - (row + 1) / fit.count);
-    placeMark("cursor", { left: STACK_MARGINS.l, width, top, height: Math.max(height / fit.count, 1) });
+    placePointer("cursor", { left: STACK_MARGINS.l, width, top, height: Math.max(height / fit.count, 1) });
   }
 
-  function drawStack(state) {
+  function drawStack() {
     const ticks = [...new Set([0, 1, 2, 3, 4].map((n) => Math.round((n * (fit.count - 1)) / 4)))];
-    const outline = { fillcolor: "rgba(0,0,0,0)", layer: "above", line: { width: 1, dash: "dot", color: colour("ink") } };
     return draw(chart, [image], {
       ...dragging(state),
       margin: { ...STACK_MARGINS, autoexpand: false },
@@ -85,22 +84,23 @@ function stackView(fit, update) {
         tickvals: ticks,
         ticktext: ticks.map((row) => String(fit.indices[row])),
       }),
-      shapes: [{ ...shade(fit, state.range, "range"), ...outline }],
+      shapes: [rangeOutline(fit, state.range)],
     });
   }
 
   return {
     connect() {
-      followDrags(chart, fit, update);
-      chart.on("plotly_click", ({ points }) => {
+      followDrags(chart, fit, state, update);
+      chart.on("plotly_click", ({ points, event }) => {
+        if (event.detail > 1) return;
         const rows = rowsInStrip(fit, image.z.length, points[0].pointIndex[0]);
         update({ row: fit.ranking.find((row) => rows.includes(row)) });
       });
     },
-    show(state, changed) {
+    show(changed) {
       if (changed("row", "size")) moveCursor(state.row);
       if (changed("view", "size")) image = imageOf(viewOf(fit, state));
-      if (changed("view", "size", "drag", "range")) return drawStack(state);
+      if (changed("view", "size", "drag", "range")) return drawStack();
     },
   };
 }

@@ -29,17 +29,14 @@ function resolved(value, resolution) {
   return digits < 0 ? "0" : significant(value, Math.min(Math.max(digits, 1), 15));
 }
 
+function rangeText([low, high]) {
+  return `${low ?? "the start"} to ${high ?? "the end"}`;
+}
+
 function titleOf(fit, row) {
   return fit.titles[row] || "spectrum";
 }
 
-function offerCopying(snippet) {
-  const button = snippet.querySelector("button");
-  button.addEventListener("click", () => {
-    // Unlike the Clipboard API, this is allowed in a notebook's frame. If it fails, the text is selected.
-    getSelection().selectAllChildren(snippet.querySelector("code"));
-    if (!document.execCommand("copy")) return;
-    button.textContent = "Copied";
-    setTimeout(() => (button.textContent = "Copy"), 1200);
-  });
+function shortTitleOf(fit, row) {
+  return titleOf(fit, row).replace(/^spectrum /, "");
 }

@@ -38,8 +38,8 @@ async function unpackRounded({ changes, origins, powers }, channels) {
 
 /** Returns the content, with `x`, and with `corrected(row)` and `spectrum(row)` for the curves. */
 async function unpackFit({ curves, ...content }) {
-  const [x, reasons, aside, doubts] = await Promise.all(
-    [curves.x, curves.reasons, curves.aside, content.doubts].map(unpack),
+  const [x, reasons, aside, concerns] = await Promise.all(
+    [curves.x, curves.reasons, curves.aside, content.concerns].map(unpack),
   );
   const [data, background, lower, upper, noise] = await Promise.all(
     ["data", "background", "lower", "upper", "noise"].map((name) => unpackRounded(curves[name], x.length)),
@@ -73,5 +73,5 @@ async function unpackFit({ curves, ...content }) {
     };
   }
 
-  return { ...content, x, doubts, count, corrected, spectrum };
+  return { ...content, x, concerns, count, corrected, spectrum };
 }
