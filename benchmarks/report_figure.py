@@ -11,6 +11,7 @@ from playwright.sync_api import sync_playwright
 import emgm_pp as emgm
 
 SIDE, CHANNELS = 24, 1024
+MARKS = [("anchors", 17, 20), ("area", 41.3, 43.6), ("area", 48.2, 49.4)]
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 
@@ -41,6 +42,12 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
         page = browser.new_page(viewport={"width": 1400, "height": 840})
         page.goto(file.as_uri())
+        page.wait_for_selector("main[aria-busy=false]")
+        for kind, low, high in MARKS:
+            page.fill("#low", str(low))
+            page.fill("#high", str(high))
+            page.click(f"#kinds [value={kind}]")
+        page.select_option("#divisor", index=1)
         page.wait_for_selector("main[aria-busy=false]")
         card = page.locator("#viewer").bounding_box()
         page.screenshot(

@@ -31,6 +31,8 @@ function refitView(fit, state) {
     // A line would otherwise break at a flag's dashes.
     const parts = shellWith(fit.commands.shell, state.marks).split(/(?<= )(--[a-z-]+)/);
     byId("again-shell").replaceChildren(...parts.map((text, i) => (i % 2 ? element("span", text) : text)));
+    // The marks come last, perhaps after many names of files.
+    for (const code of document.querySelectorAll(".snippet code")) code.scrollTop = code.scrollHeight;
   }
 
   function offerCopying(button) {

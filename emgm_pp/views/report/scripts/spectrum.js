@@ -113,7 +113,8 @@ function readoutLength(fit) {
     const resolution = (quantile(noise, 0) || fit.sigma) / 50;
     return extent([data, lower]).map((value) => resolved(value, resolution).length);
   });
-  return Math.max(...lengths) + 1;
+  const ends = [fit.x[0], fit.x.at(-1)].map((end) => resolved(end + channelWidth(fit) / 3, channelWidth(fit) / 20));
+  return Math.max(...lengths, ...ends.map((text) => text.length)) + 1;
 }
 
 function spectrumView(fit, state, update) {

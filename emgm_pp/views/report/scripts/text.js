@@ -19,7 +19,7 @@ function significant(value, digits) {
   if (Number.isNaN(value)) return "–";
   const rounded = Number(value.toPrecision(digits));
   const size = Math.abs(rounded);
-  return size && (size < 1e-4 || size >= 1e9) ? rounded.toExponential() : String(rounded);
+  return size && (size < 1e-4 || size >= 1e6) ? rounded.toExponential() : String(rounded);
 }
 
 /** Returns a value down to the digit in which `resolution` shows. */
