@@ -367,7 +367,8 @@ def test_zoom_is_linked_and_the_scales_are_what_they_say(show, map_fit):
     ]:
         reader.click(f"button[value={mode}]")
         reader.click("#zoom-to-range")
-        reader.page.mouse.dblclick(*reader.pixel(chart, np.mean(reader.view(chart))), delay=20)
+        place = np.mean(reader.view(chart)), 3 if chart == "stack" else None
+        reader.page.mouse.dblclick(*reader.pixel(chart, *place), delay=20)
         reader.frame.wait_for_selector("#whole:disabled")
         reader.wait()
         assert reader.view("stack") == reader.view("spectrum") == [10, 80]
