@@ -325,10 +325,16 @@ def test_a_ratio_is_mapped_pointed_at_and_saved_with_its_error(show):
     assert_allclose(ratio, np.ravel(fit.area(26, 34).area / fit.area(66, 74).area), rtol=1e-3)
     assert_allclose(np.ravel(reader.plot("places", "chart.data[0].z")), ratio, rtol=1e-6)
     assert [table[45][name] for name in ("spectrum", "i", "j")] == ["45", "5", "2"]
-    # The spectra differ by their noise alone.
-    assert of_noise.mean() == pytest.approx(1.645 * ratio.std(), rel=0.25)
-    assert np.mean((lower < 0.5) & (upper > 0.5)) > 0.8
-    assert (upper - lower > 2 * of_noise).all()
+    # The spectra differ by counting noise alone, of which the page knows what the fit does.
+    known = float(np.sqrt((fit.noise**2 / fit.background).mean()))
+    assert of_noise.mean() == pytest.approx(1.645 * known * ratio.std(), rel=0.25)
+    below, above = (abs(edge - fit.background) / fit.area(66, 74).area for edge in fit.interval())
+    for reach, sides in [(upper - ratio, (below, above)), (ratio - lower, (above, below))]:
+        top, bottom = (
+            side.sel(x=slice(low, low + 8)).integrate("x").values.ravel()
+            for side, low in zip(sides, (26, 66), strict=True)
+        )
+        assert_allclose(reach, np.sqrt(of_noise**2 + top**2 + (ratio * bottom) ** 2), rtol=0.02)
 
     reader.point_at("places", 5, 2)
     reader.frame.wait_for_selector("#measure-name:has-text('spectrum (2, 5)')")
