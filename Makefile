@@ -4,16 +4,22 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow lint paper benchmarks notebooks
+.PHONY: demo test test-slow test-training train lint paper benchmarks notebooks
 
 demo: $(VENV)/.core
 	$(BIN)/emgm demo
 
 test: $(VENV)/.dev
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow" $(ONLY)
 
 test-slow: $(VENV)/.dev
 	$(PYTEST) -m slow $(ONLY)
+
+test-training: $(VENV)/.train
+	$(BIN)/python -m pytest tests/training
+
+train: $(VENV)/.train
+	$(BIN)/python -m models.training
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,7 +34,7 @@ paper: $(VENV)/.dev
 	$(BIN)/python models/real_data.py
 
 benchmarks: $(VENV)/.dev
-	for name in accuracy recovery speed density sampling out_of_core; do \
+	for name in accuracy gallery lines recovery speed density sampling out_of_core; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 
@@ -45,3 +51,7 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
 	touch $@ $(VENV)/.core
+
+$(VENV)/.train: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet -e ".[train]"
+	touch $@

@@ -1,0 +1,189 @@
+"""One simulated measurement: a technique, a sample, an instrument and a user."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from . import detector, knowledge
+from .backgrounds import PLAIN_SCALE, Background, bleed, decay, drift, fluorescence, scatter
+from .chance import Chance
+from .compounds import (
+    Compound,
+    broad_bands,
+    chromatogram,
+    crowded_bands,
+    few_lines,
+    maldi,
+    powder,
+    sharp_bands,
+    weak_bands,
+    window,
+)
+
+
+class Technique(NamedTuple):
+    channels: tuple[int, int]
+    compounds: Callable[[Chance, float], Compound]
+    background: Callable[[Background], None]
+    height: tuple[float, float]  # of the tallest peak, over the noise
+    contrast: tuple[float, float]  # and over the background
+    counting: float  # the chance that the noise grows with the signal
+    saturating: float = 0.0  # that tall bands are flattened, as in transmittance
+    diffuse: float = 0.0  # that the peaks have a pedestal of diffuse scatter
+
+
+# Each with its share of the scenes.
+TECHNIQUES = {
+    Technique((700, 9000), powder, scatter, (20, 2e4), (1, 300), 0.85, diffuse=0.25): 42,
+    Technique((400, 4000), sharp_bands, fluorescence, (6, 1e4), (0.1, 50), 0.7): 10,
+    Technique((400, 4000), crowded_bands, fluorescence, (8, 3e3), (0.05, 8), 0.7): 13,
+    Technique((250, 4000), broad_bands, fluorescence, (6, 2e3), (0.2, 10), 0.7): 7,
+    Technique((250, 4000), broad_bands, drift, (6, 5e3), (0.5, 30), 0.5, 0.15): 4,
+    Technique((250, 4000), broad_bands, decay, (15, 500), (0.3, 5), 0.8): 1.5,
+    Technique((600, 7000), crowded_bands, drift, (50, 1e4), (1, 50), 0.0, 0.5): 5,
+    Technique((400, 4000), weak_bands, decay, (60, 3e3), (1, 50), 0.8): 2.5,
+    Technique((15, 900), window, drift, (5, 2e3), (0.3, 50), 0.6): 4,
+    Technique((15, 3000), few_lines, decay, (3, 3e3), (0.2, 100), 0.6): 4,
+    Technique((300, 4000), few_lines, drift, (30, 5e3), (0.5, 30), 0.3, 0.5): 2,
+    Technique((300, 4000), few_lines, scatter, (5, 1e6), (0.5, 1e6), 0.7): 4,
+    Technique((2000, 12000), maldi, decay, (10, 3e3), (2, 100), 0.7): 2,
+    Technique((800, 9000), chromatogram, bleed, (20, 1e5), (2, 500), 0.2): 2,
+}
+
+
+@dataclass
+class Scene:
+    """Arrays are (spectra, channels), but for `t` and `background_at`."""
+
+    t: np.ndarray
+    y: np.ndarray  # NaN in the gaps
+    background: np.ndarray
+    background_at: np.ndarray  # at the places that were asked for
+    peaks: np.ndarray
+    reading: detector.Reading
+    step: tuple[float, float] | None  # its centre and width
+    peak_width: float | None = None  # this and the rest are what the user says
+    length_scale: float | None = None
+    anchors: tuple[tuple[float, float], ...] = ()
+
+
+def draw_scene(chance: Chance, spectra: int, places: np.ndarray) -> Scene:
+    """Return a scene, with its background at some further `places` too."""
+    technique = chance.one_of(TECHNIQUES)
+    channels = chance.count(technique.channels[0], technique.channels[1] / spectra**0.15)
+    t = detector.axis(chance, channels)
+    everywhere = np.append(t, places)
+    height, level = _height_and_level(chance, technique)
+    shape = _background(chance, technique, everywhere, spectra, level**-0.5)
+    if channels > 300 and chance.happens(0.05):
+        shape.add_fringes()
+    if level > 1e5 and chance.happens(0.5):
+        shape.add_ripple()
+    peaks, widest = _peaks(chance, technique, t, spectra)
+
+    exposure = chance.lognormal(0, chance.uniform(0, 0.6) * chance.happens(0.7), (spectra, 1))
+    background = level * exposure * shape.values / np.median(shape.values)
+    peaks *= height * np.sqrt(level) * exposure
+
+    step = None
+    if channels > 150 and chance.happens(0.13):
+        passed = chance.one_of({detector.detector_step: 4, detector.edge: 6})(chance, everywhere, t)
+        background, peaks = background * passed.values, peaks * passed.values[:channels]
+        step = passed.centre, passed.width
+
+    reading = detector.read(chance, t, background[:, :channels], peaks, technique.counting)
+    if chance.happens(0.02):  # a calculated pattern
+        reading = reading._replace(y=background[:, :channels] + peaks, gain=0 * reading.gain)
+    y = np.where(detector.gaps(chance, t, peaks), np.nan, reading.y)
+
+    ranges: list[tuple[float, float]] = []
+    is_broad = widest > 0.04
+    if chance.happens(0.25 if is_broad else 0.06):
+        is_careless = widest < 0.025 and chance.happens(0.3)
+        ranges = knowledge.anchors(chance, t, peaks, np.sqrt(level), is_careless, shape.humps)
+        if ranges and not is_careless:
+            raised = knowledge.pedestal(everywhere, t, peaks, ranges)
+            background, peaks = background + raised, peaks - raised[:, :channels]
+    if not ranges and chance.happens(0.05):  # it was subtracted before, or there never was one
+        y, background = y - background[:, :channels], 0 * background
+        step, shape.length_scale = None, PLAIN_SCALE
+
+    own, asked = np.split(background, [channels], axis=1)
+    scene = Scene(t, y, own, asked, peaks, reading, step, anchors=tuple(ranges))
+    # Whoever gives a width means that anything so narrow is a peak.
+    told = widest * (
+        chance.between(1 / 1.5, 1.6) if chance.happens(0.88) else chance.between(1.6, 8)
+    )
+    if chance.happens(0.4 if is_broad else 0.1) and all(
+        3 * told < width for _, width in [*shape.humps, (0, 1.5)]
+    ):
+        scene.peak_width = told
+    if chance.happens(0.25 if shape.length_scale < 0.04 else 0.06):
+        scene.length_scale = shape.length_scale * chance.between(0.5, 1.3)
+    return scene
+
+
+def _height_and_level(chance: Chance, technique: Technique) -> tuple[float, float]:
+    """Return the tallest peak over the noise, and the background in counts."""
+    while True:
+        height = chance.between(*technique.height)
+        level = max((height / chance.between(*technique.contrast)) ** 2, 10)
+        if chance.happens((2e4 / level) ** 0.35):  # few can wait for very many counts
+            break
+    level = chance.one_of({level: 92, chance.between(0.1, 10): 4, chance.between(10, 1e6): 4})
+    longer = chance.between(3, 100) if chance.happens(0.08) else 1  # a synchrotron, or many scans
+    return longer * height * chance.happens(0.98), longer**2 * level
+
+
+def _background(
+    chance: Chance, technique: Technique, t: np.ndarray, spectra: int, noise: float
+) -> Background:
+    background = Background(chance, t, spectra, noise)
+    technique.background(background)
+    if spectra > 1 and chance.happens(0.12):  # some come from another holder, or another day
+        other = Background(chance, t, spectra, noise)
+        technique.background(other)
+        rows = chance.random(spectra) < chance.between(0.04, 0.5)
+        background.values[rows] += chance.between(0.05, 1) * other.values[rows]
+        background.length_scale = min(background.length_scale, other.length_scale)
+        background.humps += other.humps
+    background.values = np.maximum(background.values, 1e-3 * np.median(background.values))
+    return background
+
+
+def _peaks(
+    chance: Chance, technique: Technique, t: np.ndarray, spectra: int
+) -> tuple[np.ndarray, float]:
+    """Return mixtures of compounds, of at most unit height, and their widest line's full width."""
+    if chance.happens(0.015):  # the paper's model
+        is_peak = chance.random((spectra, len(t))) < chance.uniform(0.02, 0.5)
+        return chance.exponential(0.15, is_peak.shape) * is_peak, 1 / len(t)
+    compound = technique.compounds(chance, 1 / len(t))
+    each = chance.one_of({1: 5, 2: 3, 3: 2})
+    # All spectra of a map have the same compounds; in a library they come and go.
+    count = each if chance.happens(0.5) else min(each * spectra, chance.count(each + 1, 32))
+    # A refinement cuts the tails off, and nature does not.
+    reach = chance.between(10, 200) if chance.happens(0.55) else 1e4
+    lines = [compound() for _ in range(count)]
+    profiles = np.array([one.profile(t, reach) for one in lines])
+    profiles /= np.maximum(profiles.max(axis=1, keepdims=True), 1e-3 * profiles.max() + 1e-30)
+    if chance.happens(technique.diffuse):
+        size = int(chance.between(0.02, 0.15) * len(t))
+        blurred = uniform_filter1d(
+            uniform_filter1d(profiles, size, mode="nearest"), size, mode="nearest"
+        )
+        profiles += chance.between(0.01, 0.2) * blurred
+    amounts = chance.between(chance.between(0.02, 0.7), 1, count)
+    spread, shift = chance.between(0.03, 0.8), chance.between(2e-5, 3e-3) * chance.happens(0.7)
+    peaks = np.zeros((spectra, len(t)))
+    for row in peaks:
+        for number in chance.choice(count, each, replace=False):
+            moved = np.interp(t + (t + 0.2) * chance.normal(0, shift), t, profiles[number])
+            row += amounts[number] * chance.lognormal(0, spread) * moved
+    if chance.happens(technique.saturating):
+        peaks = -np.expm1(-chance.between(0.5, 6) * peaks / (peaks.max() + 1e-30))
+    seen = [one.width[(one.height > 0.003 * one.height.max())].max() for one in lines]
+    return peaks / (peaks.max() + 1e-30), 2 * float(max(seen))

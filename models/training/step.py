@@ -1,0 +1,117 @@
+"""One step of the fit for a batch of sets, through which gradients flow."""
+
+import numpy as np
+import torch
+from scipy.linalg.lapack import dgetrf, dgetrs
+from torch import Tensor
+
+from emgm_pp.model.binned import Binned
+from emgm_pp.model.grid import BINS, NODES, coarser
+from emgm_pp.model.inputs import Company, Knowledge, Residuals, network_inputs
+from emgm_pp.model.pooling import (
+    LowRankFit,
+    principal_directions,
+    signal_shares,
+    typical_covariance,
+)
+from emgm_pp.model.smoothness import Step
+from emgm_pp.model.terms import Terms
+
+from .examples import NO_STEP, PLACES, PLAIN_FUNCTIONS, SPACE, Examples, binned_functions
+
+_MOST_COMPONENTS = 6
+_KERNELS, _GAIN_SPREAD = map(torch.from_numpy, (SPACE.kernels, SPACE.gain_spread))
+
+
+class Batch:
+    """Sets of one size, with their backgrounds so far as (sets, spectra, functions)."""
+
+    def __init__(self, examples: Examples, coefficients: np.ndarray) -> None:
+        self.examples, self.coefficients = examples, coefficients
+        steps, plain = (
+            [Step(*row) for row in examples.known_step[:, 0].tolist()],
+            len(PLAIN_FUNCTIONS),
+        )
+        self.functions = np.array([binned_functions(step) for step in steps])
+        background = coefficients[..., :plain].reshape(-1, plain) @ PLAIN_FUNCTIONS
+        background = background.reshape(examples.parts.shape)
+        at_step = np.zeros((len(steps), 1, BINS))
+        for row, step in enumerate(steps):
+            if step != NO_STEP:
+                background[row] += coefficients[row, :, plain:] @ step.shapes(PLACES)
+                at_step[row] = step.covers(BINS)
+        self.binned = Binned(*examples[:4])
+        self.known = Knowledge(
+            examples.peak_width, examples.length_scale, examples.anchored, at_step
+        )
+        self.residuals = Residuals.of(self.binned, background)
+        company = Company.of(self.binned, self.residuals)
+        smooth = SPACE.smooth(coefficients)
+        self.inputs = network_inputs(self.binned, self.residuals, smooth, company, self.known)
+
+    def terms(self, outputs: tuple[Tensor, Tensor]) -> Terms:
+        arrays = self.residuals.levels, self.binned.counts, self.binned.scale
+        return Terms(outputs, *map(torch.from_numpy, arrays), xp=torch)
+
+    def stepped(self, terms: Terms) -> Tensor:
+        """Return the next coefficients, as `emgm_pp.model.pilot.step` does for one set."""
+        own, functions = self.coefficients, torch.from_numpy(self.functions)
+        weight, shift = terms.weight.double(), terms.shift.double()
+        first, later = (
+            torch.einsum("slk,lkj->slj", gains.mean(axis=1).double(), _GAIN_SPREAD).exp()[:, None]
+            for gains in terms.log_gains
+        )
+        noise = np.exp(np.log(coarser(terms.noise.detach().numpy(), NODES)).mean(1, keepdims=True))
+        allowed = SPACE.allowed(self.known.length_scale, self.known.peak_width)
+        activations, start, shares = np.ones((len(own), 1, 1)), own, None
+        if own.shape[1] > 1:
+            covariance = typical_covariance(SPACE, own, noise, allowed, first.detach().numpy())
+            arrays = weight.detach().numpy(), shift.detach().numpy()
+            found = principal_directions(own, *arrays, self.functions, covariance)
+            threshold = terms.threshold.mean(axis=1, keepdim=True)
+            shares = signal_shares(torch.from_numpy(found.strengths), threshold, torch)
+            count = int((shares > 0).sum(axis=1).max().clip(1, _MOST_COMPONENTS))
+            shares = torch.cat([torch.ones(len(own), 1), shares[:, 1:count]], dim=1)
+            is_kept = (shares > 0).numpy()
+            activations = found.activations[..., :count] * is_kept[:, None]
+            start = found.coefficients[:, :count] * is_kept[..., None]
+
+        gains = torch.cat([first, *[later] * (start.shape[1] - 1)], dim=1)
+        fit = LowRankFit(
+            weight,
+            torch.from_numpy(own) @ functions + shift,
+            functions,
+            _KERNELS,
+            torch.from_numpy(SPACE.details(start, noise, allowed)) * gains,
+            torch.from_numpy(activations),
+            torch.from_numpy(SPACE.constant_part(start)),
+            torch,
+        )
+        best = _optimum(fit, start)
+        return best if shares is None else fit.best_activations(best, shares)[0] @ best
+
+
+def _optimum(fit: LowRankFit, start: np.ndarray) -> Tensor:
+    """Return the components, with the gradient that the implicit function theorem gives them."""
+    arrays, factors = LowRankFit(*(part.detach().numpy() for part in fit[:-1])), []
+    for row, activations in enumerate(arrays.activations):
+        count = np.count_nonzero(activations.any(axis=0))
+        own = LowRankFit(
+            *(part[row] for part in arrays[:3]),
+            arrays.kernels,
+            arrays.amplitudes[row, :count],
+            activations[:, :count],
+            arrays.mean[row, :count],
+        )
+        factors.append(dgetrf(own.system())[:2])
+
+    def solved(sides: np.ndarray, transposed: bool = False) -> np.ndarray:
+        solutions = np.zeros(sides.shape)
+        for (lu, pivots), side, out in zip(factors, sides, solutions, strict=True):
+            out.reshape(-1)[: len(lu)] = dgetrs(lu, pivots, side.ravel()[: len(lu)], transposed)[0]
+        return solutions
+
+    best = torch.from_numpy(start + solved(arrays.imbalance(start)))
+    imbalance = fit.imbalance(best)
+    imbalance.register_hook(lambda gradient: torch.from_numpy(solved(gradient.numpy(), True)))
+    return best + (imbalance - imbalance.detach())
