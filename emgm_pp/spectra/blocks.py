@@ -127,6 +127,10 @@ def _rows_of(block: Block, rows: Any) -> Block:
     return Block(block.y[rows], *(None if array is None else array[rows] for array in block[1:]))
 
 
+def _among(load: Callable[[Any], Block], rows: np.ndarray, some: Any) -> Block:
+    return load(rows[some])
+
+
 @dataclass(frozen=True)
 class MemorySource:
     """Spectra in memory. `load` turns a selection of rows into a block."""
@@ -149,7 +153,7 @@ class MemorySource:
     def subset(self, rows: np.ndarray) -> "MemorySource":
         if 8 * len(rows) <= self.shape[0]:  # a copy is quicker, and this one is small
             return MemorySource.of(self.take(rows))
-        return MemorySource(lambda some: self.load(rows[some]), (len(rows), self.shape[1]))
+        return MemorySource(partial(_among, self.load, rows), (len(rows), self.shape[1]))
 
     def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
         return combine(self._run(lambda rows: self._apply(task, rows, per_spectrum)))

@@ -1,11 +1,14 @@
 """Turns rows of the user's arrays into a block for the EM."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from emgm_pp.spectra.blocks import Block
-from emgm_pp.spectra.screen import KEPT, MASKED, NOT_FINITE, screen
+from emgm_pp.spectra.rays import judge_spikes
+from emgm_pp.spectra.screen import COSMIC, DEAD, KEPT, MASKED, NOT_FINITE, screen
+from emgm_pp.spectra.validation import is_lazy
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,7 @@ class Cleaner:
     order: np.ndarray | slice
     unit: float
     find_faults: bool
+    ray_rule: np.ndarray | None = None  # None: spikes keep their provisional codes
 
     def __call__(
         self,
@@ -35,6 +39,8 @@ class Cleaner:
             if mask is not None:
                 reasons[mask[:, self.order]] = MASKED
             screen(y, float(np.sign(self.unit)), self.find_faults, reasons)
+            if self.ray_rule is not None:
+                judge_spikes(reasons, self.ray_rule)
             y *= 1 / self.unit
         if reasons.any():
             y[reasons != KEPT] = np.nan
@@ -66,6 +72,20 @@ class Rows:
         if is_flawed.any():
             reasons[is_flawed] = self.cleaner(*_picked(arrays, is_flawed)).reasons
         return self.cleaner(values, mask, noise, reasons)
+
+
+def cleaned(corrected: Any, flags: Any, x: np.ndarray) -> Any:
+    """Bridge rays and dead pixels, and blank what was not measured. All are in the user's order."""
+    if is_lazy(corrected):
+        corrected = corrected.rechunk(flags.chunks)
+        return corrected.map_blocks(cleaned, flags, x=x, dtype=float)
+    is_usable = (flags == KEPT).any(axis=1, keepdims=True)
+    values = np.where((flags <= MASKED) & is_usable & np.isfinite(corrected), corrected, np.nan)
+    is_bridged, order = (flags == DEAD) | (flags == COSMIC), np.argsort(x, kind="stable")
+    for row in np.flatnonzero(is_bridged.any(axis=1) & is_usable[:, 0]):
+        known = order[flags[row, order] == KEPT]
+        values[row, is_bridged[row]] = np.interp(x[is_bridged[row]], x[known], values[row, known])
+    return values
 
 
 def _picked(arrays: tuple, rows: np.ndarray | slice) -> tuple:

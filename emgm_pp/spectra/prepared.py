@@ -1,7 +1,7 @@
 """The user's spectra, checked and surveyed once."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import xarray as xr
 
 from emgm_pp.spectra.blocks import Block, MemorySource, Source
 from emgm_pp.spectra.cleaning import Cleaner, Rows
-from emgm_pp.spectra.direction import has_dips
-from emgm_pp.spectra.screen import KEPT, REASONS
+from emgm_pp.spectra.rays import NO_RAYS, judge_spikes, ray_points, ray_rule, spike_counts
+from emgm_pp.spectra.sampling import REPRESENTATIVES, representative_rows, signatures
+from emgm_pp.spectra.screen import COSMIC, KEPT, REASONS
 from emgm_pp.spectra.unit import noise_unit
 from emgm_pp.spectra.validation import (
     Layout,
@@ -21,9 +22,8 @@ from emgm_pp.spectra.validation import (
 )
 
 SAMPLE_SIZE = 256
-"""Settings and starting values are learned from this many spectra at most."""
+"""The paper's estimator starts from this many spectra at most, and figures show no more."""
 
-_FOR_DIRECTION = 8  # spectra
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -39,6 +39,7 @@ class Spectra:
     cleaner: Cleaner
     reasons: np.ndarray | None = None  # over sorted channels; kept only for spectra in memory
     is_flawed: np.ndarray | None = None  # for those on disk: which have any point left out
+    representatives: np.ndarray | None = None  # rows, by their level; not kept in a saved fit
 
     @property
     def sorted_x(self) -> np.ndarray:
@@ -64,8 +65,32 @@ class Spectra:
     @cached_property
     def survey(self) -> tuple[np.ndarray, np.ndarray]:
         """Return which spectra have points to fit, and the number of points for each reason."""
-        ends, (counts,) = self.source.reduce(_count_reasons)
+        ends, (counts, _) = self.source.reduce(_surveyed)
         return ends[:, 0] == KEPT, counts
+
+    def flags(self) -> Any:
+        """Return why each point was set aside, in the user's order."""
+        if self.reasons is not None:
+            return self.cleaner.restore(self.reasons).copy()
+        return self.source.map(partial(_reasons_of, self.cleaner)).astype(np.uint8)
+
+    def typical_rows(self, count: int | None = None) -> np.ndarray:
+        """Return spectra that stand for the set, whatever its order; or `count` of those."""
+        rows = self._representatives
+        return np.sort(rows if count is None else rows[spread_evenly(len(rows), count)])
+
+    def typical(self, count: int | None = None) -> Block:
+        return self._typical.take(np.searchsorted(self.typical_rows(), self.typical_rows(count)))
+
+    @cached_property
+    def _representatives(self) -> np.ndarray:
+        if self.representatives is not None:
+            return self.representatives
+        return _chosen(self.source.reduce(_surveyed)[0], REPRESENTATIVES)
+
+    @cached_property
+    def _typical(self) -> MemorySource:
+        return self.source.subset(self.typical_rows())
 
     def sample_rows(self, count: int = SAMPLE_SIZE) -> np.ndarray:
         """A smaller sample is part of the usual one, so that data on disk are read once for all."""
@@ -98,13 +123,15 @@ def prepare(
     mask: Any,
     exclude: Any,
     noise: Any,
-    sign: float | None,
+    sign: float,
     screen: bool,
-    unit: float | None = None,
+    least_sample: int = 0,
+    has_lone_peaks: bool = False,
+    like: Cleaner | None = None,
 ) -> Spectra:
     """Check the input and find what to leave out.
 
-    The unit is the noise, and the `sign` of the peaks is judged from the data, unless given.
+    The peaks point along `sign`. The unit is the noise, unless it is that of a cleaner `like` this.
     """
     values, axis, layout = checked_spectra(y, x)
     mask = checked_mask(values, mask, exclude, axis, layout)
@@ -119,39 +146,32 @@ def prepare(
         checked_noise(noise, layout),
         axis,
         layout,
-        Cleaner(sorting_order(axis), 1.0, screen),
+        Cleaner(sorting_order(axis), sign, screen),
     )
-    if sign is None:
-        sign = _likely_sign(spectra)
-    spectra = replace(spectra, cleaner=replace(spectra.cleaner, unit=sign))
-    if is_lazy(values):
-        reasons, (counts,) = spectra.source.reduce(_count_reasons)
-        spectra = replace(spectra, is_flawed=reasons.max(axis=1) != KEPT)
-    else:
-        reasons, (counts,) = spectra.source.for_light_work().reduce(
-            lambda b: (b.reasons, _count_reasons(b)[1])
-        )
+    if not is_lazy(values):
+        reasons, _ = spectra.source.for_light_work().reduce(lambda block: (block.reasons, ()))
         spectra = replace(spectra, reasons=reasons)
-    vars(spectra)["survey"] = reasons.min(axis=1) == KEPT, counts
-    if unit is None:
-        if not spectra.survey[0].any():
-            raise ValueError("there is nothing to fit: every spectrum is masked, NaN or all zero")
-        unit = noise_unit(spectra.source.take(spectra.sample_rows(32)))
-    scaled = replace(spectra, cleaner=replace(spectra.cleaner, unit=sign * unit))
-    vars(scaled)["survey"] = spectra.survey  # it does not depend on the unit
-    return scaled
-
-
-def _likely_sign(spectra: Spectra) -> float:
-    few = spectra.source.take(spread_evenly(len(spectra.values), _FOR_DIRECTION))
-    usable = ~np.isnan(few.y).all(axis=1)
-    if not usable.any():  # a map that is mostly empty
-        if not spectra.survey[0].any():
-            return 1.0
-        few = spectra.source.take(spectra.sample_rows(_FOR_DIRECTION))
-        usable = np.ones(len(few.y), dtype=bool)
-    few = Block(few.y[usable], None if few.noise is None else few.noise[usable])
-    return -1.0 if has_dips(few.y / noise_unit(few)) else 1.0
+    rows, (counts, spikes) = spectra.source.for_light_work().reduce(_surveyed)
+    is_usable = rows[:, 0] == KEPT
+    rule = ray_rule(spikes, is_usable.sum(), has_lone_peaks)
+    if like is not None and like.ray_rule is not None:
+        rule = np.where(rule == NO_RAYS, rule, like.ray_rule)
+    counts[COSMIC] = ray_points(spikes, rule)
+    counts[KEPT] += np.prod(layout.shape) - counts.sum()
+    if spectra.reasons is not None:
+        judge_spikes(spectra.reasons, rule)
+    spectra = replace(
+        spectra,
+        cleaner=replace(spectra.cleaner, ray_rule=rule),
+        is_flawed=rows[:, 1] != KEPT if is_lazy(values) else None,
+        representatives=_chosen(rows, max(REPRESENTATIVES, least_sample)),
+    )
+    if like is None and not is_usable.any():
+        raise ValueError("there is nothing to fit: every spectrum is masked, NaN or all zero")
+    unit = sign * noise_unit(spectra.typical()) if like is None else like.unit
+    spectra = replace(spectra, cleaner=replace(spectra.cleaner, unit=unit))
+    vars(spectra)["survey"] = is_usable, counts
+    return spectra
 
 
 def prepare_like(known: Spectra, y: Any, x: Any, mask: Any, exclude: Any, noise: Any) -> Spectra:
@@ -166,16 +186,15 @@ def prepare_like(known: Spectra, y: Any, x: Any, mask: Any, exclude: Any, noise:
         )
     if x is None and not (isinstance(y, xr.DataArray) and y.dims[-1] in y.coords):
         x = known.x
-    unit, screen = known.cleaner.unit, known.cleaner.find_faults
     new = prepare(
         y,
         x,
         mask=mask,
         exclude=exclude,
         noise="auto" if noise is None else noise,
-        sign=np.sign(unit),
-        screen=screen,
-        unit=abs(unit),
+        sign=np.sign(known.cleaner.unit),
+        screen=known.cleaner.find_faults,
+        like=known.cleaner,
     )
     apart = np.abs(new.sorted_x - known.sorted_x).max()
     if apart > 0.05 * np.ptp(known.x) / len(known.x):
@@ -193,9 +212,22 @@ def sorting_order(x: np.ndarray) -> np.ndarray | slice:
     return slice(None, None, -1) if (steps < 0).all() else np.argsort(x, kind="stable")
 
 
-def _count_reasons(block: Block) -> tuple[np.ndarray, tuple[np.ndarray]]:
-    """Return each spectrum's least and greatest reason, and the number of points for each."""
+def _chosen(surveyed: np.ndarray, count: int) -> np.ndarray:
+    usable = np.flatnonzero(surveyed[:, 0] == KEPT)
+    return usable[representative_rows(surveyed[usable, 2:], count)]
+
+
+def _reasons_of(cleaner: Cleaner, block: Block) -> np.ndarray:
     assert block.reasons is not None
-    counts = np.bincount(block.reasons[block.reasons != KEPT], minlength=len(REASONS))
+    return cleaner.restore(block.reasons)
+
+
+def _surveyed(block: Block) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+    """Return each spectrum's least and greatest reason and its signature; and counts of reasons."""
+    assert block.reasons is not None
+    counts = np.bincount(block.reasons[block.reasons != KEPT], minlength=len(REASONS))[
+        : len(REASONS)
+    ]
     counts[KEPT] = block.reasons.size - counts.sum()
-    return np.column_stack([block.reasons.min(axis=1), block.reasons.max(axis=1)]), (counts,)
+    ends = block.reasons.min(axis=1), block.reasons.max(axis=1)
+    return np.column_stack([*ends, signatures(block.y)]), (counts, spike_counts(block.reasons))

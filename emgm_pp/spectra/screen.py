@@ -16,11 +16,14 @@ REASONS = (
     "cosmic rays",
     "dummy values",
 )
+WIDE_SPIKE, WEAK_SPIKE = 9, 10  # these, and COSMIC, await `rays.judge_spikes`
 FEWEST_POINTS = 5
 
 _RING = 4  # neighbours on each side that a spike must stand clear of
 _NEARBY = 32
 _SUDDEN = 16  # zeros at an end, with none beside them, are padding
+_DARK = 0.015  # of full scale: how far a dark frame's pattern may reach
+_BESIDE = 24  # channels, in which the noise on either side of a plateau's edge is compared
 
 
 def screen(y: np.ndarray, sign: float, find_faults: bool, reasons: np.ndarray) -> None:
@@ -36,6 +39,11 @@ def screen(y: np.ndarray, sign: float, find_faults: bool, reasons: np.ndarray) -
     suspects = np.flatnonzero((repeats[0] > 1) | (repeats[1] > 2) | (kept == 0).any(axis=1))
     if suspects.size:
         _flag_repeats(y, suspects, np.hstack(ends), *work, reasons)
+    is_high = kept > (1 - _DARK) * ends[1]
+    for row in np.flatnonzero(is_high.view(np.uint8).sum(axis=1, dtype=np.int32) >= _BESIDE):
+        rest = kept[row][kept[row] <= (1 - _DARK) * ends[1][row]]
+        if rest.size and rest.mean() < 0.8 * ends[1][row, 0]:  # else it is a baseline over dips
+            _flag_noisy_plateaus(kept[row], is_high[row], reasons[row])
     _flag_all_spikes(y, sign, *work, reasons)
     if reasons.any():
         _mark_empty(reasons, ~((reasons == KEPT) & (y != 0)).any(axis=1, keepdims=True))
@@ -46,6 +54,20 @@ def _mark_empty(reasons: np.ndarray, is_zero: np.ndarray) -> None:
     counts = reasons.shape[1] if is_kept.all() else is_kept.sum(axis=1, keepdims=True)
     if (is_empty := is_zero | (counts < FEWEST_POINTS)).any():
         reasons[is_kept & is_empty] = EMPTY
+
+
+def _flag_noisy_plateaus(values: np.ndarray, is_high: np.ndarray, reasons: np.ndarray) -> None:
+    """Flag saturation from which a dark frame was taken: the counts' noise stops at its edges."""
+    high = np.flatnonzero(is_high)
+    for run in np.split(high, np.flatnonzero(np.diff(high) > 3) + 1):  # hot pixels leave gaps
+        start, stop = run[0], run[-1] + 1
+        sides = values[max(start - _BESIDE, 0) : start], values[stop : stop + _BESIDE]
+        beside = [np.diff(side, 4) for side in sides if len(side) == _BESIDE]
+        if len(run) >= _BESIDE and beside:
+            within = np.median(np.abs(np.diff(values[run], 4)))
+            is_noise = all(np.mean(side[1:] * side[:-1] < 0) > 0.5 for side in beside)
+            if is_noise and np.median(np.abs(beside), axis=1).min() > 2.5 * within:
+                reasons[start:stop][reasons[start:stop] == KEPT] = SATURATED
 
 
 @helper()
@@ -153,12 +175,12 @@ def _flag_plateaus(values: np.ndarray, ceiling: float, flags: np.ndarray) -> Non
 
 @helper()
 def _flag_spikes(values: np.ndarray, spare: np.ndarray, flags: np.ndarray) -> None:
-    """Flag up to three channels that drop clear of their neighbours, or two that jump clear."""
+    """Flag up to three channels that drop clear of their neighbours, or four that jump clear."""
     size, noise, narrow = len(values), _noise(values, spare), 0
-    before, first, after = values, values[1:], values[4:]
+    before, first, after = values, values[1:], values[5:]
     for i in range(size):
         spare[i] = 1.0
-    for i in range(size - 4):  # these two neighbours are in the ring of any spike that starts here
+    for i in range(size - 5):  # these two neighbours are in the ring of any spike that starts here
         clear = max(first[i] - max(before[i], after[i]), min(before[i], after[i]) - first[i])
         spare[i + 1] = clear - max(3 * noise, abs(before[i] - after[i]))
     for start in range(size):
@@ -166,7 +188,7 @@ def _flag_spikes(values: np.ndarray, spare: np.ndarray, flags: np.ndarray) -> No
             narrow += _flag_spike(values, start, noise, spare[size:], flags)
     if narrow > 3 + size // 500:  # so many are the spectrum's own peaks
         for i in range(size):
-            flags[i] = KEPT if flags[i] == COSMIC else flags[i]
+            flags[i] = WEAK_SPIKE if flags[i] >= COSMIC else flags[i]
 
 
 @helper()
@@ -175,7 +197,7 @@ def _flag_spike(
 ) -> int:
     """Flag a spike that starts here; return how many narrow peaks do."""
     size, narrow = len(values), 0
-    for stop in range(start + 1, min(start + 3, size) + 1):
+    for stop in range(start + 1, min(start + 4, size) + 1):
         low = ring_low = np.inf
         high = ring_high = -np.inf
         for i in range(max(0, start - _RING), min(size, stop + _RING)):
@@ -186,11 +208,17 @@ def _flag_spike(
         spread, rise, drop = ring_high - ring_low, low - ring_high, ring_low - high
         if max(rise, drop) > max(spread, 3 * noise):
             local = max(noise, _noise(values[max(0, start - _NEARBY) : stop + _NEARBY], spare))
-            is_cosmic = rise > max(10 * local, 4 * spread) and stop - start < 3
-            if drop > 6 * local or is_cosmic:
-                for i in range(start, stop):
-                    flags[i] = COSMIC if is_cosmic else DEAD
-            narrow += rise > max(3 * local, 1.5 * spread)
+            is_narrow, code = rise > max(3 * local, 1.5 * spread), KEPT
+            if drop > 6 * local and stop - start < 4:
+                code = DEAD
+            elif rise > max(10 * local, 4 * spread):
+                code = COSMIC if stop - start < 3 else WIDE_SPIKE
+            elif is_narrow:
+                code = WEAK_SPIKE
+            for i in range(start, stop):
+                if code != KEPT and (flags[i] == KEPT or flags[i] == WEAK_SPIKE or code == DEAD):
+                    flags[i] = code
+            narrow += is_narrow and stop - start < 4
     return narrow
 
 

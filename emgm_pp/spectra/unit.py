@@ -5,6 +5,7 @@ import numpy as np
 from emgm_pp.spectra.blocks import Block
 
 _POINTS = 2**14  # plenty for a first estimate
+LEAST_NOISE = 0.03
 
 
 def _rows(sample: Block) -> list[np.ndarray]:
@@ -28,7 +29,7 @@ def _upper_quartile(values: np.ndarray, most: int) -> float:
 
 def _is_exact(row: np.ndarray) -> bool:
     span, bends = row.max() - row.min(), _bends(row)
-    fourth, size = np.abs(_bends(bends)), max(span, np.abs(row).min())
+    fourth, size = np.abs(_bends(bends)), max(span, 1e-7 * np.abs(row).min())
     if np.count_nonzero(fourth <= 1e-5 * size) < len(fourth) // 5:
         return False  # the usual case, settled without a sort
     if span and len(np.unique(row)) < len(row) / 4 and np.mean(bends[1:] * bends[:-1] < 0) > 0.02:
@@ -55,7 +56,7 @@ def noise_unit(sample: Block) -> float:
     if sample.noise is not None:
         return float(np.median(sample.noise[~np.isnan(sample.y)]))
     if is_noise_free(sample):
-        estimates = [max(3e-4 * np.ptp(row), 1e-6 * np.abs(row).max()) for row in _rows(sample)]
+        estimates = [max(3e-4 * np.ptp(row), 1e-9 * np.abs(row).max()) for row in _rows(sample)]
     else:
         estimates = []
         for row in _rows(sample):
@@ -63,5 +64,10 @@ def noise_unit(sample: Block) -> float:
             # The upper quartile is 1.15 standard deviations; in sparse counts it is zero.
             quartile = _upper_quartile(bends, max(_POINTS // len(sample.y), 256))
             noise = (quartile / 1.15 or bends.mean() * 1.25) / np.sqrt(6)
-            estimates.append(max(noise, 1e-7 * np.abs(row).max()))
+            estimates.append(max(noise, 1e-7 * np.ptp(row), 1e-13 * np.abs(row).max()))
     return float(np.median(estimates))
+
+
+def least_noise(sample: Block) -> float:
+    """Return the least noise that any stretch of these spectra is taken to have, in that unit."""
+    return 1.0 if is_noise_free(sample) else LEAST_NOISE

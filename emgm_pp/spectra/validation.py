@@ -36,7 +36,9 @@ class Layout:
 
     def attrs_for(self, name: str) -> dict:
         """Return the input's attributes; a probability does not have its units."""
-        dropped = ("units", "long_name", "standard_name") if name == "peak_probability" else ()
+        dropped = (
+            ("units", "long_name", "standard_name") if name in ("peak_probability", "flags") else ()
+        )
         return {key: value for key, value in self.attrs.items() if key not in dropped}
 
     def coords_over(self, dims: tuple[str, ...]) -> dict:

@@ -3,7 +3,6 @@ import pytest
 import xarray as xr
 
 import emgm_pp as emgm
-from emgm_pp.spectra.direction import has_dips
 from tests.support import PAPER, error, rms
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -182,8 +181,8 @@ def test_dips_have_an_option_and_a_warning(fit_of):
 def test_scattered_gaps_do_not_turn_peaks_into_dips(seed):
     y = emgm.simulate(1, 1000, height=(1000, 5000), seed=seed).y.values
     y[np.random.default_rng(seed).random(y.shape) < 0.4] = np.nan
-    assert not has_dips(y)
-    assert has_dips(-y)
+    assert emgm.fit_background(y).settings["direction"] == "up"
+    assert emgm.fit_background(-y).settings["direction"] == "down"
 
 
 def test_transmission_under_a_bright_background():

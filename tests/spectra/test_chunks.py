@@ -94,7 +94,7 @@ def test_mask_noise_and_exclude_reach_the_right_points(y, shape, container):
     mask, noise = np.array(rng.random(shape) < 0.1), np.array(rng.uniform(1, 2, shape))
 
     def block(values, mask, noise):
-        settings = {"exclude": [(20, 25)], "sign": 1.0, "screen": True, "unit": 1.0}
+        settings = {"exclude": [(20, 25)], "sign": 1.0, "screen": True}
         spectra = prepare(values, y["x"].values, mask=mask, noise=noise, **settings)
         return spectra.source.take(np.arange(1, 60, 2))
 
