@@ -1,12 +1,14 @@
 """The entry points: a fit, and the same as a PyMC model or as a part of one."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from emgm_pp.maths.priors import mixture_priors
 from emgm_pp.model.blank import prepared_blank
 from emgm_pp.model.estimate import estimate_background
 from emgm_pp.model.record import Findings, Record
+from emgm_pp.model.survey import CLEAR_ODDS, dip_odds
 from emgm_pp.options import checked_options, require_choice
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.blocks import serial_blas
@@ -81,7 +83,7 @@ def fit_background(
         Whether to set aside padding, dummy values, saturation, dead pixels and cosmic rays.
     sigma, lam, eps : float or frozen scipy.stats distribution, optional
         A number holds the parameter; a distribution is its prior (halfnorm, gamma or lognorm,
-        and beta for `eps`). All but a held `sigma` need ``peaks="independent"``.
+        and beta for `eps`). `lam` and `eps` need ``peaks="independent"``.
     tolerance : float
         The fit has converged when a sweep gains less log posterior than this a point. With local
         peaks it also stops at a step that is small beside the noise; less makes both stricter.
@@ -101,17 +103,23 @@ def fit_background(
     require_choice("direction", direction, ("auto", "up", "down"))
     if peaks != "local" and (options.needs_local_peaks or blank is not None):
         raise ValueError("anchors, blank and a list of steps can be set only with peaks='local'")
-    if peaks == "local" and not (lam is None and eps is None and not hasattr(sigma, "dist")):
-        raise ValueError("lam, eps and a prior on sigma can be set only with peaks='independent'")
+    if peaks == "local" and not (lam is None and eps is None):
+        raise ValueError("lam and eps can be set only with peaks='independent'")
     if options.noise == "known" and sigma is not None:
         raise ValueError("give either sigma or known standard deviations as noise, not both")
     mixture_priors(sigma, lam, eps, 1.0)  # to refuse a bad one before any long work
 
     with progress_bar(progress) as report, serial_blas:
-        sign = {"up": 1.0, "down": -1.0}.get(direction)
-        spectra = prepare(
-            y, x, mask=mask, exclude=options.exclude or None, noise=noise, sign=sign, screen=screen
+        least_sample = 2 * ((options.rank or 1) + options.substrate)
+        given = {"mask": mask, "exclude": options.exclude or None, "noise": noise, "screen": screen}
+        prepared = partial(
+            prepare, y, x, least_sample=least_sample, has_lone_peaks=peaks != "local", **given
         )
+        spectra = prepared(sign=-1.0 if direction == "down" else 1.0)
+        odds = dip_odds(spectra)
+        is_upside_down = odds > CLEAR_ODDS
+        if is_upside_down and direction == "auto":
+            spectra, is_upside_down = prepared(sign=-1.0), False
         check_against_axis(options, spectra.sorted_x)
         measured = prepared_blank(blank, spectra)
         options = replace(options, blank=len(measured.values))
@@ -123,6 +131,13 @@ def fit_background(
     if direction == "auto" and spectra.cleaner.unit < 0:
         findings = findings.noting(
             "the features point down; if they are not dips, set direction='up'"
+        )
+    if direction == "auto" and abs(odds) <= CLEAR_ODDS and findings.warnings:
+        findings = findings.doubting("the features may be dips; if so, set direction='down'")
+    if is_upside_down:
+        way, kind = ("up", "up") if direction == "down" else ("down", "down, as dips do")
+        findings = findings.doubting(
+            f"the features seem to point {kind}; if so, set direction='{way}'"
         )
     if measured.is_interpolated:
         findings = findings.noting("the blank is on another axis, and was interpolated")
@@ -136,6 +151,8 @@ def background_model(y: Any, x: Any = None, **options: Any) -> Any:
     The EM runs first: it chooses the settings, and the variables are centred and scaled at its
     optimum, so that a bare `pm.find_MAP()` or `pm.sample()` works. The model names `background`,
     `components`, `activations` and `sigma`, and `lam` and `eps` if the peaks are independent.
+    With local peaks or correlated noise the likelihood is weighted, so take a log likelihood from
+    `fit.sample(log_likelihood=True)`, and not from this model.
 
     `pm.sample()` stores the background of every draw. At real sizes use `fit.sample()`, or leave
     "background" out of `var_names`.
@@ -158,7 +175,9 @@ def low_rank_background(
     The priors are the paper's: flat, within the RKHS. `y` serves only to centre and scale the
     variables at the paper's estimate, so the likelihood is yours to add. The arguments are those
     of `fit_background`, and the result is a tensor with the shape and units of `y`. `y` and `x`
-    may be `pm.Data`, whose present values are read.
+    may be `pm.Data`, whose present values are read. The background suits those values alone, so
+    once `pm.set_data` has changed them the model raises an error. For a background that is free
+    of the data, use `background_prior`.
 
     With a `name`, the variables are `<name>_components` and `<name>_activations`. Without one they
     have no prefix, or if those names are taken, `background2_`, `background3_` and so on.
@@ -172,9 +191,11 @@ def low_rank_background(
 
     from emgm_pp.bayes.factors import add_factors
     from emgm_pp.bayes.graph import linearised
+    from emgm_pp.bayes.held_data import while_unchanged
     from emgm_pp.bayes.naming import free_prefix
 
     prefix = free_prefix(pm.modelcontext(None), name)  # first, to fail before the fit
+    given = [a for a in (y, x) if isinstance(a, SharedVariable)]
     y, x = (a.get_value() if isinstance(a, SharedVariable) else a for a in (y, x))
     record = fit_background(
         y,
@@ -187,4 +208,4 @@ def low_rank_background(
         noise="constant",
         direction="up",
     )._record
-    return add_factors(record, linearised(record)[2], prefix)[0]
+    return while_unchanged(add_factors(record, linearised(record)[2], prefix), given, y)

@@ -50,7 +50,7 @@ def _fit(
                 score[i] = weight[i] * value
             for j in range(len(step)):
                 step[j] = -precision[j] * activations[row, j]
-            fill_step(score, weight, components, components[0], precision, matrix, change, step)
+            fill_step(score, weight, components, precision, matrix, change, step)
             for j in range(len(step)):
                 activations[row, j] += step[j]
             for i in range(len(residual)):

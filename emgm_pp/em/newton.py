@@ -20,33 +20,29 @@ class Steps(NamedTuple):
 
     step: np.ndarray
     size: np.ndarray  # squared, where it counts, in units of the noise; infinite at a bound
-    last_variance: np.ndarray  # the posterior's, of the last activation
 
 
 def newton_steps(
     score: np.ndarray,
     weight: np.ndarray,
     components: np.ndarray,
-    tail: np.ndarray | None,
     activations: np.ndarray,
     prior: ActivationPrior,
 ) -> Steps:
-    """Return the steps, and move `score` along them. `tail` is each spectrum's own regressor."""
+    """Return the steps, and move `score` along them."""
     (spectra, size), channels = activations.shape, score.shape[1]
     step = np.multiply(prior.precision, prior.mean - activations, order="C")
-    figures = np.empty((2, spectra))
-    regressors = components, components if tail is None else tail  # then it is not read
+    sizes = np.empty(spectra)
     work = np.empty((size, size)), np.empty(channels)
-    _fill_steps(weight, *regressors, prior.precision, *work, score, step, figures)
+    _fill_steps(weight, components, prior.precision, *work, score, step, sizes)
     if prior.blanks:
         for row in np.flatnonzero(((activations + step)[:, prior.blanks] < 0).any(axis=1)):
-            own = components if tail is None else np.vstack([components, tail[row]])
-            curvature = damped((own * weight[row]) @ own.T + np.diag(prior.precision))
+            curvature = damped((components * weight[row]) @ components.T + np.diag(prior.precision))
             free = activations[row] + step[row]
             bounded = non_negative(free, curvature, prior.blanks)
-            score[row] -= weight[row] * ((bounded - free) @ own)
-            step[row], figures[0, row] = bounded - activations[row], np.inf
-    return Steps(step, *figures)
+            score[row] -= weight[row] * ((bounded - free) @ components)
+            step[row], sizes[row] = bounded - activations[row], np.inf
+    return Steps(step, sizes)
 
 
 @helper(SUMMING)
@@ -79,7 +75,6 @@ def fill_step(
     score: np.ndarray,
     weight: np.ndarray,
     components: np.ndarray,
-    tail: np.ndarray,
     precision: np.ndarray,
     matrix: np.ndarray,
     spare: np.ndarray,
@@ -87,7 +82,7 @@ def fill_step(
 ) -> None:
     """Turn `step` from the prior's gradient into Newton's; leave the change it makes in `spare`."""
     for j in range(len(step)):
-        regressor, slope, own = components[j] if j < len(components) else tail, 0.0, 0.0
+        regressor, slope, own = components[j], 0.0, 0.0
         for i in range(len(spare)):
             spare[i] = weight[i] * regressor[i]
             slope += score[i] * regressor[i]
@@ -98,7 +93,7 @@ def fill_step(
             matrix[j, k] = _dot(spare, components[k], len(spare))
     _solve(matrix, step)
     for j in range(len(step)):
-        regressor, factor = components[j] if j < len(components) else tail, step[j]
+        regressor, factor = components[j], step[j]
         for i in range(len(spare)):
             spare[i] = (spare[i] if j else 0.0) + factor * regressor[i]
 
@@ -107,22 +102,20 @@ def fill_step(
 def _fill_steps(
     weights: OutRows,
     components: Rows,
-    tails: Rows,
     precision: Row,
     matrix: OutRows,
     spare: OutRow,
     scores: OutRows,
     steps: OutRows,
-    figures: OutRows,
+    sizes: OutRow,
 ) -> None:
     for row in range(len(steps)):
-        weight, score, tail = weights[row], scores[row], tails[row % len(tails)]
-        fill_step(score, weight, components, tail, precision, matrix, spare, steps[row])
+        weight, score = weights[row], scores[row]
+        fill_step(score, weight, components, precision, matrix, spare, steps[row])
         first = second = 0.0
         for i in range(len(spare)):
             pull = weight[i] * spare[i]
             score[i] -= pull
             first += pull * spare[i]
             second += (pull * spare[i]) * (pull * spare[i])
-        last = matrix[-1, -1]
-        figures[0, row], figures[1, row] = second / (first + 1e-300), 1 / (last * last)
+        sizes[row] = second / (first + 1e-300)

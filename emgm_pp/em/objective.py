@@ -31,7 +31,7 @@ class Estimate:
 
     coefficients: np.ndarray  # (components, basis size)
     sharp: np.ndarray  # (substrate, channels), added to the last components
-    activations: np.ndarray  # (spectra, components), and one more column for long tails
+    activations: np.ndarray  # (spectra, components)
     mixture: np.ndarray  # sigma, lam, eps
 
     @property

@@ -39,11 +39,8 @@ class _Anderson:
         self.template = template
         # Scaled so that a unit change in any parameter matters about equally to the objective.
         spectra, channels = len(template.activations), len(basis)
-        sizes = np.ones(template.activations.shape[1])
-        sizes[: len(template.coefficients)] = np.sqrt(
-            np.diag(_products(template.coefficients, template.sharp, basis))
-        )
-        spread = np.linalg.norm(template.activations, axis=0)[: len(template.coefficients), None]
+        sizes = np.sqrt(np.diag(_products(template.coefficients, template.sharp, basis)))
+        spread = np.linalg.norm(template.activations, axis=0)[:, None]
         sigma = template.mixture[0]
         self.scales = [
             np.maximum(scale, 1e-6)
@@ -127,9 +124,8 @@ def _movement(before: Estimate, after: Estimate, basis: np.ndarray) -> tuple[flo
     sharp = np.zeros((2, count if len(after.sharp) else 0, len(basis)))
     sharp[:, after.rank :] = after.sharp, after.sharp - before.sharp
     products = _products(smooth, sharp.reshape(-1, len(basis)), basis)
-    left = np.hstack([change[:, :count], before.activations[:, :count]])
-    moved = np.sum((left.T @ left) * products) / len(basis) + np.sum(change[:, count:] ** 2)
-    moved /= len(left)
+    left = np.hstack([change, before.activations])
+    moved = np.sum((left.T @ left) * products) / len(basis) / len(left)
     mixture = unconstrain(after.mixture) - unconstrain(before.mixture)
     return moved / after.mixture[0] ** 2, mixture @ mixture
 

@@ -8,7 +8,7 @@ from emgm_pp.maths.density import LOG_SQRT_2PI, NORMAL_PEAK, mills_terms
 from emgm_pp.maths.elementary import exp, log
 from emgm_pp.maths.jit import SUMMING, OutRows, Rows, helper, kernel
 
-WORK = (12, 256)  # the working arrays of so many channels fit in the first-level cache
+WORK = (11, 256)  # the working arrays of so many channels fit in the first-level cache
 
 SUMS = 11
 """Per spectrum: log density, valid points, then the gradient (3) and the Hessian's upper
@@ -17,14 +17,11 @@ triangle (6) in log sigma, log lam and logit eps."""
 
 @helper()
 def _set_scales(size: int, inputs: tuple[np.ndarray, ...], sigma: float, work: np.ndarray) -> None:
-    _, noise_variance, flank_variance, lam, _ = inputs
-    alphas, precisions, noise_shares = work[1], work[2], work[3]
+    _, noise_variance, lam, _ = inputs
+    alphas, precisions = work[1], work[2]
     for i in range(size):
-        own = sigma * sigma * noise_variance[i]
-        scale = math.sqrt(own + flank_variance[i])
-        precision = 1.0 / scale
-        alphas[i], precisions[i] = lam[i] * scale, precision
-        noise_shares[i] = own * precision * precision
+        scale = sigma * math.sqrt(noise_variance[i])
+        alphas[i], precisions[i] = lam[i] * scale, 1.0 / scale
 
 
 @helper()
@@ -37,7 +34,7 @@ def _standardise(
     work: np.ndarray,
 ) -> int:
     """Fill `work` with each point's z and power, and return how many points are valid."""
-    zs, precisions, powers, count = work[0], work[2], work[11], 0
+    zs, precisions, powers, count = work[0], work[2], work[3], 0
     for i in range(size):
         is_valid = residual[i] == residual[i]
         count += is_valid
@@ -84,7 +81,7 @@ def _posterior(size: int, eps: np.ndarray, work: np.ndarray) -> None:
 def _location_terms(
     size: int, work: np.ndarray, score: np.ndarray, weight: np.ndarray, exact: bool
 ) -> float:
-    zs, alphas, precisions, ratios, powers = work[0], work[1], work[2], work[8], work[11]
+    zs, alphas, precisions, ratios, powers = work[0], work[1], work[2], work[8], work[3]
     probabilities, means, variances, exponents = work[4], work[5], work[6], work[7]
     factors, log_density = work[10], 0.0
     for i in range(size):
@@ -102,30 +99,30 @@ def _location_terms(
 
 @helper(SUMMING)
 def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.ndarray) -> None:
-    zs, alphas, noise_shares, powers = work[0], work[1], work[3], work[11]
+    zs, alphas, powers = work[0], work[1], work[3]
     probabilities, means, variances = work[4], work[5], work[6]
     d_s = d_l = d_e = d_ss = d_sl = d_se = d_ll = d_le = d_ee = 0.0
     for i in range(size):
         z, alpha, mean, variance = zs[i], alphas[i], means[i], variances[i]
-        gamma, share = powers[i] * probabilities[i], noise_shares[i]
-        doubt = gamma * (1.0 - probabilities[i])
+        gamma = powers[i] * probabilities[i]
+        unsure = gamma * (1.0 - probabilities[i])
         # Derivatives of the log odds of a peak, in log scale and log lam.
         odds_s, odds_l = 1.0 - mean * (z + alpha), 1.0 - alpha * mean
         first = powers[i] * (z * z - 1.0) + gamma * odds_s
         second = (
             gamma * (variance * (z + alpha) ** 2 - mean * (alpha - z))
-            + doubt * odds_s * odds_s
+            + unsure * odds_s * odds_s
             - 2.0 * powers[i] * z * z
         )
-        d_s += share * first
+        d_s += first
         d_l += gamma * odds_l
         d_e += gamma - powers[i] * eps[i]
-        d_ss += share * (share * second + 2.0 * (1.0 - share) * first)
-        d_sl += share * (gamma * alpha * (variance * (z + alpha) - mean) + doubt * odds_s * odds_l)
-        d_se += share * doubt * odds_s
-        d_ll += gamma * alpha * (alpha * variance - mean) + doubt * odds_l * odds_l
-        d_le += doubt * odds_l
-        d_ee += doubt - powers[i] * eps[i] * (1.0 - eps[i])
+        d_ss += second
+        d_sl += gamma * alpha * (variance * (z + alpha) - mean) + unsure * odds_s * odds_l
+        d_se += unsure * odds_s
+        d_ll += gamma * alpha * (alpha * variance - mean) + unsure * odds_l * odds_l
+        d_le += unsure * odds_l
+        d_ee += unsure - powers[i] * eps[i] * (1.0 - eps[i])
     totals = d_s, d_l, d_e, d_ss, d_sl, d_se, d_ll, d_le, d_ee
     for index in range(len(totals)):
         sums[2 + index] += totals[index]
@@ -135,7 +132,6 @@ def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.nd
 def fill_terms(
     residual: Rows,
     noise_variance: Rows,
-    flank_variance: Rows,
     lam: Rows,
     eps: Rows,
     trust: Rows,
@@ -151,19 +147,18 @@ def fill_terms(
 ) -> None:
     """Evaluate a block of residuals less `offset`, in which NaN marks a point to leave out.
 
-    A point's Gaussian has variance sigma² noise_variance + flank_variance, and its density is
+    A point's Gaussian has variance sigma² noise_variance, and its density is
     raised to `power` × `trust`. An input with one row serves every spectrum. `sums` starts at zero;
     `probability` is filled unless it is empty.
     """
     channels, chunk = residual.shape[1], work.shape[1]
-    scales_vary = len(noise_variance) > 1 or len(flank_variance) > 1 or len(lam) > 1
+    scales_vary = len(noise_variance) > 1 or len(lam) > 1
     for start in range(0, channels, chunk):
         size = min(chunk, channels - start)
         for row in range(len(residual)):
             inputs = (
                 residual[row, start:],
                 noise_variance[row % len(noise_variance), start:],
-                flank_variance[row % len(flank_variance), start:],
                 lam[row % len(lam), start:],
                 eps[row % len(eps), start:],
             )
@@ -171,11 +166,11 @@ def fill_terms(
                 _set_scales(size, inputs, sigma, work)
             offsets, trusts = offset[row % len(offset), start:], trust[row % len(trust), start:]
             sums[row, 1] += _standardise(size, inputs[0], offsets, trusts, power, work)
-            _posterior(size, inputs[4], work)
+            _posterior(size, inputs[3], work)
             sums[row, 0] += _location_terms(
                 size, work, score[row, start:], weight[row, start:], exact
             )
-            _add_mixture_terms(size, work, inputs[4], sums[row])
+            _add_mixture_terms(size, work, inputs[3], sums[row])
             if probability.size:
                 for i in range(size):
                     probability[row, start + i] = work[4, i] + 0.0 * inputs[0][i]

@@ -21,10 +21,6 @@ class Points(Protocol):
     """The residual model of one block of spectra."""
 
     @property
-    def tail(self) -> np.ndarray | None:
-        """Each spectrum's own regressor for the long tails of its peaks."""
-
-    @property
     def trusted_step(self) -> float:
         """The longest step, in units of the noise, that needs no second look."""
 
@@ -44,11 +40,9 @@ class MixturePoints:
     """The EMG mixture at each point. Arrays have a row for each spectrum, or one for all."""
 
     noise_variance: np.ndarray  # in units of sigma squared
-    flank_variance: np.ndarray | None = None
     lam: np.ndarray | None = None  # None: the one value that is being fitted
     eps: np.ndarray | None = None
-    tail: np.ndarray | None = None
-    offset: np.ndarray | None = None  # what the peaks are expected to add besides
+    offset: np.ndarray | None = None  # what the peaks are expected to add
     power: float = 1.0  # of the likelihood; below 1 where the noise is correlated
     trust: np.ndarray | None = None  # a further power at each point, for errors that peaks share
     trusted_step: float = 0.25
@@ -61,14 +55,6 @@ class MixturePoints:
         probability = np.empty(residual.shape)
         self._fill(residual, mixture, False, probability)
         return probability
-
-    def average_lam_and_eps(self, residual: np.ndarray) -> tuple[float, float]:
-        """Sum up a local mixture in the paper's two numbers."""
-        assert self.eps is not None
-        valid = ~np.isnan(residual)
-        eps = self.eps[valid]
-        height = max(eps @ residual[valid] / eps.sum(), 1.0)
-        return float(1 / height), float(eps.mean())
 
     def subset(self, rows: np.ndarray) -> "MixturePoints":
         per_spectrum = {
@@ -85,11 +71,10 @@ class MixturePoints:
         return self.trust if self.power == 1 else self.power * self.trust
 
     def parameters(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the noise variance, flank variance, lam and eps as two-dimensional arrays."""
+        """Return the noise variance, lam and eps as two-dimensional arrays."""
         row = np.ones((1, self.noise_variance.shape[1]))
         return (
             self.noise_variance,
-            0 * row if self.flank_variance is None else self.flank_variance,
             mixture[1] * row if self.lam is None else self.lam,
             mixture[2] * row if self.eps is None else self.eps,
         )
@@ -115,7 +100,6 @@ class QuantileLoss:
 
     quantile: float
     corner: float
-    tail: None = None
     trusted_step: float = np.inf  # only a residual that changes sign can make a step overshoot
 
     def points(self, block: Block, pilot: np.ndarray) -> "QuantileLoss":

@@ -16,7 +16,6 @@ def settle(sweep: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
 
     Each spectrum stops by itself, so its result does not depend on the rest of the block.
     """
-    count = len(sweep.components)
     activations = sweep.first_activations(block)
     quality = np.empty((len(block.y), len(Quality._fields)))
     gram = sweep.components @ sweep.components.T / block.y.shape[1]
@@ -31,10 +30,10 @@ def settle(sweep: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
         activations[moving] += step if number < _UNDAMPED else step / 2
 
         variance = sweep.mixture[0] ** 2 * points.noise_variance
-        change = np.vecdot(step[:, :count] @ gram, step[:, :count]) / variance.mean(axis=1)
+        change = np.vecdot(step @ gram, step) / variance.mean(axis=1)
         done = (change < _SETTLED**2) | (number == _ROUNDS - 1)
         if done.any():
-            level, noise = improved[:, :count] @ sweep.components, np.sqrt(variance)
+            level, noise = improved @ sweep.components, np.sqrt(variance)
             quality[moving] = assess(part.y, level, noise, terms.weight) / [points.power, 1, 1]
         moving = moving[~done]
         if not moving.size:

@@ -49,7 +49,7 @@ def factorise(
     if substrate:
         excess = sample.map(lambda block, own: bridged(block.y) - own @ basis.T, envelope)
         for index in range(substrate):
-            sharp[index], strength = _common_part(excess, first=index == 0)
+            sharp[index], strength = common_part(excess, first=index == 0)
             for row, own in zip(excess, strength, strict=True):
                 row -= own * sharp[index]
             activations = np.column_stack([activations, strength])
@@ -57,7 +57,7 @@ def factorise(
     return Estimate(coefficients, sharp, activations, np.array([1.0, 1.0, 0.5]))
 
 
-def _common_part(excess: np.ndarray, first: bool) -> tuple[np.ndarray, np.ndarray]:
+def common_part(excess: np.ndarray, first: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return a rank-one fit that stays under most of the excess, as (shape, strength)."""
     # A stretch of channels at a time, since each of these steps copies what it works on.
     stretches = [excess[:, channels] for channels in block_slices(excess.T.shape)]

@@ -8,7 +8,7 @@ import numpy as np
 from emgm_pp.em.low_fit import LowFit
 from emgm_pp.em.newton import ActivationPrior, newton_steps
 from emgm_pp.em.residuals import Points, Residuals, Terms
-from emgm_pp.maths.pairs import pair_products, unpack_pairs
+from emgm_pp.maths.pairs import pair_products
 from emgm_pp.spectra.blocks import Block
 
 _HALVINGS = 12
@@ -22,29 +22,9 @@ class Sums(NamedTuple):
     curvature: np.ndarray  # (pairs of components, channels)
 
 
-def residual_of(
-    y: np.ndarray, activations: np.ndarray, components: np.ndarray, tail: np.ndarray | None
-) -> np.ndarray:
-    """Return the data less the background and the peaks' long tails."""
-    residual = activations[:, : len(components)] @ components
-    if tail is not None:
-        residual += activations[:, -1:] * tail
-    return np.subtract(y, residual, out=residual)
-
-
-def curvature_of(
-    weight: np.ndarray, components: np.ndarray, pairs: np.ndarray, tail: np.ndarray | None
-) -> np.ndarray:
-    """Return each spectrum's curvature in its activations."""
-    curvature = unpack_pairs(weight @ pairs.T)
-    if tail is None:
-        return curvature
-    weighted = weight * tail
-    border = np.column_stack([weighted @ components.T, np.vecdot(weighted, tail)])
-    bordered = np.empty((*border.shape, border.shape[1]))
-    bordered[:, :-1, :-1] = curvature
-    bordered[:, -1, :] = bordered[:, :, -1] = border
-    return bordered
+def residual_of(y: np.ndarray, activations: np.ndarray, components: np.ndarray) -> np.ndarray:
+    background = activations @ components
+    return np.subtract(y, background, out=background)
 
 
 def sums_of(terms: Terms, activations: np.ndarray) -> Sums:
@@ -76,16 +56,14 @@ class Sweep:
     ) -> tuple[np.ndarray, Sums]:
         points = self.residuals.points(block, pilot)
         activations, terms = self.improve(block.y, points, activations)
-        return activations, sums_of(terms, activations[:, : len(self.components)])
+        return activations, sums_of(terms, activations)
 
     def first_activations(self, block: Block) -> np.ndarray:
-        activations = np.tile(self.mean, (len(block.y), 1))
-        activations[:, : len(self.components)] = self._low_fit.activations(block.y)
-        return activations
+        return self._low_fit.activations(block.y)
 
     @cached_property
     def _low_fit(self) -> LowFit:
-        return LowFit(self.components, self.precision[: len(self.components)])
+        return LowFit(self.components, self.precision)
 
     def improve(
         self, y: np.ndarray, points: Points, activations: np.ndarray
@@ -97,9 +75,9 @@ class Sweep:
         before the step, which is exact.
         """
         terms = self._terms(y, points, activations)
-        before, regressors = terms.sums[:, 0].copy(), (self.components, points.tail)
-        step, size, _ = newton_steps(
-            terms.score, terms.weight, *regressors, activations, self.prior
+        before = terms.sums[:, 0].copy()
+        step, size = newton_steps(
+            terms.score, terms.weight, self.components, activations, self.prior
         )
 
         doubtful = np.flatnonzero(~(size < points.trusted_step**2))
@@ -119,8 +97,6 @@ class Sweep:
         return activations + step, terms
 
     def _terms(self, y: np.ndarray, points: Points, activations: np.ndarray) -> Terms:
-        terms = points.terms(
-            residual_of(y, activations, self.components, points.tail), self.mixture
-        )
+        terms = points.terms(residual_of(y, activations, self.components), self.mixture)
         terms.sums[:, 0] -= 0.5 * (activations - self.mean) ** 2 @ self.precision
         return terms

@@ -18,38 +18,27 @@ def bump_centres(span: float) -> np.ndarray:
     return span / 2 + np.arange(-half_count, half_count + 1) / _BUMPS_PER_SCALE
 
 
-def rbf_features(x: np.ndarray, length_scale: float, *more: np.ndarray) -> np.ndarray:
+def require_possible_length_scale(x: np.ndarray, length_scale: float) -> None:
+    if np.ptp(x) / length_scale > MAX_LENGTH_SCALES:
+        raise ValueError(
+            f"length_scale={length_scale:g} is too short for an axis that spans {np.ptp(x):g}: "
+            f"it is in the units of x, and must be at least {np.ptp(x) / MAX_LENGTH_SCALES:.3g}"
+        )
+
+
+def rbf_features(x: np.ndarray, length_scale: float) -> np.ndarray:
     """Return F of shape (channels, bumps) with F @ F.T = exp(-(x - x')**2 / 2 length_scale**2).
 
     The kernel is the self-convolution of a narrower Gaussian, and the trapezoid rule takes that
-    integral to rounding error, so the channels × channels matrix is never formed. Any `more`
-    columns are put after F, which saves a copy that can outweigh the data.
+    integral to rounding error, so the channels × channels matrix is never formed.
     """
+    require_possible_length_scale(x, length_scale)
     position = (x - x.min()) / length_scale
-    span = position.max()
-    if span > MAX_LENGTH_SCALES:
-        shortest = np.ptp(x) / MAX_LENGTH_SCALES
-        raise ValueError(
-            f"length_scale={length_scale:g} is too short for an axis that spans {np.ptp(x):g}: "
-            f"it is in the units of x, and must be at least {shortest:.3g}"
-        )
     height = (2 / np.pi) ** 0.25 / np.sqrt(_BUMPS_PER_SCALE)
-    centres = bump_centres(span)
-    rows = np.empty((len(centres) + sum(part.shape[1] for part in more), len(x)))
-    bumps = np.subtract(position, centres[:, None], out=rows[: len(centres)])
+    bumps = position - bump_centres(position.max())[:, None]
     np.minimum(np.square(bumps, out=bumps), 100.0, out=bumps)
     np.exp(np.subtract(np.log(height), bumps, out=bumps), out=bumps)
-    if more:
-        rows[len(centres) :] = np.hstack(more).T
-    return rows.T  # whole columns are quickest to combine
-
-
-def longer_kernel(bumps: int, ratio: float) -> np.ndarray:
-    """Return G such that F @ G @ F.T is the kernel of `ratio` times the length scale of F."""
-    apart = np.subtract.outer(np.arange(bumps), np.arange(bumps)) / _BUMPS_PER_SCALE
-    added = ratio * ratio - 1  # the variance of a convolution is the sum of the variances
-    height = ratio / np.sqrt(2 * np.pi * added) / _BUMPS_PER_SCALE
-    return height * np.exp(-np.minimum(apart**2 / (2 * added), 100))
+    return bumps.T  # whole columns are quickest to combine
 
 
 def principal_axes(features: np.ndarray, precision: float) -> tuple[np.ndarray, np.ndarray]:

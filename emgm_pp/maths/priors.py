@@ -54,7 +54,8 @@ class ScalarPrior(NamedTuple):
 
 # In units of the noise. A wide half-normal on lam only matters where there are no peaks: there
 # it stops the exponential from shrinking into a second copy of the noise.
-_DEFAULTS = (ScalarPrior("halfnorm", 10.0), ScalarPrior("halfnorm", 3.0), ScalarPrior("beta", 1, 1))
+VAGUE_SIGMA = ScalarPrior("halfnorm", 10.0)
+_DEFAULTS = (VAGUE_SIGMA, ScalarPrior("halfnorm", 3.0), ScalarPrior("beta", 1, 1))
 
 
 def _parse(name: str, given: Any) -> ScalarPrior:
@@ -103,7 +104,7 @@ class Priors:
     coefficient_mean: np.ndarray  # (components, basis size)
     coefficient_precision: np.ndarray  # (components, basis size, basis size)
     sharp_precision: np.ndarray  # (substrates and blanks, channels)
-    activation_mean: np.ndarray  # (components,), and one more entry for long tails
+    activation_mean: np.ndarray  # (components,)
     activation_precision: np.ndarray  # independent, of the same shape
     mixture: tuple[ScalarPrior, ...]
     # The means of the last sharp parts, whose activations are not negative. The rest have none.
@@ -124,15 +125,6 @@ class Priors:
         """Return the gradient of the coefficients' log prior."""
         offset = self.coefficient_mean - coefficients
         return np.einsum("kab,kb->ka", self.coefficient_precision, offset)
-
-    def tempered(self, power: float) -> "Priors":
-        """Return the Gaussian priors raised to a power."""
-        return replace(
-            self,
-            coefficient_precision=power * self.coefficient_precision,
-            sharp_precision=power * self.sharp_precision,
-            activation_precision=power * self.activation_precision,
-        )
 
     def anchored(self, coefficients: np.ndarray, rank: int, curvature: np.ndarray) -> "Priors":
         """Fix the freedom (V G)(G⁻¹ U) by keeping each component's change off the smooth ones.

@@ -7,8 +7,8 @@ import xarray as xr
 
 from emgm_pp.em.low_fit import LowFit
 from emgm_pp.maths.filters import blurred, bridged
-from emgm_pp.model.floor import rough_floor
-from emgm_pp.model.noise import NoiseChoice, finest_variance, measure_noise
+from emgm_pp.model.binned import noise_at
+from emgm_pp.model.grid import Grid
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.prepared import Spectra, prepare
 from emgm_pp.spectra.validation import spacing_of
@@ -67,7 +67,7 @@ def prepared_blank(given: Any, spectra: Spectra) -> Blank:
     if not own.survey[0].all():
         raise ValueError("blank holds a spectrum that is all zero or NaN")
 
-    needed = x[~np.isnan(spectra.source.take(spectra.sample_rows(32)).y).all(axis=0)]
+    needed = x[~np.isnan(spectra.typical().y).all(axis=0)]
     rows = []
     for row in own.source.take(np.arange(len(own.values))).y:
         _require_cover(own.sorted_x[~np.isnan(row)], needed)
@@ -89,24 +89,21 @@ def _require_cover(measured: np.ndarray, needed: np.ndarray) -> None:
 
 def _denoised(row: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the row with only its significant details, the variance left, and that before."""
-    block = Block(row[None])
-    floor = rough_floor(block.y)
-    noise = measure_noise(block, floor, NoiseChoice(True, None))
-    coarse = bridged(block.y)[0]
-    measured = noise.deviation(block, coarse[None])[0] ** 2
+    block, coarse = Block(row[None]), bridged(row[None])[0]
+    grid = Grid(np.arange(len(row), dtype=float))
     # Fringes pass for correlated noise, so only what changes from channel to channel is removed.
-    whole = measured * min(finest_variance((coarse - floor[0]) / np.sqrt(measured)), 1)
+    finest, longer = (grid.interpolated(noise_at(lag, block, grid))[0] ** 2 for lag in (1, 3))
     details, left, before = np.zeros(len(row)), np.zeros(len(row)), 1.0
     for lag in (2**octave for octave in range(_OCTAVES)):
         smoother = blurred(coarse[None], [lag])[0]
         after = 1 / (3 * lag)  # the share of the variance still in it
-        detail, variance = coarse - smoother, whole * max(before - after, 0.1 * before)
+        detail, variance = coarse - smoother, finest * max(before - after, 0.1 * before)
         energy = blurred(detail[None] ** 2, [lag], 1 / 3)[0]
         kept = np.clip(1 - _SIGNIFICANT**2 / 3 * variance / (energy + 1e-300), 0, 1)
         details, left = details + kept * detail, left + kept * variance
         coarse, before = smoother, after
     return (
         coarse + details,
-        left + before * whole,
-        np.minimum(measured * noise.correlation, _MOST_CORRELATION * whole),
+        left + before * finest,
+        np.clip(longer, finest, _MOST_CORRELATION * finest),
     )

@@ -1,27 +1,16 @@
 """The noise: its size, how it follows the level, and how far it is correlated."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.bins import Bins
-from emgm_pp.maths.filters import gate, smoothed
+from emgm_pp.maths.filters import gate
 from emgm_pp.maths.jit import SUMMING, OutRow, OutRows, Rows, kernel
-from emgm_pp.model.peaks import peak_widths
-from emgm_pp.model.windows import (
-    clipped_variance,
-    holds_peaks,
-    quiet_part,
-    quietest_variance,
-    window_differences,
-    window_means,
-)
 from emgm_pp.spectra.blocks import Block
 
-_LEVEL_BINS = 12
-_STILL_GROWING = 1.25  # ratio of long-run variances between octaves
-_LEAST_SIGMA = 0.2  # of the first estimate, the unit
+_FLAT = 0.04  # RMS of the logarithm of a noise that counts as constant
+_GROUPS = 10  # of levels
+_WHITE_ROUGHNESS = 3.56  # the mean third difference of unit noise, less what is clipped
 
 
 @dataclass(frozen=True)
@@ -49,11 +38,6 @@ class NoiseLaw:
         return height + self.constant
 
 
-class NoiseChoice(NamedTuple):
-    may_vary: bool  # with the level, and from spectrum to spectrum
-    sigma: float | None  # if it is known
-
-
 @dataclass(frozen=True)
 class Noise:
     law: NoiseLaw = NoiseLaw()
@@ -72,165 +56,41 @@ class Noise:
             _rescale(block.y - level, self.law.roughness, noise)
         return noise
 
-
-def noise_of_means(
-    noise: np.ndarray, bins: Bins, counts: np.ndarray, correlation: float = 1.0
-) -> np.ndarray:
-    """Return the standard deviation of each bin's mean, which is over `counts` channels."""
-    if bins.is_identity:
-        return noise if correlation == 1 else noise * np.sqrt(correlation)
-    return np.sqrt(bins.mean(noise * noise) * (correlation / counts))
+    def with_roughness_of(self, block: Block, level: np.ndarray, is_white: bool) -> "Noise":
+        """Return it with these spectra as typical, so that others can get their own factor."""
+        roughness = float(np.median(_rescale(block.y - level, 0.0, self.deviation(block, level))))
+        factor = roughness / _WHITE_ROUGHNESS if is_white and len(level) > 2 else 1.0
+        law = replace(self.law, roughness=roughness / factor)
+        return replace(self, law=law, sigma=self.sigma * factor)
 
 
-def measure_noise(block: Block, level: np.ndarray, choice: NoiseChoice) -> Noise:
-    """Measure the noise about a rough `level`."""
-    residual = block.y - level
-    law, shape = NoiseLaw(), np.ones_like(level) if block.noise is None else block.noise
-    if choice.may_vary:
-        law, shape = _varying_noise(residual, level)
-    residual /= shape
-    # A floor follows the noise wherever the background is steep, so differences leave it out.
-    rough = (block.y - smoothed(level, level.shape[1] / 64)) / shape
-    size, correlation = size_and_correlation(residual, rough, 2.0)
-    if correlation > 1:
-        width = peak_widths(residual / size, correlation).typical
-        size, correlation = size_and_correlation(residual, rough, width)
-    if counting := sparse_count_noise(block.y):  # there, the lowest windows hold only zeros
-        size, correlation = max(size, counting), 1.0
-        law = (
-            NoiseLaw()
-            if size < 2 * counting
-            else replace(law, constant=max(law.constant, (counting / size) ** 2))
-        )
-        size = counting if not law.follows_level else size
-    sigma = choice.sigma or max(size, _LEAST_SIGMA)
-    if size < _LEAST_SIGMA * min(sigma, 1):  # what was measured is not the noise, but far below it
-        correlation = 1.0
-    return Noise(replace(law, roughness=law.roughness / sigma), sigma, correlation)
+def channel_noise(residual: np.ndarray) -> np.ndarray:
+    """Return for each point a value whose mean is the standard deviation of white noise."""
+    sizes = np.abs(np.diff(residual, 4)) * np.sqrt(np.pi / 2 / 70)
+    return np.pad(sizes, ((0, 0), (2, 2)), constant_values=np.nan)
 
 
-def _varying_noise(residual: np.ndarray, level: np.ndarray) -> tuple[NoiseLaw, np.ndarray]:
-    """Return the law, and the noise that it and each spectrum's own factor give for unit sigma."""
-    factors = np.ones((len(residual), 1))
-    for _ in range(2):  # an odd spectrum would bend the law, so it is scaled and the law refitted
-        law = fit_noise_law(residual / factors, level)
-        by_level = np.sqrt(law.variance(level))
-        shape = by_level.copy()
-        if len(residual) > 1:
-            law = replace(law, roughness=float(np.median(_rescale(residual, 0.0, shape))))
-        if law.roughness:
-            _rescale(residual, law.roughness, shape)
-        factors = shape[:, :1] / by_level[:, :1]
-        if np.abs(np.log(factors)).max() < 0.1:
-            break
-    return law, shape
-
-
-def finest_variance(row: np.ndarray) -> float:
-    """Return the variance that the noise would have, were its channels independent."""
-    return clipped_variance(np.diff(row, 3)) / 20
-
-
-def sparse_count_noise(y: np.ndarray) -> float:
-    """Return the Poisson noise that many equal lowest values imply; zero if there are few."""
-    above = (y - np.fmin.reduce(y, axis=1, keepdims=True))[~np.isnan(y)]
-    zeros = np.mean(above == 0)
-    if not 0.1 < zeros < 1 or y.shape[1] < 50:
-        return 0.0
-    return float(above[above > 0].min() * np.sqrt(-np.log(zeros)))
-
-
-def fit_noise_law(residual: np.ndarray, level: np.ndarray) -> NoiseLaw:
-    """Return the simplest law that the variances at different levels allow."""
-    means, third, levels = (
-        a.ravel()
-        for a in (window_means(residual), window_differences(residual), window_means(level))
-    )
-    known = np.flatnonzero(~np.isnan(means))
-    count = min(_LEVEL_BINS, len(known) // 100)
-    if count < 3:
-        return NoiseLaw()
-    known = known[np.argsort(levels[known])]
-    rising = levels[known]
-    ends = np.searchsorted(rising, rising[np.arange(1, count) * len(known) // count], "right")
-    bins = [rows for rows in np.split(known, ends) if len(rows) >= 20]
-    if len(bins) < 3:
-        return NoiseLaw()
-    variances, counts = np.transpose([quiet_part(means[rows], third[rows]) for rows in bins])
-    variances = np.maximum(variances, 1e-6 * variances.max())
-    centres = np.array([levels[rows].mean() for rows in bins])
-    if np.ptp(centres) < np.sqrt(variances.min()):
-        return NoiseLaw()
-    # Overlapping differences count for less, and no law is exact to better than 3%.
-    errors = np.sqrt(5 / counts + 0.03**2)
-
-    def fitted(origin: float, span: float, powers: tuple[int, ...]) -> tuple[float, NoiseLaw]:
-        design = np.maximum((centres[:, None] - origin) / span, 0) ** np.array(powers)
-        expected = variances
+def fit_noise_law(
+    sizes: np.ndarray, levels: np.ndarray, all_levels: np.ndarray, may_vary: bool
+) -> tuple[float, NoiseLaw]:
+    """Return the noise at the median of `all_levels`, and its law, from its size at some levels."""
+    groups = np.array_split(np.argsort(levels), min(_GROUPS, len(levels)))
+    noise, level = (np.array([array[g].mean() for g in groups]) for array in (sizes, levels))
+    variance = np.maximum(noise, 1e-3 * noise.max() + 1e-100) ** 2
+    ends = all_levels.min(), all_levels.max()
+    if may_vary and np.std(np.log(variance)) > 2 * _FLAT and np.ptp(level) > noise.min():
+        origin, last = ends if np.cov(level, variance)[0, 1] > 0 else ends[::-1]
+        design, line = ((level - origin) / (last - origin))[:, None] ** np.arange(2), variance
         for _ in range(3):
-            scale = expected * errors
-            terms = np.linalg.lstsq(design / scale[:, None], variances / scale)[0]
-            if terms.min() <= 0:
-                return np.inf, NoiseLaw()
-            expected = design @ terms
-        by_power = dict(zip(powers, terms / np.median(expected), strict=True))
-        cost = np.sum((np.log(variances / expected) / errors) ** 2) + 10 * len(powers)
-        return cost, NoiseLaw(origin, span, by_power.get(1, 0), by_power.get(2, 0), by_power[0])
-
-    candidates = [fitted(0.0, 1.0, (0,))]
-    for first, last in ((centres[0], centres[-1]), (centres[-1], centres[0])):
-        for more in ((1,), (2,), (1, 2)):
-            candidates.append(fitted(first, last - first, (0, *more)))
-    return min(candidates, key=lambda candidate: candidate[0])[1]
-
-
-def size_and_correlation(
-    residual: np.ndarray, rough: np.ndarray, peak_width: float
-) -> tuple[float, float]:
-    """Return the noise's size, and how many channels count as one.
-
-    The variance of box means times the box's length is followed octave by octave. It is flat for
-    independent noise, and levels off for correlated noise. Dense peaks make it grow too, so boxes
-    wider than a peak count only while it clearly levels off, or if they show no sign of peaks.
-    """
-    long_run: list[float] = []
-    scale, growth, levelling, channels = 1, np.inf, True, residual.shape[1]
-    while 4 * scale <= channels:
-        windows = window_means(residual, scale), window_differences(rough, scale)
-        quiet = quiet_part(*windows)
-        count = quiet.windows / min(scale, 2)  # wide boxes overlap by half
-        if count < (20 if long_run else 1):
-            break
-        variance, chance = scale * quiet.variance, np.sqrt(5 / count)
-        variance = min(variance, scale * quietest_variance(*windows, scale))
-        if long_run:
-            before, growth = growth, variance / long_run[-1]
-            levelling &= growth < 1.1 * before
-            if growth < max(_STILL_GROWING, 1 + 2.5 * chance):
-                break
-            too_wide = scale > peak_width and not (levelling and growth < 0.6 * before)
-            resumed = growth > 2 * before and before < 2  # it had all but levelled off
-            if (too_wide or resumed) and (40 * scale > channels or holds_peaks(*windows)):
-                if growth > 4 and not resumed:  # go as far as the width, not by whole octaves
-                    octaves = max(np.log2(2 * peak_width / scale), 0)
-                    long_run.append(long_run[-1] * growth**octaves)
-                    levelling = False
-                break
-        long_run.append(variance)
-        residual, rough = (
-            (boxes[:, :-scale] + boxes[:, scale:]) / 2 for boxes in (residual, rough)
-        )
-        scale *= 2
-    if not long_run:
-        return 1.0, 1.0
-    if len(long_run) > 1 and levelling:  # the octaves still to come
-        long_run.append(long_run[-1] * min(long_run[-1] / long_run[-2], 3.0) ** 0.3)
-    # Each octave holds half the frequencies that the one before left.
-    shares = 0.5 ** np.arange(1, len(long_run) + 1)
-    # A third difference weighs the upper end of its octave, so each is blended with the next.
-    blended = np.array(long_run) ** 0.65 * np.array([*long_run[1:], long_run[-1]]) ** 0.35
-    variance = shares @ blended + shares[-1] * long_run[-1]
-    return float(np.sqrt(variance)), float(max(long_run[-1] / variance, 1.0))
+            terms = np.linalg.lstsq(design / line[:, None], variance / line)[0]
+            terms = np.maximum(terms, variance.min() / 10)
+            line = design @ terms
+        if np.var(np.log(variance / line)) < np.var(np.log(variance)) / 2:
+            middle = terms @ [1, (np.median(all_levels) - origin) / (last - origin)]
+            constant, linear = (terms / middle).tolist()
+            law = NoiseLaw(float(origin), float(last - origin), linear, 0.0, constant)
+            return float(np.sqrt(middle)), law
+    return float(np.mean(np.sqrt(variance))), NoiseLaw()
 
 
 def _rescale(residual: np.ndarray, typical: float, noise: np.ndarray) -> np.ndarray:

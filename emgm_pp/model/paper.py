@@ -19,16 +19,16 @@ from emgm_pp.em.steps import own_curvature
 from emgm_pp.em.sweep import residual_of
 from emgm_pp.maths.basis import rbf_basis
 from emgm_pp.maths.priors import ScalarPrior, vague_priors
-from emgm_pp.model.learning import Pilot
+from emgm_pp.model.handover import noise_of
 from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.noise import Noise, sparse_count_noise
+from emgm_pp.model.noise import Noise
+from emgm_pp.model.pilot import Pilot, Sample
 from emgm_pp.model.settling import settle_all
 from emgm_pp.model.state import State
 from emgm_pp.options import Options, require_possible_rank
 from emgm_pp.spectra.blocks import Source
-from emgm_pp.spectra.prepared import Spectra, measured_part, spread_evenly
+from emgm_pp.spectra.prepared import SAMPLE_SIZE, Spectra, measured_part, spread_evenly
 from emgm_pp.spectra.progress import Progress
-from emgm_pp.spectra.validation import spacing_of
 
 _GUESS_POINTS = 2**17  # plenty for a first sigma, lam and eps
 
@@ -56,27 +56,29 @@ def paper_start(
 
 def independent_fit(
     spectra: Spectra,
-    rows: np.ndarray,
-    pilot: Pilot | None,
+    guide: tuple[Sample, Pilot] | None,
     options: Options,
     priors: tuple[ScalarPrior, ...],
     progress: Progress,
 ) -> State:
+    """The default model's pilot is the `guide` to whichever settings are automatic."""
     progress("starting")
+    size = SAMPLE_SIZE if guide else SAMPLE_SIZE // 2  # half will do for a mere start
+    rows = spectra.sample_rows(max(size, 2 * ((options.rank or 1) + options.substrate)))
     sample, rank, length_scale = spectra.source.subset(rows), options.rank, options.length_scale
     x = measured_part(spectra.sorted_x, sample)
-    if pilot is not None:
-        smooth = pilot.coefficients @ pilot.space.basis.T
-        shortest = max(5 * pilot.peaks.widths.broad * spacing_of(x), np.ptp(x) / 18)
-        length_scale = length_scale or _longest_that_fits(x, smooth, min(shortest, np.ptp(x) / 2))
-        rank = rank or min(pilot.rank, rbf_basis(x, length_scale)[0].shape[1])
+    found = Noise()
+    if guide:
+        smooth = guide[1].coefficients @ guide[0].functions
+        length_scale = length_scale or _longest_that_fits(x, smooth, np.ptp(x) / 18)
+        rank = rank or min(len(smooth), rbf_basis(x, length_scale)[0].shape[1])
+        found = noise_of(*guide, options, priors[0])[0] if options.noise == "auto" else found
     assert rank and length_scale
     model, start = paper_start(sample, x, rank, options.substrate, length_scale, priors)
     components = start.components(model.basis)
     some = spread_evenly(len(rows), max(4, min(64, _GUESS_POINTS // len(x))))
-    residual = residual_of(sample.take(some).y, start.activations[some], components, None)
+    residual = residual_of(sample.take(some).y, start.activations[some], components)
     start = replace(start, mixture=mixture_from_residuals(residual))
-    found = pilot.noise if pilot is not None and options.noise == "auto" else Noise()
     follows_pilot = found.law.follows_level or found.correlation > 1
     if follows_pilot:
         noise = Mixture(components, noise=found)
@@ -95,7 +97,7 @@ def independent_fit(
         )
     source = spectra.source if follows_pilot else spectra.source.for_light_work()
     settler = sweep_of(model, estimate)
-    activations, quality, _ = settle_all(source, settler)
+    activations, quality, *_ = settle_all(source, settler)
     model = replace(model, pilot=activations if follows_pilot else activations[:, :0])
     if follows_pilot or not is_whole:
         start = replace(estimate, activations=activations)
@@ -124,13 +126,3 @@ def _longest_that_fits(x: np.ndarray, components: np.ndarray, shortest: float) -
             break
         scale *= 1.2
     return max(scale / 1.7, shortest)  # too long does far more harm than too short
-
-
-def peaks_are_lone_channels(y: np.ndarray, standardised: np.ndarray) -> bool:
-    """Say whether there are peaks, and yet a high channel says nothing of the next."""
-    excess = np.clip(np.nan_to_num(standardised), 0, 20)
-    if np.mean(excess > 4) < 0.003 + 2 * np.mean(standardised < -3):
-        return False
-    excess -= excess.mean(axis=1, keepdims=True)
-    are_lone = np.mean(excess[:, 1:] * excess[:, :-1]) < 0.1 * np.mean(excess**2)
-    return bool(are_lone and not sparse_count_noise(y))  # sparse counts are background

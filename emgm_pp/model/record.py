@@ -27,6 +27,9 @@ class Findings(NamedTuple):
     def noting(self, note: str) -> "Findings":
         return self._replace(notes=(*self.notes, note))
 
+    def doubting(self, warning: str) -> "Findings":
+        return self._replace(warnings=(*self.warnings, warning))
+
     def warn(self) -> None:
         for message in self.warnings:
             warnings.warn(message, FitWarning, stacklevel=3)
@@ -97,7 +100,7 @@ class Record:
 
     def activations(self) -> np.ndarray:
         """An empty spectrum has none: its prior mean, and so its background, is zero."""
-        activations = self.estimate.activations[self.rows, : len(self.estimate.coefficients)]
+        activations = self.estimate.activations[self.rows]
         return np.where(self.spectra.survey[0][self.rows, None], activations, 0.0)
 
     def data(self) -> Any:
@@ -141,22 +144,24 @@ class Record:
             return self.data() - background
         return np.subtract(self.data(), background, out=background)
 
-    def per_point(self, task: Callable[..., np.ndarray], factor: float = 1.0) -> Any:
-        """Map a task of (block, activations, pilot), and return it in the user's order."""
+    def per_point(
+        self, task: Callable[..., np.ndarray], factor: float = 1.0, *more: np.ndarray
+    ) -> Any:
+        """Map a task of (block, activations, pilot, *more), and return it in the user's order."""
         restored = partial(_restored, task, self.spectra.cleaner, factor)
-        return self._source().map(restored, *self._per_spectrum())
+        return self._source().map(restored, *self.own_rows(), *more)
 
     def per_point_pair(self, task: Callable[..., np.ndarray], factor: float) -> list[Any]:
         """Likewise for a task that gives two results at once, as (2, spectra, channels)."""
         restored = partial(_restored, task, self.spectra.cleaner, factor)
         both, channels = (
-            self._source().map(restored, *self._per_spectrum(), parts=2),
+            self._source().map(restored, *self.own_rows(), parts=2),
             len(self.spectra.x),
         )
         return [both[:, :channels], both[:, channels:]]
 
     def per_spectrum(self, task: Callable[..., Any], *more: np.ndarray) -> np.ndarray:
-        return self._source().reduce(task, *self._per_spectrum(), *more)[0]
+        return self._source().reduce(task, *self.own_rows(), *more)[0]
 
     def wrap(self, array: Any, name: str) -> Any:
         """Return a (spectra, channels) array in the shape and container that the user expects."""
@@ -199,7 +204,8 @@ class Record:
         dims = ("component", layout.dims[-1])
         return xr.DataArray(array, layout.coords_over(dims), dims, name="components")
 
-    def _per_spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+    def own_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the activations, and those of the pilot."""
         return self.estimate.activations[self.rows], self.state.model.pilot[self.rows]
 
     def _source(self) -> Source:

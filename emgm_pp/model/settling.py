@@ -1,79 +1,108 @@
-"""Fits each spectrum to known components, with the peaks following its own residuals."""
+"""Fits each spectrum to the pilot's components, with the terms following its own residuals."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.em.newton import newton_steps
+from emgm_pp.em.low_fit import LowFit
+from emgm_pp.em.newton import ActivationPrior, newton_steps
 from emgm_pp.em.quality import Quality, assess
 from emgm_pp.em.settle import settle
 from emgm_pp.em.sweep import Sweep
-from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.weighing import Gridded
+from emgm_pp.model.grid import BINS, coarser
+from emgm_pp.model.local import LocalMixture
+from emgm_pp.model.pilot import MOST_STEPS
 from emgm_pp.spectra.blocks import Block, Source
 
-_MOST_ROUNDS = 6
-_MOST_SHARE = 0.5  # of a round's change, that the next is taken to repeat
-_SETTLED = 0.08  # RMS change that the next round would make, in units of a bin's noise
+# The RMS change in a step, as a share of the band's reach; the EM then takes one more. Large sets
+# get the larger, which saves most of their spectra all but one pass of the network.
+_SETTLED, _SETTLED_IF_MANY = 0.03, 1.0
+_FEW = 70  # spectra
 
 
-def settle_all(source: Source, settler: Sweep) -> tuple[np.ndarray, Quality, np.ndarray]:
-    """Return each spectrum's activations, their quality, and the lowest of its data."""
-    rows, _ = source.reduce(partial(_settle_block, settler))
-    count = len(settler.mean)
-    return rows[:, :count].copy(), Quality(*rows[:, count:-1].T.copy()), rows[:, -1].copy()
+class Settled(NamedTuple):
+    """Each has a row for each spectrum."""
+
+    activations: np.ndarray
+    quality: Quality
+    lowest: np.ndarray  # of the data
+    band_width: np.ndarray  # RMS, in units of the noise; zero for independent peaks
+    is_settled: np.ndarray
 
 
-def _settle_block(settler: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
-    is_local = isinstance(settler.residuals, Mixture) and settler.residuals.is_local
-    rows = _settle_local(settler, block) if is_local else settle(settler, block)[0]
-    return np.column_stack([rows, np.fmin.reduce(block.y, axis=1)]), ()
+def settle_all(source: Source, settler: Sweep, starts: np.ndarray | None = None) -> Settled:
+    """`starts` has activations for some spectra, and NaN for the rest."""
+    count = len(settler.components)
+    if isinstance(settler.residuals, LocalMixture):
+        starts = np.full((source.shape[0], count), np.nan) if starts is None else starts
+        low_fit = first_fit(settler.residuals, settler.precision)
+        enough = np.clip(_SETTLED * (len(starts) / _FEW) ** 2, _SETTLED, _SETTLED_IF_MANY)
+        task = partial(_settle_local, settler.residuals, settler.prior, low_fit, enough)
+        rows, _ = source.reduce(task, starts)
+    else:
+        rows, _ = source.reduce(partial(_settle_independent, settler))
+    *quality, lowest, band_width, is_settled = rows[:, count:].T.copy()
+    return Settled(rows[:, :count].copy(), Quality(*quality), lowest, band_width, is_settled > 0)
 
 
-def _settle_local(settler: Sweep, block: Block) -> np.ndarray:
-    """Each spectrum stops by itself, so its result does not depend on the rest of the block."""
-    mixture, count = settler.residuals, len(settler.components)
-    assert isinstance(mixture, Mixture) and mixture.peaks is not None
-    activations, bins = (
-        settler.first_activations(block),
-        mixture.peaks.widths.bins(block.y.shape[1]),
+def first_fit(mixture: LocalMixture, precision: np.ndarray) -> LowFit:
+    """With the peaks that are usual as a last component, a low quantile is near the background."""
+    return LowFit(
+        np.vstack([mixture.components, mixture.typical_peaks]), np.append(precision, 1e-9)
     )
-    whole = Gridded.of(block, activations[:, :count] @ settler.components, mixture.noise, bins)
-    components = bins.mean(settler.components)
-    gram, variance = components @ components.T, np.vecdot(whole.noise, whole.noise)
-    moving, earlier = np.arange(len(block.y)), np.zeros((len(block.y), count))
-    for number in range(_MOST_ROUNDS):
-        is_all = len(moving) == len(block.y)
-        data = whole if is_all else whole.subset(moving)
-        step, latest = _round(settler, mixture, data, components, activations[moving])
-        if is_all:
-            weight = latest
-        else:
-            weight[moving] = latest
-        # Each round's change is about the same share of the one before, so the rest is foreseen.
-        change = step[:, :count]
-        pairs = (change, change), (earlier, earlier), (change, earlier)
-        now, before, along = (np.vecdot(a @ gram, b) for a, b in pairs)
-        goes_on = now * now > _SETTLED**2 * variance[moving] * np.maximum(before, now)
-        goes_on &= number < _MOST_ROUNDS - 1
-        share = (along / (before + 1e-300)).clip(0, _MOST_SHARE) * ~goes_on
-        activations[moving] += step / (1 - share[:, None])
-        moving, earlier = moving[goes_on], change[goes_on]
+
+
+def _settle_independent(settler: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
+    lowest = np.fmin.reduce(block.y, axis=1)
+    return np.column_stack(
+        [settle(settler, block)[0], lowest, 0 * lowest, np.ones_like(lowest)]
+    ), ()
+
+
+def _settle_local(
+    mixture: LocalMixture,
+    prior: ActivationPrior,
+    low_fit: LowFit,
+    enough: float,
+    block: Block,
+    starts: np.ndarray,
+) -> tuple[np.ndarray, tuple[()]]:
+    """Each spectrum stops by itself, so its result does not depend on the rest of the block."""
+    activations = np.where(np.isnan(starts), low_fit.activations(block.y)[:, :-1], starts)
+    binned, components = mixture.weigher.binned(block), coarser(mixture.in_parts, BINS)
+    moving, shares = np.arange(len(starts)), np.ones((len(starts), 1))
+    weight, noise, band, before = np.zeros((4, len(starts), BINS))
+    for _ in range(MOST_STEPS):
+        some = binned if len(moving) == len(starts) else binned.take(moving)
+        terms = mixture.terms(some, activations[moving])
+        weight[moving], noise[moving], band[moving] = (
+            terms.weight,
+            terms.noise,
+            terms.band.mean(axis=1),
+        )
+        own = weight[moving]
+        step = newton_steps(own * terms.shift, own, components, activations[moving], prior).step
+        # No background needs to move by more than its data span.
+        moved = np.abs(step @ components).max(axis=1) + 1e-300
+        step *= np.minimum((np.ptp(some.parts, axis=1) + some.scale.max(axis=1)) / moved, 1)[
+            :, None
+        ]
+        change = step @ components / band[moving]
+        # A step that turns back is shortened, which ends any cycle.
+        turns = np.vecdot(change, before[moving])[:, None] < 0
+        shares[moving] = np.where(turns, shares[moving] / 2, np.minimum(1.3 * shares[moving], 1))
+        activations[moving] += shares[moving] * step
+        before[moving] = change
+        moving = moving[~(np.mean(change**2, axis=1) < enough**2)]
         if not moving.size:
             break
-    if blanks := settler.prior.blanks:
-        activations[:, blanks] = np.maximum(activations[:, blanks], 0)
-    quality = assess(whole.y, activations[:, :count] @ components, whole.noise, weight)
-    return np.column_stack([activations, quality])
-
-
-def _round(
-    settler: Sweep, mixture: Mixture, data: Gridded, components: np.ndarray, start: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the step to the best fit, given the peaks above the start, and the weights."""
-    assert mixture.peaks is not None
-    level, misfit = start[:, :-1] @ components, mixture.substrate_misfit(start, data.grid)
-    weighed = data.weigh(level, start[:, -1], mixture.peaks, misfit)
-    regressors = components, weighed.tail
-    steps = newton_steps(weighed.score, weighed.weight, *regressors, start, settler.prior)
-    return steps.step, weighed.weight
+    means = np.where(binned.counts > 0, coarser(binned.parts, BINS), np.nan)
+    of_means = noise / np.sqrt(np.maximum(binned.counts / mixture.noise.correlation, 1))
+    columns = (
+        assess(means, activations @ components, of_means, weight),
+        np.fmin.reduce(block.y, axis=1),
+        2 * np.sqrt(np.mean((band / noise) ** 2, axis=1)),
+        ~np.isin(np.arange(len(starts)), moving),
+    )
+    return np.column_stack([activations, *columns]), ()

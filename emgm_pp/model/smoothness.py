@@ -1,127 +1,174 @@
-"""The smoothness prior: a sum of kernels whose amplitudes maximise the evidence."""
+"""The functions that backgrounds are made of, and their prior.
 
-from dataclasses import dataclass
-from typing import NamedTuple
+A component is a constant, Gaussian bumps, a decay at each end, and the shapes of any steps. The
+bumps span the RKHS of an RBF kernel. Their prior is a sum over five length scales,
+
+    cov(c[i], c[j]) = sum over l of a[l, i] a[l, j] exp(-(t[i] - t[j])² / 2 scale[l]²),
+
+whose amplitudes a are the size of the component's own detail at that scale and place, times a gain
+that the network sets. The other functions are independent, and form a sixth term.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.basis import bump_centres, longer_kernel, principal_axes, rbf_features
-from emgm_pp.maths.elimination import solve_each
+from emgm_pp.maths.jit import OutRows, Rows, kernel
+from emgm_pp.model.grid import KNOTS, NODES, averaging, centres
 
-_PRECISION = 1e-9
-_RATIO = 1.7  # between successive length scales
-_LOCAL_SCALES, _LOCAL_REACH = 2, 4.0  # the shortest scales also come in windows of so many of them
-_EDGE_SCALES = (0.25, 0.15)  # of the length scale
-_EDGE_PEAK_WIDTHS = (3.0, 0.6)  # and no less than this, or they would follow a cut peak
-_EDGE_POWERS = (1, 2)  # an exponential and a Gaussian: a filter rounds the top of a short wing
-_FIRST_FALL = 0.25  # of the amplitude, from one scale to the next shorter, before any data
-_STEEPEST_FALL = 2e-4
-# The errors that peaks leave are smooth too, so a kernel must explain so many times its due.
-_COST, _EDGE_COST = 2.5, 8.0
-_UPDATES = 5
+SCALES = np.array([1 / 38, 1 / 22, 1 / 12, 1 / 6, 1 / 2.5])  # shares of the axis
+STEP_SHAPES = 5
+
+_MARGIN = 4  # bumps beyond each end
+_WING = 1 / 150  # the decays' length
+_BESIDE_STEP = 1 / 20  # how far a change of slope reaches
+_OVER_PEAKS, _END = 1.8, 0.07  # times a peak width; and a share of the axis
+_LEAST_DETAIL = 0.05  # of the noise: detail that is absent so far can still grow
 
 
-class _Kernel(NamedTuple):
-    matrix: np.ndarray
-    first_share: float  # of a component's variance
-    cost: float = _COST
+class Step(NamedTuple):
+    """A logistic curve. Each component has its own height of it."""
+
+    centre: Any
+    width: Any
+
+    def shapes(self, places: np.ndarray) -> np.ndarray:
+        """Return the step, corrections to its profile, and a change of slope on either side."""
+        offset = places - self.centre
+        rise, near = np.tanh(offset / (2 * self.width)), np.exp(-np.abs(offset) / _BESIDE_STEP)
+        bell = 1 - rise * rise
+        return np.stack([rise, bell, bell * rise, near, near * rise], axis=-2)
+
+    def covers(self, count: int) -> np.ndarray:
+        """Return how far each of `count` equal stretches of the axis is on the step."""
+        distance = np.abs(centres(count) - self.centre) - self.width
+        return np.clip(1.5 - distance * count, 0, 1)
 
 
-@dataclass(frozen=True)
-class SmoothSpace:
-    """An orthonormal basis, and kernels in it.
+def _local_cubic(reach: float) -> np.ndarray:
+    """Return the matrix that smooths values at the nodes by a weighted cubic about each."""
+    offsets = (centres(NODES) - centres(NODES)[:, None]) / reach
+    powers, weights = offsets[..., None] ** np.arange(4), np.exp(-0.5 * offsets**2)[:, None]
+    return np.linalg.solve(powers.mT * weights @ powers, powers.mT * weights)[:, 0].T
 
-    First come RBFs from the length scale up to the whole axis, and a straight line. The rest are
-    local, so that a background can turn sharply in one place without being rough elsewhere: the
-    shortest RBFs in windows, decays at each end, and the shapes of any steps.
-    """
 
-    length_scale: float
-    basis: np.ndarray  # (channels, size)
-    kernels: np.ndarray  # (kernels, size × size)
-    first_shares: np.ndarray
-    costs: np.ndarray
-    scales: int  # how many of the kernels are RBFs over the whole axis
+_SMOOTHERS = [np.eye(NODES), *map(_local_cubic, SCALES[:-1]), np.full((NODES, NODES), 1 / NODES)]
+_OCTAVES = -np.hstack([*np.diff(_SMOOTHERS, axis=0)])
+_AROUND = np.array([averaging(NODES, centres(NODES), 2 * scale) for scale in SCALES])
 
-    @classmethod
-    def on(
-        cls, x: np.ndarray, length_scale: float, peak_width: float, steps: list[np.ndarray]
-    ) -> "SmoothSpace":
-        """`peak_width` is in the units of x, and each of `steps` has the shape (channels, any)."""
-        span = np.ptp(x)
-        line = np.column_stack([np.ones_like(x), (x - x.mean()) / span])
-        reaches = np.hypot(
-            min(length_scale, span / 14) * np.array(_EDGE_SCALES),
-            peak_width * np.array(_EDGE_PEAK_WIDTHS),
-        )
-        edges = [
-            np.exp(-np.minimum((np.abs(x - end)[:, None] / reach) ** power, 100))
-            for end in x[[0, -1]]
-            for reach, power in zip(reaches, _EDGE_POWERS, strict=True)
-            if power == 1 or reach < span / 10  # a long Gaussian would follow a broad band
-        ]
-        features = rbf_features(x, length_scale, line, *edges, *steps)
-        splits = -np.cumsum([part.shape[1] for part in (line, *edges, *steps)][::-1])[::-1]
-        basis, features = principal_axes(features, _PRECISION)
-        bumps, line, *shapes = np.split(features, splits, axis=1)
 
-        whole, local = _rbf_kernels(bumps, span / length_scale)
-        kernels = [*whole, _Kernel(line @ line.T, 1.0), *local]
-        kernels += [_Kernel(part @ part.T, 1e-3, _EDGE_COST) for part in shapes[: len(edges)]]
-        kernels += [_Kernel(part @ part.T, 0.1) for part in shapes[len(edges) :]]
-        matrices, shares, costs = map(np.array, zip(*kernels, strict=True))
-        return cls(
-            length_scale, basis, matrices.reshape(len(kernels), -1), shares, costs, len(whole)
-        )
+def octaves(smooth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the detail of (..., nodes) curves at each scale, and its local RMS."""
+    details = (smooth.reshape(-1, NODES) @ _OCTAVES).reshape(-1, len(SCALES), NODES)
+    sizes = np.sqrt((details * details).swapaxes(0, 1) @ _AROUND).swapaxes(0, 1)
+    shape = (*smooth.shape[:-1], len(SCALES), NODES)
+    return details.reshape(shape), sizes.reshape(shape)
 
-    def covariance(self, amplitudes: np.ndarray) -> np.ndarray:
-        size = self.basis.shape[1]
-        return (amplitudes @ self.kernels).reshape(*amplitudes.shape[:-1], size, size)
 
-    def precision(self, amplitudes: np.ndarray) -> np.ndarray:
-        sizes, axes = np.linalg.eigh(self.covariance(amplitudes))
-        sizes = np.maximum(sizes, np.maximum(1e-13 * sizes[..., -1:], 1e-6))
-        return (axes / sizes[..., None, :]) @ axes.mT
+class Space:
+    """The functions are the constant, the two decays, the bumps, and then the steps' shapes."""
 
-    def first_amplitudes(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return a generous start for the amplitudes of each component."""
-        variance = np.sum(coefficients**2, axis=-1, keepdims=True) / len(self.basis) + 1e-4
-        return variance * self.first_shares
+    def __init__(self, shortest: float, steps: int) -> None:
+        count = int(np.ceil(np.sqrt(2) / shortest))
+        self._spacing = 1 / count
+        self._centres = np.arange(-_MARGIN, count + _MARGIN + 1) / count
+        self.bumps = bumps = slice(3, 3 + len(self._centres))
+        self.size = size = bumps.stop + STEP_SHAPES * steps
+        self._at_nodes = self.functions(centres(NODES))[bumps]
 
-    def best_amplitudes(
-        self, curvature: np.ndarray, pull: np.ndarray, amplitudes: np.ndarray
-    ) -> np.ndarray:
-        """Raise the evidence of the log likelihood c·pull - c·curvature·c / 2, by MacKay's rule.
+        self.kernels = np.zeros((len(SCALES) + 1, size, size))
+        self.kernels[-1] = np.diag(np.r_[np.ones(3), 0 * self._centres, np.ones(size - bumps.stop)])
+        self.gain_spread = np.zeros((len(SCALES) + 1, KNOTS, size))  # from knots to functions
+        self.gain_spread[-1, [0, -1], [1, 2]] = 1
+        self._from_nodes = averaging(NODES, self._centres, 1 / NODES)
+        apart = self._centres[:, None] - self._centres
+        for number, scale in enumerate([shortest, *SCALES[1:]]):
+            added = scale**2 - 2 * self._spacing**2  # the bumps have a length scale of their own
+            self.kernels[number, bumps, bumps] = np.exp(
+                -np.minimum(apart**2 / (2 * added + 1e-12), 99)
+            )
+            self.gain_spread[number, :, bumps] = averaging(KNOTS, self._centres, SCALES[number])
 
-        Each argument has a row for each component.
+    def functions(self, places: np.ndarray, steps: tuple[Step, ...] = ()) -> np.ndarray:
+        """Return the functions at these places: (size, places)."""
+        distance = (places - self._centres[:, None]) / self._spacing
+        bumps = np.exp(-np.minimum(distance**2 / 2, 99)) / np.sqrt(2 * np.pi)
+        decays = np.exp(-np.minimum(np.array([places, 1 - places]) / _WING, 99))
+        return np.vstack([np.ones(len(places)), decays, bumps, *(s.shapes(places) for s in steps)])
+
+    def smooth(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the bumps' sum at the nodes."""
+        return coefficients[..., self.bumps] @ self._at_nodes
+
+    def constant_part(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the mean of the prior, which says nothing of a background's level."""
+        return coefficients * (np.arange(self.size) == 0)
+
+    def allowed(self, length_scale: Any, peak_width: Any) -> np.ndarray:
+        """Return how far each scale may act on each bump, given what the user knows.
+
+        The longest always may. A peak width rules out shorter ones, except in wings at the ends.
         """
-        (count, size), sides = pull.shape, np.dstack([curvature, pull])
-        # No sudden stop: a scale that seems absent may be hiding under the peaks.
-        falls = _STEEPEST_FALL ** np.arange(self.scales, -1, -1)
-        for _ in range(_UPDATES):
-            solved = solve_each(np.eye(size) + curvature @ self.covariance(amplitudes), sides)
-            outer = solved[:, :, None, -1] * solved[:, None, :, -1]
-            used, offered = (
-                a.reshape(count, -1) @ self.kernels.T for a in (outer, solved[..., :-1])
-            )
-            factor = (used / (self.costs * np.maximum(offered, 1e-300))).clip(0.1, 10)
-            amplitudes = np.maximum(amplitudes * factor, 1e-8)
-            ladder = amplitudes[:, : self.scales + 1] / falls
-            amplitudes[:, : self.scales + 1] = (
-                falls * np.maximum.accumulate(ladder[:, ::-1], axis=1)[:, ::-1]
-            )
+        from_end = np.clip(np.minimum(self._centres, 1 - self._centres), 0, None)
+        is_long = (
+            np.where(length_scale > 0, length_scale / np.sqrt(2), _OVER_PEAKS * peak_width)
+            <= SCALES
+        ) | (SCALES[-1] == SCALES)
+        at_ends = np.exp(-((from_end / _END) ** 2)) * np.equal(length_scale, 0)[..., None]
+        return np.maximum(is_long[..., None], at_ends)
+
+    def details(
+        self, coefficients: np.ndarray, noise: np.ndarray, allowed: np.ndarray
+    ) -> np.ndarray:
+        """Return the amplitudes before the network's gains: (..., terms, size).
+
+        `noise` is given at the nodes.
+        """
+        sizes = octaves(self.smooth(coefficients))[1] + _LEAST_DETAIL * noise[..., None, :]
+        amplitudes = np.zeros((*coefficients.shape[:-1], len(SCALES) + 1, self.size))
+        amplitudes[..., :-1, self.bumps] = sizes @ self._from_nodes * allowed
+        typical = noise.mean(axis=-1, keepdims=True)
+        amplitudes[..., -1, :] = np.abs(coefficients) + typical / 2
+        amplitudes[..., -1, :1] = 5 * (sizes.sum(axis=-2).mean(axis=-1, keepdims=True) + typical)
         return amplitudes
 
+    def nearest(self, functions: np.ndarray, curves: np.ndarray) -> np.ndarray:
+        """Return the coefficients of a smooth copy of each curve, on the functions' places."""
+        amplitudes = np.append(400 * SCALES**2, 10)[:, None] * np.ones(self.size)
+        amplitudes[-1, 1:3] = 0.1
+        covariance, middle = (
+            covariance_of(amplitudes, self.kernels),
+            np.median(curves, axis=-1, keepdims=True),
+        )
+        system = np.eye(self.size) + covariance @ functions @ functions.T
+        coefficients = np.linalg.solve(system, covariance @ (functions @ (curves - middle).T)).T
+        coefficients[:, :1] += middle
+        return coefficients
 
-def _rbf_kernels(bumps: np.ndarray, span: float) -> tuple[list[_Kernel], list[_Kernel]]:
-    """Return those of the whole axis, which is `span` length scales long, and those in windows."""
-    count, scales = bumps.shape[1], max(1, int(np.log(span) / np.log(_RATIO) + 1.5))
-    places, whole, local = np.clip(bump_centres(span) / span, 0, 1), [], []
-    for number in range(scales):
-        inner = longer_kernel(count, _RATIO**number) if number else np.eye(count)
-        whole.append(_Kernel(bumps @ inner @ bumps.T, _FIRST_FALL ** (scales - number)))
-        parts = round(span / _RATIO**number / _LOCAL_REACH) if number < _LOCAL_SCALES else 0
-        for centre in np.linspace(0, 1, parts + 1) if parts > 1 else ():
-            within = bumps * np.cos(np.pi / 2 * np.clip((places - centre) * parts, -1, 1))
-            local.append(_Kernel(within @ inner @ within.T, whole[0].first_share))
-    return whole, local
+
+@cache
+def space_of(length_scale: float, steps: int) -> Space:
+    """`length_scale` is a share of the axis, or zero if it is left to the network."""
+    return Space(min(length_scale or 1.0, SCALES[0]), steps)
+
+
+def covariance_of(amplitudes: np.ndarray, kernels: np.ndarray) -> np.ndarray:
+    """Return the prior's covariance for each (terms, size) array of amplitudes."""
+    size = amplitudes.shape[-1]
+    covariance = np.zeros((*amplitudes.shape[:-2], size, size))
+    _add_terms(*(array.reshape(-1, size) for array in (amplitudes, kernels, covariance)))
+    return covariance
+
+
+@kernel()
+def _add_terms(amplitudes: Rows, kernels: Rows, covariances: OutRows) -> None:
+    size = kernels.shape[1]
+    terms = len(kernels) // size
+    for row in range(len(amplitudes)):
+        a = amplitudes[row]
+        for i in range(size):
+            out, own = covariances[row // terms * size + i], a[i]
+            correlation = kernels[row % terms * size + i]
+            for j in range(size):
+                out[j] += own * a[j] * correlation[j]

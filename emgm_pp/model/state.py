@@ -10,11 +10,15 @@ from emgm_pp.em.optimise import Solution, optimise
 from emgm_pp.em.quality import Quality
 from emgm_pp.em.sweep import Sweep
 from emgm_pp.maths.priors import ScalarPrior
+from emgm_pp.model.local import LocalMixture
 from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.settling import settle_all
+from emgm_pp.model.settling import first_fit, settle_all
 from emgm_pp.options import Options
 from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.progress import Progress
+from emgm_pp.spectra.unit import noise_unit
+
+_USUAL_SCALE = 3.0  # the first activation has an RMS of one in the fit's own spectra
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,17 @@ class State:
     non_negative: np.ndarray | None = None  # the spectra whose backgrounds stop at zero
     steps: tuple[float, ...] = ()  # in the units of x
     blank_noise: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # `Blank.long_run`
+    band_width: np.ndarray | None = None  # each spectrum's RMS, in units of its noise
 
     @property
-    def mixture(self) -> Mixture:
-        assert isinstance(self.model.residuals, Mixture)
+    def mixture(self) -> Mixture | LocalMixture:
+        assert isinstance(self.model.residuals, Mixture | LocalMixture)
         return self.model.residuals
+
+    @property
+    def local(self) -> LocalMixture | None:
+        """The mixture, if the peaks are local."""
+        return self.mixture if isinstance(self.mixture, LocalMixture) else None
 
 
 def stops_at_zero(spectra: Spectra, lowest: np.ndarray) -> np.ndarray:
@@ -43,24 +53,56 @@ def stops_at_zero(spectra: Spectra, lowest: np.ndarray) -> np.ndarray:
     return (lowest >= 0) & (spectra.cleaner.unit > 0)
 
 
+def _on_scale_of(spectra: Spectra, state: State, mixture: LocalMixture) -> State:
+    """Return the fit with its priors and its noise suited to far stronger or weaker spectra."""
+    typical, settler, estimate = spectra.typical(), state.settler, state.solution.estimate
+    found = first_fit(mixture, 1e-6 * settler.precision).activations(typical.y)
+    precision = settler.precision / max(np.median(np.abs(found[:, 0])) / _USUAL_SCALE, 1) ** 2
+    ratio = noise_unit(typical)
+    if not 1 / _USUAL_SCALE < ratio < _USUAL_SCALE:
+        weigher = replace(mixture.weigher, least_noise=ratio * mixture.weigher.least_noise)
+        mixture = replace(mixture, weigher=weigher)
+        if typical.noise is None:
+            noise = replace(mixture.noise, sigma=ratio * mixture.noise.sigma)
+            mixture = replace(mixture, noise=noise, has_noise_law=False)
+            estimate = replace(estimate, mixture=estimate.mixture * [ratio, 1, 1])
+    priors = replace(state.model.priors, activation_precision=precision)
+    return replace(
+        state,
+        model=replace(state.model, priors=priors, residuals=mixture),
+        solution=state.solution._replace(estimate=estimate),
+        settler=Sweep(
+            mixture, settler.components, estimate.mixture, settler.mean, precision, priors.blanks
+        ),
+    )
+
+
 def extend(state: State, spectra: Spectra, options: Options, progress: Progress) -> State:
     """Fit new spectra to the components and the mixture of a finished fit."""
     on_sweep = partial(progress, "fitting")
     on_sweep()
-    activations, quality, lowest = settle_all(spectra.source, state.settler)
-    estimate = state.solution.estimate
+    if state.local and spectra.survey[0].any():
+        state = _on_scale_of(spectra, state, state.local)
+    settler, priors, estimate = state.settler, state.model.priors, state.solution.estimate
+    each = settle_all(spectra.source, settler)
     held = tuple(ScalarPrior("held", value) for value in estimate.mixture)
     model = replace(
         state.model,
-        priors=replace(state.model.priors, mixture=held),
-        pilot=activations[:, : state.model.pilot.shape[1]],
+        priors=replace(priors, mixture=held),
+        pilot=each.activations[:, : state.model.pilot.shape[1]],
         fixed_components=True,
     )
-    start = replace(estimate, activations=activations)
+    start = replace(estimate, activations=each.activations)
     # Tighter, so that a spectrum's result does not show which others it came with.
     stopping: dict = options.stopping | {"tolerance": 1e-4 * options.tolerance}
     solution = optimise(spectra.source, model, start, **stopping, on_sweep=on_sweep)
     # The components are as well known as the spectra that they came from made them.
-    solution = solution._replace(sums=state.solution.sums)
-    flags = stops_at_zero(spectra, lowest) if state.mixture.is_local else None
-    return replace(state, model=model, solution=solution, quality=quality, non_negative=flags)
+    converged = solution.converged and bool(each.is_settled.all())
+    return replace(
+        state,
+        model=model,
+        solution=solution._replace(sums=state.solution.sums, converged=converged),
+        quality=each.quality,
+        non_negative=stops_at_zero(spectra, each.lowest) if state.local else None,
+        band_width=each.band_width,
+    )

@@ -1,218 +1,88 @@
 """Steps in the background: a change of detector or grating, a filter's edge, a beam stop.
 
-A step is a logistic curve with a place and a width. Its height is each component's own. It is
-found where the data go from one straight line to another, and no smooth curve does as well.
+The network says in which bins there is one. Least squares then gives its exact place and width.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.bins import bins_of
-from emgm_pp.maths.hull import lower_hull
-from emgm_pp.model.peaks import Widths
+from emgm_pp.model.grid import BINS, Grid
+from emgm_pp.model.smoothness import Step
+from emgm_pp.options import MOST_STEPS
 
-_NODES = 2048
-_WIDEST = 1 / 40  # of the axis, from a step's middle to where it has levelled off
-_SHORTEST_SIDE = 8  # nodes
-_SIGNIFICANT = 5.5  # standard deviations
-_ROUGH = 0.02  # of its height: how far the data may stray from a step, besides their noise
-_LASTING = 1 / 10  # of the axis
-_TALL = (3.5, 10.0)  # noise units, if sudden and if gradual; missing a lower one does little harm
-_AGREEMENT = 1.5
-_MOST_TRIED = 24
-
-
-class Step(NamedTuple):
-    """In channels."""
-
-    centre: float
-    width: float
-
-    def shapes(self, channels: int) -> list[np.ndarray]:
-        """Return the step, corrections to its profile, and a change of slope on either side."""
-        offset = np.arange(channels) - self.centre
-        rise = np.tanh(offset / (2 * self.width))
-        bell, near = 1 - rise**2, np.exp(-np.abs(offset) / (2 * _WIDEST * channels))
-        return [
-            rise[:, None] / 2,
-            np.column_stack([bell, bell * rise]) / 300,
-            np.column_stack([near, near * rise]) / 10,
-        ]
-
-
-class _Candidate(NamedTuple):
-    """In nodes. The sides lie from `gap` to `gap + side` either way."""
-
-    score: float
-    at: float
-    gap: int
-    side: int
-    height: float
+_SUDDEN = 1e-7  # a width that no channel lies within
+_POSSIBLE, _LIKELY = -3.5, 0.5  # log odds; between them, only a plain jump counts
+_TRIED = 7  # places, and widths, in each round of the search
 
 
 def find_steps(
-    spectra: np.ndarray,
-    noise: np.ndarray,
-    correlation: float,
-    widths: Widths,
-    given: np.ndarray | None,
+    odds: np.ndarray, spectrum: np.ndarray, grid: Grid, given: tuple[float, ...] | None
 ) -> tuple[Step, ...]:
-    """Return the steps that spectra share, or the profiles of those `given` by their channels."""
-    mean = spectra.mean(axis=0)
-    bins = bins_of(len(mean), -(-len(mean) // _NODES))
-    size = len(mean) / bins.count
-    # Many spectra count as four, since what they share does not average away.
-    nodes, spread = (
-        bins.mean(mean),
-        bins.mean(noise) * np.sqrt(correlation / bins.sizes / min(len(spectra), 4)),
-    )
-    candidates = _jumps(nodes, spread) + _candidates(
-        nodes, spread, Widths(widths.typical / size, widths.broad / size)
-    )
-    length = int(max(_LASTING * bins.count, 2.5 * widths.broad / size, 12))
-    found: list[Step] = []
-    for _ in range(_MOST_TRIED):
-        if not candidates:
-            break
-        best = max(candidates)
-        apart = best.gap + best.side
-        is_tall = abs(best.height) > _TALL[best.gap > 1] * noise[int(best.at * size)]
-        if (given is not None or (is_tall and _lasts(nodes, best, length))) and (
-            step := _profile(nodes, spread, best)
-        ):
-            centre = np.interp(step.centre, np.arange(bins.count), bins.centres)
-            found.append(Step(float(centre), step.width * size))
-            candidates = [c for c in candidates if abs(c.at - best.at) > max(apart, c.gap + c.side)]
-        else:
-            candidates = [
-                c for c in candidates if abs(c.at - best.at) > apart or c[2:4] != best[2:4]
-            ]
+    """Return the steps of a mean `spectrum`, given each bin's log odds of one.
+
+    A place that was `given` is taken at its word, unless the data show the step close by.
+    """
+    runs = np.flatnonzero(np.diff(odds > _POSSIBLE, prepend=False, append=False)).reshape(-1, 2)
+    found = {}
+    for low, high in runs[:MOST_STEPS]:
+        core = low + np.flatnonzero(odds[low:high] > odds[low:high].max() - 2)
+        ends = core[0] / BINS, (core[-1] + 1) / BINS
+        if jump := _plain_jump(spectrum, grid.places, *ends):
+            found[low / BINS, high / BINS] = jump
+        elif odds[core].max() > _LIKELY:
+            found[low / BINS, high / BINS] = _profile(spectrum, grid.places, *ends)
     if given is None:
-        return tuple(sorted(found))
-    # A place that was given is taken at its word, unless the data show the step close by.
-    close = ([s for s in found if abs(s.centre - at) < 3 * (s.width + size)] for at in given)
-    return tuple(
-        {(own or [Step(float(at), 0.01)])[0]: None for at, own in zip(given, close, strict=True)}
+        return tuple(found.values())
+    steps = (
+        next((step for (low, high), step in found.items() if low < at < high), Step(at, _SUDDEN))
+        for at in grid.place_of(np.array(given)).tolist()
     )
+    return tuple(dict.fromkeys(steps))
 
 
-def _jumps(nodes: np.ndarray, spread: np.ndarray) -> list[_Candidate]:
-    """Return jumps between two nodes that a quartic cannot follow, even on the flank of a peak."""
-    side = _SHORTEST_SIDE - 2
-    if len(nodes) < 4 * side:
-        return []
-    offset = np.arange(2 * side) - side + 0.5
-    design = np.column_stack([offset > 0, (offset[:, None] / side) ** np.arange(5)])
-    windows, inverse = (
-        np.lib.stride_tricks.sliding_window_view(nodes, 2 * side),
-        np.linalg.pinv(design),
-    )
-    terms = windows @ inverse.T
-    scatter = np.sqrt(np.sum((windows - terms @ design.T) ** 2, axis=1) / (2 * side - 6))
-    noise = np.maximum(spread[side - 1 : -side] + spread[side : 1 - side], 2 * scatter) / 2
-    score = np.abs(terms[:, 0]) / (noise * np.linalg.norm(inverse[0]))
-    return [
-        _Candidate(score[at], at + side - 0.5, 0, side, terms[at, 0])
-        for at in np.flatnonzero(score > _SIGNIFICANT)
-    ]
+def _plain_jump(spectrum: np.ndarray, places: np.ndarray, low: float, high: float) -> Step | None:
+    """Return the jump between two channels of a stretch, if the data are level on both sides."""
+    at = np.flatnonzero((places > low - 1 / BINS) & (places < high + 1 / BINS))
+    at = at[(at >= 2 * _TRIED) & (at <= len(places) - 2 * _TRIED)]
+    if not at.size:
+        return None
+    around = spectrum[at[:, None] + np.arange(-2 * _TRIED, 2 * _TRIED)]
+    before, jumps, after = np.abs(np.diff(around.reshape(len(at), 4, -1).mean(axis=2))).T
+    best, noise = np.argmax(jumps), np.median(np.abs(np.diff(around)))
+    if jumps[best] < max(3 * noise, 3.5 * before[best], 3.5 * after[best]):
+        return None
+    # An edge that is merely steep takes more than one channel.
+    is_sudden = abs(spectrum[at[best]] - spectrum[at[best] - 1]) > jumps[best] - 3 * noise
+    return Step(float(places[at[best] - 1 : at[best] + 1].mean()), _SUDDEN) if is_sudden else None
 
 
-def _lines(values: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the mean, the slope and the RMS residual of a line through every run of `side`."""
-    ramp, box = np.arange(side) - (side - 1) / 2, np.full(side, 1 / side)
-    mean, slope = np.correlate(values, box), np.correlate(values, ramp / (ramp @ ramp))
-    squares = np.correlate(values**2, box) - mean**2 - slope**2 * (ramp @ ramp) / side
-    return mean, slope, np.sqrt(np.maximum(squares, 0))
+def _profile(spectrum: np.ndarray, places: np.ndarray, low: float, high: float) -> Step:
+    """Return the logistic between two straight lines that best fits the data near a stretch."""
+    centre, slack = (low + high) / 2, (high - low) / 2 + 1 / BINS
+    nearest = np.sort(np.abs(places - centre))[min(_TRIED, len(places) - 1)]
+    near = np.abs(places - centre) <= max(2.5 * slack, nearest)
+    t, y = places[near], spectrum[near]
+    lower, upper = sorted(np.median(side) for side in np.array_split(y, 4)[::3])
+    if y.max() > 3 * upper - 2 * lower + 6 * np.median(np.abs(np.diff(y))):
+        return Step(centre, _SUDDEN)  # a peak hides its profile
+    y = y - y.mean()
+    offset = (t - centre) / slack
 
-
-def _candidates(nodes: np.ndarray, spread: np.ndarray, widths: Widths) -> list[_Candidate]:
-    """Return the places between two nodes where straight sides do not meet."""
-    count, found = len(nodes), []
-    shadow = int(_LASTING * count) + 1
-    noise = (spread[1:] + spread[:-1]) / 2
-    side = max(int(widths.typical), _SHORTEST_SIDE)
-    while side == _SHORTEST_SIDE or side <= max(3 * _WIDEST * count, widths.typical):
-        # A shadow may run to the end of the axis, so the data are taken to go on level.
-        padded = nodes.take(np.arange(-2 * side, count + 2 * side), mode="clip") - nodes.mean()
-        mean, slope, scatter = _lines(padded, side)
-        for gap in (0, 1, side // 2) if side >= 2 * widths.typical else (0, 1):
-            left, right = (slice(at, at + count - 1) for at in (side + 1 - gap, 2 * side + 1 + gap))
-            lever = gap + side / 2
-            height = mean[right] - mean[left] - lever * (slope[left] + slope[right])
-            size = np.abs(height)
-            score = size / (noise * np.sqrt(2 / side + 24 * lever**2 / side**3))
-            score *= np.maximum(scatter[left], scatter[right]) < 1.5 * noise + _ROUGH * size
-            score *= np.abs(slope[left] - slope[right]) * side < size / 2
-            if (
-                gap > 1 and side < 2 * widths.broad
-            ):  # the flank of a band would do, but for a shadow
-                score[shadow:] *= height[shadow:] < 0
-                score[:-shadow] *= height[:-shadow] > 0
-            score[: gap + side] *= height[: gap + side] > 0  # a rise to an end is a cut peak
-            score[-gap - side :] *= height[-gap - side :] < 0
-            tops = np.flatnonzero(score > _SIGNIFICANT)
-            tops = tops[score[tops] >= np.maximum(score[tops - 1], score[(tops + 1) % len(score)])]
-            found += [_Candidate(score[at], at + 0.5, gap, side, height[at]) for at in tops]
-        side *= 2
-    return found
-
-
-def _profile(nodes: np.ndarray, spread: np.ndarray, place: _Candidate) -> Step | None:
-    """Return the best logistic between two lines, if it alone explains the data."""
-    if place.side < _SHORTEST_SIDE:
-        return Step(place.at, 0.05)
-    reach = place.gap + place.side
-    near = np.flatnonzero(np.abs(np.arange(len(nodes)) - place.at) < reach)
-    weight, offset = 1 / spread[near], (near - place.at) / reach
-    target, grid = (nodes[near] - nodes[near].mean()) * weight, np.linspace(-1, 1, 5)
-    centre, slack = place.at, place.gap / 2 + 0.5
-    widest = max(place.gap / 2.5, 0.4)
-    width, factor = widest / 3, 3.0
-    for _ in range(11):
-        centres = np.repeat(centre + slack * grid, len(grid))
-        widths = np.tile(np.clip(width * factor**grid, 0.05, widest), len(grid))
-        rise = np.tanh((near - centres[:, None]) / (2 * widths[:, None]))
-        design = np.stack([rise, rise * offset, 0 * rise + offset, 0 * rise + 1], axis=1) * weight
-        gram = design @ design.mT + 1e-9 * np.eye(4)
-        terms = np.linalg.solve(gram, (design @ target)[..., None])
-        costs = np.sum((target - (terms.mT @ design)[:, 0]) ** 2, axis=1)
+    def best_of(centres: np.ndarray, widths: np.ndarray) -> tuple[float, Step]:
+        rise = np.tanh((t - centres[:, None]) / (2 * widths[:, None]))
+        design = np.stack(np.broadcast_arrays(rise, rise * offset, offset, 1.0), axis=1)
+        pull = design @ y
+        terms = np.linalg.solve(design @ design.mT + 1e-9 * np.eye(4), pull[..., None])[..., 0]
+        costs = y @ y - np.vecdot(terms, pull)
         best = np.argmin(costs)
-        centre, width, slack, factor = centres[best], widths[best], slack * 0.55, factor**0.7
-    smooth = offset[:, None] ** np.arange(5) * weight[:, None]
-    rival = np.sum((target - smooth @ np.linalg.lstsq(smooth, target)[0]) ** 2)
-    allowed = np.sum((1.3 + 2 * _ROUGH * abs(terms[best, 0, 0]) * weight) ** 2)
-    is_step = costs[best] < min(allowed, rival - 16 * max(costs[best] / len(near), 1))
-    is_step &= width < widest or place.gap <= 1
-    # A real filter's edge or shadow is no logistic, but nothing else is so deep and so near an end.
-    inward = np.sign(len(nodes) / 2 - place.at)
-    is_shadow = min(place.at, len(nodes) - place.at) < _LASTING * len(nodes)
-    is_shadow &= inward * place.height > max(_TALL[1] * spread[near].max(), nodes[near].min())
-    return Step(float(centre), float(width)) if is_step or is_shadow else None
+        return costs[best], Step(float(centres[best]), float(widths[best]))
 
-
-def _lasts(nodes: np.ndarray, place: _Candidate, length: int) -> bool:
-    """Say whether the floors over `length` either way lie as far apart; at a peak they do not."""
-    first, levels, slopes = int(place.at + 0.5), [], []
-    for run in (
-        nodes[max(first - place.gap, 1) - 1 :: -1],
-        nodes[min(first + place.gap, len(nodes) - 1) :],
-    ):
-        cells = bins_of(len(run[:length]), max(length / 16, 3))
-        at, means = cells.centres + place.gap, cells.mean(run[:length])
-        if len(run) < length / 2:  # too short to show a slope
-            levels.append(means.min())
-            slopes.append(0.0)
-            continue
-        corners = lower_hull(at, means)
-        a, b = corners[
-            np.clip(np.searchsorted(corners, len(at) / 2), 1, len(corners) - 1) + np.array([-1, 0])
-        ]
-        slopes.append((means[b] - means[a]) / (at[b] - at[a]))
-        levels.append(means[a] - slopes[-1] * at[a])
-        # Unless the jump is sharper than any peak, each side must itself lie on its floor.
-        raised = np.mean(run[: place.side]) - levels[-1] - slopes[-1] * (place.gap + place.side / 2)
-        if place.side >= _SHORTEST_SIDE and raised > abs(place.height) / 3:
-            return False
-    agrees = 1 / _AGREEMENT < (levels[1] - levels[0]) / place.height < _AGREEMENT
-    return bool(agrees and abs(sum(slopes)) * length < abs(place.height))
+    jumps = np.argsort(-np.abs(np.diff(y)))[:_TRIED]
+    sudden_cost, sudden = best_of((t[jumps] + t[jumps + 1]) / 2, np.full(len(jumps), _SUDDEN))
+    step, spread = Step(centre, slack / 8), np.linspace(-1, 1, _TRIED)
+    for narrowing in 0.5 ** np.arange(_TRIED):
+        centres, factors = np.meshgrid(slack * narrowing * spread, 6.0 ** (narrowing * spread))
+        cost, step = best_of(
+            step.centre + centres.ravel(), np.minimum(step.width * factors.ravel(), slack)
+        )
+    # A width is one more parameter, and must explain more than noise would.
+    return step if cost * (1 + 10 / len(y)) < sudden_cost else sudden

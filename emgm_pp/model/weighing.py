@@ -1,81 +1,65 @@
-"""Spectra on the grid that they are learned on, and the weights of one round."""
+"""One pass of the network: from spectra and their backgrounds so far to each bin's terms."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from emgm_pp.maths.bins import Bins, bins_of
-from emgm_pp.maths.jit import OutRows, Row, Rows, kernel
-from emgm_pp.model.mixture import Peaks
-from emgm_pp.model.noise import Noise, noise_of_means
+from emgm_pp.model.binned import Binned
+from emgm_pp.model.grid import BINS, Grid
+from emgm_pp.model.inputs import Company, Knowledge, Residuals, network_inputs
+from emgm_pp.model.network import Network
+from emgm_pp.model.smoothness import Step
+from emgm_pp.model.terms import Terms
+from emgm_pp.options import Ranges
 from emgm_pp.spectra.blocks import Block
 
 
-class Weighed(NamedTuple):
-    """The Gaussian that stands in for each point's mixture. Arrays are (spectra, grid)."""
-
-    score: np.ndarray  # the weight times what the background and the peaks leave
-    weight: np.ndarray
-    doubt: np.ndarray
-    tail: np.ndarray
-    far: np.ndarray
-    strength: np.ndarray  # (spectra,)
-
-
 @dataclass(frozen=True)
-class Gridded:
-    y: np.ndarray
-    noise: np.ndarray  # its standard deviation, raised where it is correlated
-    grid: Bins  # from the channels to these points
-    sigma: float
+class Weigher:
+    """The network, with all that it is told of a set. Widths are shares of the axis, or zero."""
 
-    @classmethod
-    def of(cls, block: Block, level: np.ndarray, noise: Noise, grid: Bins) -> "Gridded":
-        """`level` is a rough background, over the channels."""
-        y, counts = grid.mean_and_count(block.y)
-        own = noise_of_means(noise.deviation(block, level), grid, counts, noise.correlation)
-        return cls(y, own, grid, noise.sigma)
+    network: Network
+    x: np.ndarray  # as `Grid` takes it
+    least_noise: float
+    peak_width: float = 0.0
+    length_scale: float = 0.0
+    anchors: Ranges = ()
+    steps: tuple[Step, ...] = ()
+    company: Company | None = None  # None: each spectrum is taken alone
 
-    def subset(self, rows: np.ndarray) -> "Gridded":
-        return replace(self, y=self.y[rows], noise=self.noise[rows])
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.x)
 
-    def weigh(
-        self, level: np.ndarray, shares: np.ndarray, peaks: Peaks, misfit: np.ndarray | None = None
-    ) -> Weighed:
-        """Look over the data less `level`; `misfit` is a further variance in the peaks' bins."""
-        bins = peaks.widths.bins(self.grid.edges[-1])
-        inner = bins if self.grid.is_identity else bins_of(self.grid.count)
-        residual = np.subtract(self.y, level, order="C")
-        means, counts = inner.mean_and_count(residual)
-        found = peaks.look(means, noise_of_means(self.noise, inner, counts), shares, bins, misfit)
-        doubt, excess, tail, far = map(inner.spread, found[:4])
-        each = doubt if inner.is_identity else doubt * inner.spread(counts)
-        strength, faint = peaks.strength(found, self.sigma), self.grid.mean(peaks.faint)
-        weight = np.empty(residual.shape)
-        _fill_weights(self.noise, each, excess, tail, shares, strength, faint, residual, weight)
-        return Weighed(residual, weight, doubt, tail, far, strength)
+    @cached_property
+    def _knowledge(self) -> Knowledge:
+        inside = np.zeros(len(self.x))
+        for low, high in self.anchors:
+            inside[(self.x >= low) & (self.x <= high)] = 1
+        at_step = np.max([np.zeros(BINS), *(step.covers(BINS) for step in self.steps)], axis=0)
+        widths = np.asarray(self.peak_width), np.asarray(self.length_scale)
+        return Knowledge(*widths, self.grid.bins(inside[None]), at_step)
 
+    def binned(self, block: Block) -> Binned:
+        return Binned.of(block, self.grid, self.least_noise)
 
-@kernel()
-def _fill_weights(
-    noises: Rows,
-    doubts: Rows,
-    excesses: Rows,
-    tails: Rows,
-    shares: Row,
-    strengths: Row,
-    faint: Row,
-    residuals: OutRows,
-    weights: OutRows,
-) -> None:
-    """Fill in the weights, and turn the residuals into scores. Both are zero in a gap."""
-    for row in range(len(shares)):
-        share, strength = shares[row], strengths[row]
-        for i in range(len(faint)):
-            left = (
-                residuals[row, i] - excesses[row, i] - share * tails[row, i] - strength * faint[i]
-            )
-            weight = 1.0 / (noises[row, i] * noises[row, i] + doubts[row, i])
-            weights[row, i] = weight if left == left else 0.0
-            residuals[row, i] = weight * left if left == left else 0.0
+    def among(self, binned: Binned, background: np.ndarray) -> "Weigher":
+        """Return one that sees any spectrum in the company of these."""
+        return replace(self, company=Company.of(binned, Residuals.of(binned, background)))
+
+    def terms(
+        self, binned: Binned, background: np.ndarray, smooth: np.ndarray, is_set: bool = False
+    ) -> Terms:
+        """`background` is given in the parts of the bins, and its `smooth` part at the nodes.
+
+        With `is_set`, these spectra are each other's company.
+        """
+        residuals = Residuals.of(binned, background)
+        company = self.company
+        if is_set or company is None:
+            company = Company.of(binned, residuals, is_alone=not is_set)
+        outputs = self.network(*network_inputs(binned, residuals, smooth, company, self._knowledge))
+        return Terms(
+            outputs, residuals.levels, binned.counts.astype("f4"), binned.scale.astype("f4")
+        )

@@ -1,4 +1,4 @@
-"""Net areas above the background."""
+"""Net areas above the background, and their ratios."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,10 +9,9 @@ from emgm_pp.maths.filters import bridged
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.validation import channels_between
-from emgm_pp.uncertainty.bands import normal_reach
 from emgm_pp.uncertainty.draws import Draws
-from emgm_pp.uncertainty.errors import ComponentErrors
-from emgm_pp.uncertainty.hidden import BackgroundErrors
+from emgm_pp.uncertainty.errors import normal_reach
+from emgm_pp.uncertainty.sums import SumErrors
 
 
 class Area(NamedTuple):
@@ -23,28 +22,68 @@ class Area(NamedTuple):
     upper: Any
 
 
-def net_area(record: Record, low: float, high: float, prob: float, posterior: Any = None) -> Area:
+class Ratio(NamedTuple):
+    """The ratio of two net areas in each spectrum, and its interval."""
+
+    ratio: Any
+    lower: Any
+    upper: Any
+
+
+class _Areas(NamedTuple):
+    """In the fit's units. The covariances are (spectra, ranges, ranges)."""
+
+    areas: np.ndarray  # (spectra, ranges)
+    peak_share: np.ndarray  # likewise
+    noise: np.ndarray
+    away: np.ndarray  # the background's error, away from the peaks
+    towards: np.ndarray
+
+    def covariance(self, background: np.ndarray) -> np.ndarray:
+        """Where the background rests on a range it follows the noise, and the two cancel."""
+        noise, own = (np.einsum("sii->si", part) for part in (self.noise, background))
+        cancelled = (1 - self.peak_share) * np.minimum(noise, own)
+        kept = np.sqrt(1 - cancelled / (own + 1e-300))
+        return self.noise + kept[:, None] * background * kept[..., None]
+
+
+def net_area(
+    record: Record, low: float, high: float, prob: float, posterior: Any, shared: bool
+) -> Area:
     reach, weights = normal_reach(prob), trapezoid_weights(record.spectra.sorted_x, low, high)
-    errors = ComponentErrors(record.state)
-    task = partial(area_terms, BackgroundErrors(record, errors), weights)
-    area, noise, fitted, away, towards, support = record.per_spectrum(task, record.lowest()).T
-    activations, blank = record.activations(), record.state.blank_noise
-    if posterior is None:
-        fitted = fitted + np.maximum(
-            np.vecdot(activations @ errors.of_sum(weights), activations), 0
-        )
-    else:
-        shift, fitted = Draws(record, posterior).sums(weights)
-        area = area - shift
-    if len(blank):
-        noise = noise + activations[:, -len(blank) :] ** 2 @ (blank @ weights**2)
-    # Where the background rests on the range it follows the noise, and the two partly cancel.
-    fitted = fitted * np.maximum(1 - 2 * record.state.mixture.tempering * support, 0)
-    away, towards = (hidden * (1 - support / 2) for hidden in (away, towards))
+    found = _areas(record, weights[None], shared)
+    area, sides = found.areas[:, 0], np.array([found.away, found.towards])
+    if posterior is not None:
+        shift, variances = Draws(record, posterior).sums(weights, shared)
+        area, sides = area - shift, variances[..., None, None]
     # A background that is further from the peaks leaves them more area.
-    less, more = (reach * np.sqrt(noise + fitted + hidden**2) for hidden in (towards, away))
+    more, less = (reach * np.sqrt(found.covariance(side)[:, 0, 0]) for side in sides)
     ends = (area - less) * record.unit, (area + more) * record.unit
     return Area(area * record.unit, np.minimum(*ends), np.maximum(*ends))
+
+
+def net_ratio(record: Record, numerator: Any, denominator: Any, prob: float, shared: bool) -> Ratio:
+    """The interval is Fieller's, which is unbounded if the denominator could be zero."""
+    x, reach = record.spectra.sorted_x, normal_reach(prob)
+    ranges = _checked_range("numerator", numerator), _checked_range("denominator", denominator)
+    found = _areas(record, np.array([trapezoid_weights(x, *ends) for ends in ranges]), shared)
+    covariance = reach**2 * found.covariance((found.away + found.towards) / 2)
+    excess = found.areas[:, None] * found.areas[..., None] - covariance
+    (above, both), (_, below) = np.moveaxis(excess, 0, -1)
+    spread = np.sqrt(np.maximum(both**2 - above * below, 0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ends = (
+            np.where(below <= 0, way * np.inf, (both + way * spread) / below) for way in (-1, 1)
+        )
+        return Ratio(found.areas[:, 0] / found.areas[:, 1], *ends)
+
+
+def _checked_range(name: str, given: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, given)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a range (low, high), not {given!r}") from None
+    return low, high
 
 
 def trapezoid_weights(x: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -56,34 +95,22 @@ def trapezoid_weights(x: np.ndarray, low: float, high: float) -> np.ndarray:
     return np.append(halves, 0) + np.append(0, halves)
 
 
-def area_terms(
-    errors: BackgroundErrors,
-    weights: np.ndarray,
-    block: Block,
-    activations: np.ndarray,
-    pilot: np.ndarray,
-    lowest: np.ndarray,
+def _areas(record: Record, weights: np.ndarray, shared: bool) -> _Areas:
+    task = partial(_of_block, SumErrors(record.state, record.unit), weights, shared)
+    areas, peak_share, *covariances = np.split(
+        record.per_spectrum(task, record.lowest()), [1, 2, 2 + len(weights), -len(weights)], axis=1
+    )
+    return _Areas(areas[:, 0], peak_share[:, 0], *covariances)
+
+
+def _of_block(
+    errors: SumErrors, weights: np.ndarray, shared: bool, block: Block, *rows: np.ndarray
 ) -> tuple[np.ndarray, tuple[()]]:
-    """Return the area, its variances from noise and activations, hidden errors and support."""
-    mixture, components = errors.mixture, errors.components
-    background = np.maximum(activations[:, : len(components)] @ components, lowest)
-    corrected = bridged(block.y - background)
-    variance = errors.parameters[0] ** 2 * mixture.noise_variance(block, pilot)
-    if mixture.noise.law.follows_level:  # a peak's own counts are noisy too
-        raised = mixture.noise.law.variance(background + np.maximum(corrected, 0))
-        variance = variance * raised / mixture.noise.law.variance(background)
-    noise = np.broadcast_to(variance @ weights**2 * mixture.noise.correlation, len(block.y))
-    sums = components @ weights
-    covariance, _, hidden, support = errors.parts(block, activations, pilot)
-    fitted, sides = covariance @ sums @ sums, hidden @ weights
+    corrected, means = errors.corrected(block, *rows), weights.T / weights.sum(axis=1)
     # Gaps are bridged, but a range that is mostly gap has no measured area.
-    measured = ~np.isnan(block.y) @ weights >= weights.sum() / 2
-    return np.column_stack(
-        [
-            np.where(measured, corrected @ weights, np.nan),
-            noise,
-            fitted,
-            *sides,
-            support @ weights / weights.sum(),
-        ]
-    ), ()
+    areas = np.where(np.isnan(block.y) @ means <= 0.5, bridged(corrected.y) @ weights.T, np.nan)
+    noise = errors.of_noise(corrected, weights[None])
+    noise += shared * errors.of_blanks(corrected, weights[None])
+    sides = (errors.of_background(corrected, weights[None], shared, side) for side in (0, 1))
+    parts = areas[:, None], (corrected.peak_share @ means)[:, None], noise, *sides
+    return np.concatenate(parts, axis=1), ()

@@ -1,159 +1,140 @@
-"""What a user should be told of a finished fit."""
+"""What a user should be told of a finished fit: where the trouble is, and what helps."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.filters import opened
-from emgm_pp.model.humps import doubtful_hump
-from emgm_pp.model.rank import MOST_COMPONENTS
+from emgm_pp.model.grid import BINS, NODES, coarser
+from emgm_pp.model.local import LocalMixture
+from emgm_pp.model.pilot import MOST_COMPONENTS
 from emgm_pp.model.record import Findings, Record
-from emgm_pp.spectra.blocks import Block
-from emgm_pp.spectra.direction import has_dips
 from emgm_pp.spectra.orientation import runs_down_columns
-from emgm_pp.spectra.unit import is_noise_free
-from emgm_pp.spectra.validation import channels_between
-from emgm_pp.uncertainty.hidden import typical_depth
 
-_LEAST_SUPPORT = 0.01
-_MOST_HIDDEN = 2.1  # RMS error that the band expects, in units of the noise
-_MOST_OVERSHOOT = 6.0  # clean noise gives 1
-_PLAIN_PEAK = 6.0  # standard deviations
+_PLAIN = 6.0  # times the noise: what anyone would see in a plot
+_MATERIAL = 0.2  # of the tallest peak: a band this wide changes what the spectrum says
+_STRETCH = 0.06  # of the axis
 _LISTED = 6
-_SAMPLE_POINTS = 2**16
+_LOOKED_AT = 12  # spectra
 
 
-class _Sample(NamedTuple):
-    """A few of the spectra, in the fit's units and order."""
+class _Typical(NamedTuple):
+    """Medians over a few of the spectra, in the bins."""
 
-    rows: np.ndarray
-    corrected: np.ndarray  # zero in the gaps
-    noise: np.ndarray
-    is_noise_free: bool
+    x: np.ndarray
+    corrected: np.ndarray  # in units of the noise
+    band_width: np.ndarray  # in units of the noise of their mean
+    band_share: np.ndarray  # of the spectrum's tallest peak
+    overshoot: np.ndarray  # how far the data lie under the background, in units of the noise
+    span: float  # of the data, likewise
 
     @classmethod
-    def of(cls, record: Record) -> "_Sample":
-        spectra, state, estimate = record.spectra, record.state, record.estimate
-        rows = spectra.sample_rows(min(max(_SAMPLE_POINTS // len(spectra.x), 8), 48))
-        block, components = spectra.source.take(rows), estimate.components(state.model.basis)
-        level, noise = (
-            estimate.activations[rows, : len(components)] @ components,
-            state.mixture.noise,
+    def of(cls, record: Record, mixture: LocalMixture) -> "_Typical":
+        rows, grid = record.spectra.typical_rows(_LOOKED_AT), mixture.weigher.grid
+        block = record.spectra.typical(_LOOKED_AT)
+        binned = mixture.weigher.binned(block)
+        terms = mixture.terms(binned, record.state.model.pilot[rows])
+        background = record.estimate.activations[rows] @ record.estimate.components(
+            record.state.model.basis
         )
-        scale = estimate.mixture[0] / noise.sigma
-        return cls(
-            rows,
-            np.nan_to_num(block.y - level),
-            scale * noise.deviation(block, level),
-            is_noise_free(Block(block.y[:2], block.noise)),
-        )
+        corrected, width = np.nan_to_num(block.y - background), terms.bounded_band.sum(axis=1)
+        tallest = np.maximum(corrected.max(axis=1, keepdims=True), _PLAIN * terms.noise)
+        tallest = np.maximum(tallest, np.ptp(background, axis=1, keepdims=True) / 2)
+        corrected, width = grid.bins(corrected), width * (binned.counts > 0)
+        under = -corrected - terms.band[:, 0]
+        of_mean = terms.noise / np.sqrt(len(rows))  # what a set shows is plain in its mean
+        columns = corrected / terms.noise, width / of_mean, width / tallest, under / terms.noise
+        x = grid.origin + grid.span * np.linspace(0, 1, BINS + 1)
+        span = np.median(np.ptp(binned.parts, axis=1) / terms.noise.mean(axis=1))
+        return cls(x.clip(grid.x[0], grid.x[-1]), *np.median(columns, axis=1), span=span)
+
+    def around(self, scores: np.ndarray) -> tuple[float, float]:
+        """Return the range of x about the highest score in which it keeps half its height."""
+        top = np.argmax(scores)
+        outside = np.flatnonzero(np.r_[True, scores < scores[top] / 2, True]) - 1
+        return self.x[outside[outside < top][-1] + 1], self.x[outside[outside > top][0]]
 
 
 def examine(record: Record) -> Findings:
     """Look over a fit, or one that was applied to new spectra."""
-    doubts = list(_of_the_optimum(record))
-    if not record.spectra.survey[0].any():
+    state, spectra, doubts = record.state, record.spectra, list(_of_the_optimum(record))
+    if not spectra.survey[0].any():
         return Findings((*doubts, "every spectrum is masked, NaN or all zero"), ())
-    sample = _Sample.of(record)
-    if not record.state.model.fixed_components:
-        doubts += _of_the_data(record, sample)
-        if record.state.mixture.is_local:
-            doubts += _of_the_background(record, sample)
-    elif (poor := record.state.quality.misfit(record.state.usual) > 1).any():
-        doubts.append(
-            f"the learned components do not fit {_listed(poor)}; "
-            "fit those spectra afresh, or together with the original ones"
-        )
-    return Findings(tuple(doubts), tuple(_notes(record, sample)))
+    poor = state.quality.misfit(state.usual) > 1
+    if state.model.fixed_components:
+        if poor.any():
+            doubts.append(
+                f"the learned components do not fit {_listed(poor)}; "
+                "fit those spectra afresh, or together with the original ones"
+            )
+        return Findings(tuple(doubts), ())
+    layout = spectra.layout
+    if len(layout.shape) == 2 and not layout.labelled and runs_down_columns(spectra.values):
+        doubts.append("the spectra seem to run down the columns; if so, transpose y")
+    if state.local:
+        typical = _Typical.of(record, state.local)
+        doubts += [*_of_the_anchors(record, typical), *_of_the_background(record, typical)]
+    note = f"the background fits {_listed(poor)} less well than the rest; plot them"
+    return Findings(tuple(doubts), (note,) if poor.any() else ())
 
 
 def _of_the_optimum(record: Record) -> Iterator[str]:
-    solution = record.state.solution
+    solution, options = record.state.solution, record.options
     if not solution.converged:
         sweeps = len(solution.history)
-        first = (
-            "raise max_sweeps" if sweeps >= record.options.max_sweeps else "lengthen length_scale"
-        )
-        counted = "1 sweep" if sweeps == 1 else f"{sweeps} sweeps"
-        yield f"the fit did not converge in {counted}; {first}, or lower the rank"
+        if sweeps >= options.max_sweeps:
+            counted = "1 sweep" if sweeps == 1 else f"{sweeps} sweeps"
+            yield f"the fit did not converge in {counted}; raise max_sweeps, or lower the rank"
+        else:
+            more = ", or lower the rank" if record.estimate.rank > 1 else ""
+            scale = record.state.length_scale
+            yield f"the fit did not converge; set a length_scale over {scale:.3g}{more}"
     if record.estimate.mixture[0] < 1e-3 and record.state.model.priors.mixture[0].family != "held":
         yield (
-            "sigma has collapsed onto repeated values, as it does in sparse counts; "
-            "use peaks='local', or hold sigma"
+            "sigma has collapsed onto repeated values, as it does in sparse counts; hold sigma"
+            + ("" if record.state.local else ", or use peaks='local'")
         )
 
 
-def _of_the_data(record: Record, sample: _Sample) -> Iterator[str]:
-    spectra, standardised = record.spectra, sample.corrected / sample.noise
-    if (
-        len(spectra.layout.shape) == 2
-        and not spectra.layout.labelled
-        and runs_down_columns(spectra.values)
-    ):
-        yield "the spectra seem to run down the columns; if so, transpose y"
-    if has_dips(standardised[:8]):
-        way, kind = ("down", "down, as dips do") if record.unit > 0 else ("up", "up")
-        yield f"the features seem to point {kind}; if so, set direction='{way}'"
+def _of_the_anchors(record: Record, typical: _Typical) -> Iterator[str]:
     for low, high in record.options.anchors:
-        inside = standardised[:, channels_between(spectra.sorted_x, low, high)]
-        if np.mean(_holds_a_peak(record, inside)) >= 0.25:
+        inside = (typical.x[1:] > low) & (typical.x[:-1] < high)
+        if any(start <= low and high <= stop for start, stop in record.options.exclude):
+            yield f"the anchor {low:g} to {high:g} is excluded, so it has no effect; move it"
+        elif np.any(typical.corrected[inside] > _PLAIN):
             yield f"the anchor {low:g} to {high:g} holds a peak; narrow it, or move it"
 
 
-def _holds_a_peak(record: Record, standardised: np.ndarray) -> np.ndarray:
-    mixture = record.state.mixture
-    assert mixture.peaks is not None
-    length = min(max(round(mixture.peaks.widths.typical), 2), standardised.shape[1])
-    means = np.lib.stride_tricks.sliding_window_view(standardised, length, axis=1).mean(axis=2)
-    return means.max(axis=1) > _PLAIN_PEAK * np.sqrt(min(mixture.noise.correlation / length, 1))
-
-
-def _of_the_background(record: Record, sample: _Sample) -> Iterator[str]:
-    state, options, estimate = record.state, record.options, record.estimate
-    if options.rank is None and MOST_COMPONENTS == estimate.rank < record.spectra.survey[0].sum():
+def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
+    options, rank = record.options, record.estimate.rank
+    if options.rank is None and MOST_COMPONENTS == rank < record.spectra.survey[0].sum():
         yield (
             f"the backgrounds need the most components that are chosen automatically, "
             f"{MOST_COMPONENTS}; try a higher rank, or fit like spectra together"
         )
-    if sample.is_noise_free:  # then any error is many times the noise
-        return
-    if not (options.peak_width or options.length_scale or options.anchors):
-        smooth = (
-            estimate.activations[sample.rows, : len(estimate.coefficients)] @ estimate.coefficients
-        )
-        smooth = smooth @ state.model.basis.T
-        if hump := doubtful_hump(record.spectra.sorted_x, smooth, sample.corrected, sample.noise):
-            yield (
-                f"a large hump near x = {hump.top:.4g} was taken for background; if it is signal, "
-                f"set peak_width={hump.high - hump.low:.3g}, or give anchors on both sides of it"
-            )
-    usable = record.spectra.survey[0]
-    hidden, overshoot, loose = (score > 1 for score in _scores(record)[:3])
-    if hidden[usable].mean() > 0.25 and not (options.peak_width or options.anchors):
+    cures = ["set peak_width to the width of the broadest"] * (not options.peak_width)
+    cures += ["give anchors where there is none"] * (not options.anchors)
+    # A user who has said something of the peaks knows of the trouble, and needs less warning.
+    if cures and typical.span > 2 * _PLAIN and _openness(typical) > (1 if len(cures) == 2 else 3):
+        low, high = typical.around(typical.band_share * (typical.band_width > _PLAIN / 2))
         yield (
-            f"peaks hide the background in {_listed(hidden)}, so it may be off by several times "
-            "the noise; go by the band, and set peak_width or give anchors"
+            f"between x = {low:.4g} and {high:.4g} the data cannot tell background from broad "
+            f"bands; go by the fit's band, or {', or '.join(cures)}"
         )
-    if (poor := overshoot | loose & ~hidden)[usable].mean() > 0.25:
+    overshoot = np.repeat(coarser(typical.overshoot, NODES), BINS // NODES)
+    if overshoot.max() > _PLAIN:
+        low, high = typical.around(overshoot)
         yield (
-            f"the background does not follow the data in {_listed(poor)}; "
-            "look at the plot, and try a shorter length_scale, a higher rank or steps"
+            f"between x = {low:.4g} and {high:.4g} the data lie well "
+            f"{'under' if record.unit > 0 else 'over'} the background; exclude that range, or if "
+            "the background jumps there, add it to steps"
         )
 
 
-def _notes(record: Record, sample: _Sample) -> Iterator[str]:
-    state, options = record.state, record.options
-    if not state.model.fixed_components and (poor := state.quality.misfit(state.usual) > 1).any():
-        yield f"the background fits {_listed(poor)} less well than the rest; plot them"
-    if not options.blank and (shared := _shared_peaks(sample.corrected / sample.noise)).size:
-        places = ", ".join(f"{value:.4g}" for value in np.sort(record.spectra.sorted_x[shared]))
-        yield (
-            f"sharp peaks remain in all spectra, the tallest at x = {places}; "
-            f"if they are not the sample's, set substrate={options.substrate + 1}"
-        )
-    if options.peaks == "local" and not state.mixture.is_local:
-        yield "the peaks are single channels, so they were fitted as independent points"
+def _openness(typical: _Typical) -> float:
+    """Return over 1 if along a stretch of the axis the band is wide beside both noise and peaks."""
+    scores = np.minimum(typical.band_width / _PLAIN, typical.band_share / _MATERIAL)
+    return float(np.quantile(scores, 1 - _STRETCH))
 
 
 def _listed(flags: np.ndarray) -> str:
@@ -164,46 +145,17 @@ def _listed(flags: np.ndarray) -> str:
     return f"{len(rows)} of {len(flags)} spectra (index {first})"
 
 
-def _shared_peaks(standardised: np.ndarray) -> np.ndarray:
-    """Return the channels of the tallest sharp peaks that nearly every spectrum has."""
-    if len(standardised) < 3:
-        return np.empty(0, dtype=int)
-    smoothed = standardised[:, :-2] + standardised[:, 1:-1] + standardised[:, 2:]
-    for _ in range(len(smoothed) // 32):  # one spectrum in so many may lack a peak
-        np.put_along_axis(smoothed, smoothed.argmin(axis=0)[None], np.inf, axis=0)
-    common = np.pad(smoothed.min(axis=0) / 3, 1, mode="edge")
-    width = max(len(common) // 25, 5)
-    floor = opened(common[None], width, True)[0]
-    tops: list[int] = []
-    heights = common * (common - floor > np.maximum(4, common / 2))
-    while len(tops) < _LISTED and heights.max() > 0:
-        tops.append(int(np.argmax(heights)))
-        heights[max(tops[-1] - width // 2, 0) : tops[-1] + width // 2 + 1] = 0
-    return np.array(tops, dtype=int)
-
-
-def _scores(record: Record) -> np.ndarray:
-    state, quality = record.state, record.state.quality
-    depth = typical_depth(record) * state.mixture.is_local
-    scores = (
-        depth / (_MOST_HIDDEN * record.estimate.mixture[0]),
-        quality.overshoot / _MOST_OVERSHOOT,
-        _LEAST_SUPPORT / (quality.support + 1e-300),
-        quality.misfit(state.usual),
-    )
-    return np.array(scores)
-
-
 def spectrum_doubts(record: Record) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
     """Return each spectrum's doubt, the number of its main reason, and the reasons in words.
 
     A doubt above 1 calls for a look; it is NaN for an empty spectrum.
     """
-    scores = _scores(record)
-    reasons = (
-        "peaks hide its background",
-        "the background cuts through the data",
-        "the background hardly touches the data",
-        "it fits less well than the rest",
-    )
-    return scores.max(axis=0), scores.argmax(axis=0), reasons
+    state, quality = record.state, record.state.quality
+    band_width = 0 * quality.overshoot if state.band_width is None else state.band_width
+    scores = {
+        "peaks hide its background": band_width / _PLAIN,
+        "the background cuts through the data": quality.overshoot / _PLAIN,
+        "it fits less well than the rest": quality.misfit(state.usual),
+    }
+    table = np.array(list(scores.values()))
+    return table.max(axis=0), table.argmax(axis=0), tuple(scores)

@@ -1,16 +1,26 @@
-"""The error of a background without sampling: Laplace's approximation of the posterior."""
+"""The error of a background without sampling.
 
-from functools import cached_property
+For independent peaks it is Laplace's approximation of the posterior. For local ones the network
+gives it, since most of it is what the peaks hide, which no posterior with held terms can see.
+"""
+
+from statistics import NormalDist
 
 import numpy as np
 
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.steps import ComponentSystem
-from emgm_pp.em.sweep import Terms, curvature_of, residual_of
-from emgm_pp.maths.pairs import pair_products, pairs_of
+from emgm_pp.em.sweep import Terms, residual_of
+from emgm_pp.maths.pairs import pair_products, pairs_of, unpack_pairs
 from emgm_pp.maths.priors import damped
 from emgm_pp.model.state import State
+from emgm_pp.options import BAND, probability
 from emgm_pp.spectra.blocks import Block
+
+
+def normal_reach(prob: float) -> float:
+    """Return how many standard deviations either way hold a normal variable with `prob`."""
+    return NormalDist().inv_cdf((1 + probability("prob", prob)) / 2)
 
 
 class SpectrumErrors:
@@ -18,7 +28,7 @@ class SpectrumErrors:
 
     def __init__(self, state: State) -> None:
         estimate = state.solution.estimate
-        self.mixture, self.parameters = state.mixture, estimate.mixture
+        self.mixture, self.local, self.parameters = state.mixture, state.local, estimate.mixture
         self.components = estimate.components(state.model.basis)
         self.pairs = pair_products(self.components)
         self.precision = np.diag(state.model.priors.activation_precision)
@@ -27,15 +37,19 @@ class SpectrumErrors:
         self, block: Block, activations: np.ndarray, pilot: np.ndarray
     ) -> tuple[MixturePoints, np.ndarray, Terms]:
         points = self.mixture.points(block, pilot)
-        residual = residual_of(block.y, activations, self.components, points.tail)
+        residual = residual_of(block.y, activations, self.components)
         return points, residual, points.terms(residual, self.parameters, exact=True)
 
-    def peak_probability(
+    def of_residuals(
         self, block: Block, activations: np.ndarray, pilot: np.ndarray
-    ) -> np.ndarray:
-        points = self.mixture.points(block, pilot)
-        residual = residual_of(block.y, activations, self.components, points.tail)
-        return points.peak_probability(residual, self.parameters)
+    ) -> tuple[MixturePoints, np.ndarray, np.ndarray]:
+        """Return the mixture that the whole residual follows, the residual, and the scalars."""
+        points = (self.local.of_residuals if self.local else self.mixture.points)(block, pilot)
+        return points, residual_of(block.y, activations, self.components), self.parameters
+
+    def peak_probability(self, block: Block, *rows: np.ndarray) -> np.ndarray:
+        points, residual, scalars = self.of_residuals(block, *rows)
+        return points.peak_probability(residual, scalars)
 
     def noise(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
         variance = self.mixture.noise_variance(block, pilot)
@@ -43,17 +57,16 @@ class SpectrumErrors:
 
     def curvature(self, points: MixturePoints, residual: np.ndarray, terms: Terms) -> np.ndarray:
         """Return the posterior precision of the activations: (spectra, k, k)."""
-        curvature = self._precision(terms, points)
+        curvature = self._precision(terms)
         # With few points the true curvature can be indefinite; the EM's never is.
         failed = np.flatnonzero(np.linalg.eigvalsh(curvature)[:, 0] <= 0)
         if failed.size:
             part = points.subset(failed)
-            curvature[failed] = self._precision(part.terms(residual[failed], self.parameters), part)
+            curvature[failed] = self._precision(part.terms(residual[failed], self.parameters))
         return curvature
 
-    def _precision(self, terms: Terms, points: MixturePoints) -> np.ndarray:
-        curvature = curvature_of(terms.weight, self.components, self.pairs, points.tail)
-        return damped(curvature + self.precision)
+    def _precision(self, terms: Terms) -> np.ndarray:
+        return damped(unpack_pairs(terms.weight @ self.pairs.T) + self.precision)
 
 
 class ComponentErrors:
@@ -65,40 +78,60 @@ class ComponentErrors:
         self.system = ComponentSystem(
             model.basis, state.solution.sums.curvature, model.priors.sharp_precision
         )
-        covariance = np.linalg.inv(
-            self.system.matrix(model.cells, model.priors.coefficient_precision)
-        )
         size = model.basis.shape[1]
-        self.covariance = covariance.reshape(count, size, count, size)
+        self.covariance = np.zeros((count, size, count, size))  # the network's band holds this
+        if not state.local:
+            precision = self.system.matrix(model.cells, model.priors.coefficient_precision)
+            self.covariance = np.linalg.inv(precision).reshape(self.covariance.shape)
         # A change of the smooth parts moves the components by this, once the sharp ones give way.
         self.transfer = np.tile(np.eye(count), (len(self.basis), 1, 1))
         self.transfer[:, self.rank :] -= self.system.shear
 
-    @cached_property
-    def smooth_per_channel(self) -> np.ndarray:
-        """The smooth parts' covariance in each channel: (channels, k, k)."""
-        smooth = np.empty_like(self.transfer)
-        for first, second in zip(*np.triu_indices(len(self.covariance)), strict=True):
-            part = np.vecdot(self.basis @ self.covariance[first, :, second], self.basis)
-            smooth[:, first, second] = smooth[:, second, first] = part
-        return smooth
-
-    def smooth_on_average(self) -> np.ndarray:
-        """Return its mean over the channels, which for an orthonormal basis is a trace."""
-        return np.einsum("kala->kl", self.covariance) / len(self.basis)
-
     def per_channel(self) -> np.ndarray:
-        """Return the whole components' covariance in each channel: (channels, k, k)."""
-        total = self.transfer @ self.smooth_per_channel @ self.transfer.mT
+        """Return the components' covariance in each channel: (channels, k, k)."""
+        total = np.zeros_like(self.transfer)
+        if self.covariance.any():
+            for first, second in zip(*np.triu_indices(len(self.covariance)), strict=True):
+                part = np.vecdot(self.basis @ self.covariance[first, :, second], self.basis)
+                total[:, first, second] = total[:, second, first] = part
+            total = self.transfer @ total @ self.transfer.mT
         total[:, self.rank :, self.rank :] += self.system.sharp_covariance
         return total
 
-    def of_sum(self, weights: np.ndarray) -> np.ndarray:
-        """Return the covariance of the components' weighted sums over the channels: (k, k)."""
-        mapping = np.tensordot(self.transfer * weights[:, None, None], self.basis, (0, 0))
-        total = np.einsum("jka,kalb,mlb->jm", mapping, self.covariance, mapping, optimize=True)
-        total[self.rank :, self.rank :] += np.tensordot(weights**2, self.system.sharp_covariance, 1)
+    def of_sums(self, activations: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the covariance of each background's sums, for (1 or spectra, k, channels)."""
+        sharp = activations[:, self.rank :]
+        variance = np.einsum("sa,nab,sb->sn", sharp, self.system.sharp_covariance, sharp)
+        total = (weights * variance[:, None]) @ weights.mT
+        if self.covariance.any():
+            moved = np.einsum("sj,njk->skn", activations, self.transfer)
+            mapping = (weights[:, :, None] * moved[:, None]) @ self.basis
+            mapping = mapping.reshape(*mapping.shape[:2], -1)
+            total += mapping @ self.covariance.reshape(mapping.shape[-1], -1) @ mapping.mT
         return total
+
+
+class BackgroundErrors(SpectrumErrors):
+    """All of a background's error at each point."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.shared = packed(ComponentErrors(state).per_channel())
+
+    def deviations(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
+        """Return it away from the peaks, and towards them: (2, spectra, channels)."""
+        # With spare components, huge terms cancel in these sums.
+        shared = np.maximum(pair_products(activations.T).T @ self.shared.T, 0)
+        if self.local:
+            terms = self.local.terms(self.local.weigher.binned(block), pilot)
+            own = (
+                self.local.weigher.grid.interpolated(terms.bounded_band).swapaxes(0, 1)
+                / normal_reach(BAND)
+            ) ** 2
+        else:
+            covariance = np.linalg.inv(self.curvature(*self.terms(block, activations, pilot)))
+            own = np.array([np.maximum(packed(covariance) @ self.pairs, 0)] * 2)
+        return np.sqrt(shared + own)
 
 
 def packed(matrices: np.ndarray) -> np.ndarray:

@@ -20,12 +20,12 @@ def residual():
 @pytest.fixture
 def points():
     rng = np.random.default_rng(1)
-    return MixturePoints(rng.uniform(0.5, 2, (3, 300)), rng.uniform(0, 1, (1, 300)))
+    return MixturePoints(rng.uniform(0.5, 2, (3, 300)))
 
 
 @pytest.mark.parametrize("mixture", MIXTURES)
 def test_density_and_probability_match_scipy(residual, points, mixture):
-    sigma = np.sqrt(mixture[0] ** 2 * points.noise_variance + points.flank_variance)
+    sigma = np.sqrt(mixture[0] ** 2 * points.noise_variance)
     logpdf, gamma = mixture_logpdf(residual, sigma, *mixture[1:])
     sums = points.terms(residual, np.array(mixture)).sums
     np.testing.assert_allclose(sums[:, 0], np.nansum(logpdf, axis=1), rtol=1e-11)

@@ -102,7 +102,7 @@ def test_xarray_opens_the_file_alone(fit, path):
         assert list(file.name.values) == list("abcdef")
         assert file.x.attrs == Y.x.attrs
         assert file.set_aside.flag_meanings.split()[int(file.set_aside[1, 60])] == "cosmic_rays"
-        wanted = SETTINGS | {"format_version": 2, "emgm_pp_version": emgm.__version__}
+        wanted = SETTINGS | {"format_version": 3, "emgm_pp_version": emgm.__version__}
         assert wanted.items() <= file.attrs.items()
 
 
@@ -191,11 +191,19 @@ def test_stored_results_outlive_the_algorithm(chunks, fit, path, monkeypatch):
     assert_same(loaded.interval()[0], wanted)
 
 
-def test_the_entries_are_those_of_version_2(fit):
+def test_the_entries_are_those_of_version_3(fit):
     """A failure here means that the format has changed: raise its version, and migrate."""
-    with h5py.File(FIXTURE.with_name("fit_v2.nc")) as file:
+    with h5py.File(FIXTURE.with_name("fit_v3.nc")) as file:
         released = json.loads(file["emgm_state/manifest"][...].tobytes())["entries"]
     assert schema.entries_of(fit._record).keys() == released.keys()
+
+
+def test_a_file_of_version_3_gives_the_results_of_its_day():
+    fit = emgm.load(FIXTURE.with_name("fit_v3.nc"))
+    with np.load(FIXTURE.with_name("fit_v3_expected.npz")) as expected:
+        assert_allclose(fit.interval(), expected["band"], rtol=1e-4)
+        assert_allclose(fit.area(20, 38), expected["area"], rtol=1e-4)
+        assert_allclose(fit.apply(expected["new"]).background, expected["applied"], rtol=1e-4)
 
 
 def test_a_file_of_version_2_opens_whole():
@@ -264,7 +272,7 @@ def test_an_input_is_never_overwritten(fit, tmp_path):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = schema.FORMAT_VERSION + 1
 
 
 def flipped(name):
@@ -281,7 +289,7 @@ def flipped(name):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (newer, "format version 3.*upgrade"),
+        (newer, "format version 4.*upgrade"),
         (lambda path: path.write_text("1,2\n"), "not a fit"),
         (lambda path: path.write_bytes(b""), "not a fit"),
         (lambda path: Y.to_netcdf(path, engine="h5netcdf"), "not a fit"),

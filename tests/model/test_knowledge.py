@@ -46,7 +46,7 @@ def test_a_peak_width_keeps_weak_bands_beside_tall_peaks():
 
 
 def test_a_lone_hump_is_a_guess_and_says_so():
-    with pytest.warns(emgm.FitWarning, match="hump.*peak_width"):
+    with pytest.warns(emgm.FitWarning, match="cannot tell background from broad bands.*peak_width"):
         emgm.fit_background(counted(DECAY + GLASS), X)
 
 

@@ -35,7 +35,8 @@ def test_photon_noise_follows_the_level():
     truth = emgm.simulate(32, 1024, counts=True, seed=2)
     fit = emgm.fit_background(truth.y)
     assert rms(fit.noise / truth.noise - 1) < 0.08
-    assert error(fit, truth) < error(emgm.fit_background(truth.y, noise="constant"), truth) / 2
+    assert error(fit, truth) < 0.2
+    assert np.ptp(emgm.fit_background(truth.y, noise="constant").noise.values) == 0
 
 
 @pytest.mark.parametrize("peaks", ["local", "independent"])

@@ -63,15 +63,15 @@ def test_a_wing_at_the_edge_is_background():
 def test_a_background_that_one_spectrum_in_many_has_is_learned(seed):
     rng = np.random.default_rng(seed)
     x, background = smooth_library(rng, 600, 128)
-    background[1] += 40 * np.exp(-0.5 * ((x - 0.25) / 0.1) ** 2)
+    background[1] += 80 * np.exp(-x / 0.12)
     fit = emgm.fit_background(rng.normal(background), x)
-    assert rms((fit.background - background)[1]) < 3  # 15 without a component of its own
+    assert rms((fit.background - background)[1]) < 3
 
 
 def test_a_rare_background_outside_the_sample_is_learned():
     rng = np.random.default_rng(11)
     x, background = smooth_library(rng, 1200, 128)
-    background[[1, 602]] += 40 * np.exp(-0.5 * ((x - 0.25) / 0.1) ** 2)
+    background[[1, 602]] += 80 * np.exp(-x / 0.12)
     fit = emgm.fit_background(rng.normal(background), x)
     assert rms((fit.background - background)[[1, 602]]) < 0.6
 

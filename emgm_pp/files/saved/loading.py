@@ -12,7 +12,7 @@ import numpy as np
 
 from emgm_pp import __version__
 from emgm_pp.files.reading.options import require
-from emgm_pp.files.saved import codec, variables
+from emgm_pp.files.saved import codec, variables, version_1, version_2
 from emgm_pp.files.saved.labels import read_labels
 from emgm_pp.files.saved.schema import (
     FORMAT,
@@ -22,7 +22,6 @@ from emgm_pp.files.saved.schema import (
     PER_POINT_RESULTS,
     fit_from,
 )
-from emgm_pp.files.saved.version_1 import migrated
 from emgm_pp.model.record import Record
 from emgm_pp.options import whole_number
 from emgm_pp.spectra.blocks import Block
@@ -107,15 +106,19 @@ def _read_fit(path: Path, file: h5py.File, version: int, chunks: int | str | Non
     if blocks is not None:  # the fit now depends on this file
         layout = replace(layout, opened_from=str(path.resolve()))
     if version == 1:
-        entries = migrated({key: decode(node) for key, node in manifest.items() if key != "layout"})
+        entries = version_1.migrated(
+            {key: decode(node) for key, node in manifest.items() if key != "layout"}
+        )
     else:
         entries = {name: decode(node) for name, node in manifest["entries"].items()}
+    if version < 3:
+        entries = version_2.migrated(entries)
     x, (state, options, findings) = entries["x"], fit_from(entries)
     expected = (len(state.solution.estimate.activations), len(x))
     if (np.prod(shape[:-1]), shape[-1]) != expected:
         raise ValueError(f"its data have shape {shape}, but its fit is of {expected}")
 
-    cleaner = Cleaner(sorting_order(x), entries["unit"], entries["screen"])
+    cleaner = Cleaner(sorting_order(x), entries["unit"], entries["screen"], entries.get("ray_rule"))
     mask, noise = (
         read(f"{GROUP}/{name}") if name in manifest["given"] else None for name in ("mask", "noise")
     )
@@ -123,7 +126,10 @@ def _read_fit(path: Path, file: h5py.File, version: int, chunks: int | str | Non
     # What was stored is never worked out again, so a later release gives the same results.
     spectra = _with_reasons(spectra, read("set_aside"))
     vars(spectra)["survey"] = entries["survey"]
+    if version < 3:
+        state = version_2.in_company(state, spectra)
     stored = {name: read(name).reshape(expected) for name in PER_POINT_RESULTS}
+    stored["summary"] = _text(file.attrs.get("summary", ""))
     return Record(spectra, state, options, findings, stored)
 
 

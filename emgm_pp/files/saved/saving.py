@@ -2,7 +2,6 @@
 
 import json
 import os
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,9 +21,6 @@ from emgm_pp.files.saved.schema import (
 )
 from emgm_pp.files.saved.variables import Check, create, fill
 from emgm_pp.model.record import Record
-from emgm_pp.spectra.blocks import Block
-from emgm_pp.spectra.cleaning import Cleaner
-from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.screen import REASONS
 from emgm_pp.uncertainty.bands import peak_probability
 
@@ -56,7 +52,7 @@ def _write_results(file: Any, record: Record, dims: list[str], check: Check) -> 
 
     flat = record.background(), record.corrected(), peak_probability(record)
     arrays = dict(zip(PER_POINT_RESULTS, flat, strict=True))
-    arrays |= {"data": spectra.values, "set_aside": _reasons(spectra)}
+    arrays |= {"data": spectra.values, "set_aside": spectra.flags()}
     arrays = {name: array.reshape(spectra.layout.shape) for name, array in arrays.items()}
     data_attrs = shown_attrs(spectra.layout.attrs)
     units = {key: value for key, value in data_attrs.items() if key == "units"}
@@ -78,18 +74,6 @@ def _write_results(file: Any, record: Record, dims: list[str], check: Check) -> 
     file.dimensions["component"] = len(components)
     fill([add("components", ["component", dims[-1]], components, units)], [components])
     fill([add("activations", [*dims[:-1], "component"], activations, {})], [activations])
-
-
-def _reasons(spectra: Spectra) -> Any:
-    """Return why each point was set aside, in the user's order."""
-    if spectra.reasons is not None:
-        return spectra.cleaner.restore(spectra.reasons)
-    return spectra.source.map(partial(_block_reasons, spectra.cleaner)).astype(np.uint8)
-
-
-def _block_reasons(cleaner: Cleaner, block: Block) -> np.ndarray:
-    assert block.reasons is not None
-    return cleaner.restore(block.reasons)
 
 
 def _write_state(group: Any, record: Record, layout: dict[str, Any], check: Check) -> None:

@@ -1,7 +1,7 @@
 """The saved format: its names, and the one place where they are mapped to a fit and back.
 
 An entry's name and meaning never change within a version. A change of the model that needs other
-entries raises the version, and adds a migration such as `version_1`.
+entries raises the version, and adds a migration such as `version_2`.
 """
 
 from typing import Any
@@ -11,15 +11,19 @@ from emgm_pp.em.optimise import Solution
 from emgm_pp.em.quality import Quality
 from emgm_pp.em.sweep import Sums, Sweep
 from emgm_pp.maths.priors import Priors, ScalarPrior
-from emgm_pp.model.mixture import Mixture, Peaks
+from emgm_pp.model.inputs import Company
+from emgm_pp.model.local import LocalMixture
+from emgm_pp.model.mixture import Mixture
+from emgm_pp.model.network import Network
 from emgm_pp.model.noise import Noise, NoiseLaw
-from emgm_pp.model.peaks import Widths
 from emgm_pp.model.record import Findings, Record
+from emgm_pp.model.smoothness import Step
 from emgm_pp.model.state import State
+from emgm_pp.model.weighing import Weigher
 from emgm_pp.options import Options
 
 FORMAT = "emgm_pp background fit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 GROUP = "emgm_state"
 MANIFEST = "manifest"  # JSON, in that group: every entry but the arrays, and where those are
@@ -44,18 +48,19 @@ _SECTIONS: dict[str, dict[str, str]] = {
         "options": "rank length_scale substrate peaks noise tolerance max_sweeps "
         "exclude anchors peak_width steps blank",
         "findings": "warnings notes",
-        "fit": "length_scale lam_and_eps non_negative steps blank_noise",
+        "fit": "length_scale lam_and_eps non_negative steps blank_noise band_width",
         "model": "basis pilot_activations=pilot fixed_components",
         "priors": "coefficient_mean coefficient_precision sharp_precision "
         "activation_mean activation_precision blank",
         "estimate": "coefficients sharp activations scalars=mixture",
         "solution": "history converged",
         "sums": "likelihood gradient curvature",
-        "pilot": "components substrate=sharp blanks tempering",
+        "pilot": "components",
         "noise": "sigma correlation",
         "noise_law": "origin span linear quadratic constant roughness",
-        "peaks": "clearing far_share faint most_strength substrate_misfit anchored",
-        "widths": "typical broad",
+        "local": "smooth substrate typical_peaks has_noise_law",
+        "weigher": "x least_noise peak_width length_scale anchors",
+        "company": "mean floor spread size",
         "settler": "components scalars=mixture mean precision",
         "quality": "support overshoot clearance",
         "usual": "support overshoot clearance",
@@ -82,28 +87,52 @@ def entries_of(record: Record) -> Entries:
         "quality": state.quality,
         "usual": state.usual,
     }
-    if mixture.peaks is not None:
-        holders |= {"peaks": mixture.peaks, "widths": mixture.peaks.widths}
-    return {
-        "x": spectra.x,
-        "unit": spectra.cleaner.unit,
-        "screen": spectra.cleaner.find_faults,
-        "survey": spectra.survey,
-        "priors.scalars": tuple(tuple(prior) for prior in state.model.priors.mixture),
-    } | {
-        f"{section}.{name}": getattr(holder, attribute)
-        for section, holder in holders.items()
-        for name, attribute in _SECTIONS[section].items()
-    }
+    more: Entries = {}
+    if state.local:
+        weigher = state.local.weigher
+        holders |= {"local": state.local, "weigher": weigher}
+        holders |= {"company": weigher.company} if weigher.company else {}
+        more = network_entries(weigher.network) | {
+            "weigher.steps": tuple(map(tuple, weigher.steps))
+        }
+    return (
+        more
+        | {
+            "x": spectra.x,
+            "unit": spectra.cleaner.unit,
+            "screen": spectra.cleaner.find_faults,
+            "ray_rule": spectra.cleaner.ray_rule,
+            "survey": spectra.survey,
+            "priors.scalars": tuple(tuple(prior) for prior in state.model.priors.mixture),
+        }
+        | {
+            f"{section}.{name}": getattr(holder, attribute)
+            for section, holder in holders.items()
+            for name, attribute in _SECTIONS[section].items()
+        }
+    )
+
+
+def network_entries(network: Network) -> Entries:
+    """A fit keeps its own network, so that later training changes nothing that is asked of it."""
+    return {f"network.{name}": matrix for name, matrix in network.weights.items()}
 
 
 def fit_from(entries: Entries) -> tuple[State, Options, Findings]:
     def read(section: str) -> Entries:
         return {to: entries[f"{section}.{name}"] for name, to in _SECTIONS[section].items()}
 
-    peaks = Peaks(Widths(**read("widths")), **read("peaks")) if "peaks.faint" in entries else None
     noise = Noise(NoiseLaw(**read("noise_law")), **read("noise"))
-    mixture = Mixture(noise=noise, peaks=peaks, **read("pilot"))
+    mixture: Mixture | LocalMixture = Mixture(noise=noise, **read("pilot"))
+    if "weigher.x" in entries:
+        layers = {name[8:]: value for name, value in entries.items() if name.startswith("network.")}
+        weigher = Weigher(
+            Network(layers),
+            steps=tuple(Step(*step) for step in entries["weigher.steps"]),
+            company=Company(**read("company")) if "company.size" in entries else None,
+            **read("weigher"),
+        )
+        mixture = LocalMixture(weigher, noise=noise, **read("pilot"), **read("local"))
     scalars = tuple(ScalarPrior(*prior) for prior in entries["priors.scalars"])
     priors = Priors(mixture=scalars, **read("priors"))
     state = State(

@@ -1,4 +1,6 @@
-"""Turns the manifest of format version 1, a tree of the classes of release 0.1, into entries."""
+"""Turns the manifest of format version 1, a tree of the classes of release 0.1, into the
+entries of version 2, as far as `version_2` reads them.
+"""
 
 from typing import Any
 
@@ -6,14 +8,13 @@ import numpy as np
 
 from emgm_pp.files.saved.schema import Entries
 
-_REACH = 8.0  # version 1 kept this many widths of the broad peaks, and not the width itself
 _NONE = np.empty((0, 0))
 
 
 def migrated(tree: dict[str, Any]) -> Entries:
     state = tree["state"]
     model, solution, settler = state["model"], state["solution"], state["settler"]
-    mixture, x = model["residuals"], tree["x"]
+    mixture = model["residuals"]
     sections = {
         "options": tree["options"]
         | {"exclude": (), "anchors": (), "peak_width": None, "steps": None, "blank": 0},
@@ -28,12 +29,7 @@ def migrated(tree: dict[str, Any]) -> Entries:
         "estimate": solution["estimate"] | {"scalars": solution["estimate"]["mixture"]},
         "solution": solution,
         "sums": solution["sums"],
-        "pilot": {
-            "components": mixture["components"],
-            "substrate": mixture["sharp"],
-            "blanks": 0,
-            "tempering": (1 - mixture.get("feedback", 0)) ** 2,
-        },
+        "pilot": {"components": mixture["components"], "substrate": mixture["sharp"]},
         "noise": mixture,
         "noise_law": mixture["law"],
         "settler": {
@@ -46,15 +42,7 @@ def migrated(tree: dict[str, Any]) -> Entries:
         "usual": state["usual"],
     }
     if mixture["width"]:
-        sections["widths"] = {"typical": mixture["width"], "broad": mixture["broadest"] / _REACH}
-        sections["peaks"] = {
-            "clearing": 2 * state["length_scale"] * len(x) / np.ptp(x),
-            "far_share": 1.0,
-            "faint": mixture["leak"],
-            "most_strength": mixture.get("most_strength", 1e100),
-            "substrate_misfit": mixture.get("substrate_misfit", 0.0),
-            "anchored": np.empty(0),
-        }
+        sections["peaks"] = {"faint": mixture["leak"]}
     return {name: tree[name] for name in ("x", "unit", "screen", "survey")} | {
         f"{section}.{name}": value
         for section, values in sections.items()

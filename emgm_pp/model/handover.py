@@ -1,0 +1,137 @@
+"""States what the pilot has found as a model for the EM and for PyMC, over all the channels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emgm_pp.em.objective import Estimate, Model
+from emgm_pp.em.start import NO_MIXTURE
+from emgm_pp.maths.cells import weighted_products
+from emgm_pp.maths.filters import bridged
+from emgm_pp.maths.priors import VAGUE_SIGMA, Priors, ScalarPrior
+from emgm_pp.model.blank import Blank
+from emgm_pp.model.grid import NODES, coarser
+from emgm_pp.model.local import LocalMixture
+from emgm_pp.model.noise import Noise, channel_noise, fit_noise_law
+from emgm_pp.model.pilot import Pilot, Sample
+from emgm_pp.model.smoothness import SCALES, covariance_of, octaves
+from emgm_pp.options import Options
+
+_LAW_MISFIT = 0.15  # a law that is this near the network's noise is the more precise of the two
+_NOISE_ERROR = 0.05  # of the logarithm of the network's estimate
+_VISIBLE_DETAIL = 0.1  # of the noise
+_FEWEST_CLEAR = 200  # points
+_NOTHING = 1e-8  # a variance that stands for none
+
+
+def local_model(
+    sample: Sample,
+    pilot: Pilot,
+    options: Options,
+    sigma: ScalarPrior,
+    blank: Blank,
+    multiple: float,
+) -> tuple[Model, Estimate]:
+    """Return the model, and the pilot's factors in it. The set is a `multiple` of the sample."""
+    space, sharp, (rank, _) = sample.space, pilot.sharp, pilot.coefficients.shape
+    basis, to_basis, precision = _orthonormal(
+        sample.functions, covariance_of(pilot.amplitudes, space.kernels)
+    )
+
+    def padded(rows: np.ndarray) -> np.ndarray:
+        return np.pad(rows, ((0, len(sharp.shapes)), (0, 0)))
+
+    noise, has_law = noise_of(sample, pilot, options, sigma)
+    if sigma is VAGUE_SIGMA:  # the network has seen the noise at every point, whatever its weight
+        sigma = ScalarPrior("lognorm", _NOISE_ERROR, noise.sigma)
+    activations = np.column_stack([pilot.activations, sharp.scales])
+    estimate = Estimate(
+        padded(pilot.coefficients @ to_basis),
+        sharp.shapes,
+        activations,
+        np.array([noise.sigma, 1, 0.5]),
+    )
+    components = estimate.components(basis)
+    substrate = np.zeros(components.shape)
+    substrate[rank : rank + sharp.substrates] = sharp.shapes[: sharp.substrates]
+    mixture = LocalMixture(
+        sample.weigher.among(*pilot.backgrounds.seen(sample)),
+        components,
+        padded(space.smooth(pilot.coefficients)),
+        substrate,
+        bridged(sample.block.y - activations @ components).mean(axis=0),
+        noise,
+        has_law,
+    )
+    # What peaks hide does not average away, so the prior keeps the say that it had in the sample.
+    priors = Priors(
+        padded(space.constant_part(pilot.coefficients) @ to_basis),
+        multiple
+        * np.concatenate(
+            [precision, np.tile(np.eye(basis.shape[1]) / _NOTHING, (len(sharp.shapes), 1, 1))]
+        ),
+        1 / (np.vstack([sharp.variance, blank.variance]) + _NOTHING),
+        np.append(np.zeros(rank), sharp.scale_prior()[0]),
+        np.append(pilot.activation_precision, sharp.scale_prior()[1]),
+        (sigma, *NO_MIXTURE[1:]),
+        blank.values,
+    )
+    weights = multiple * (activations**2).T @ pilot.terms.weight
+    curvature = weighted_products(sample.weigher.grid.bins(basis.T), weights)
+    priors = priors.anchored(estimate.coefficients, rank, curvature)
+    return Model(basis, priors, mixture, activations), estimate
+
+
+def _orthonormal(functions: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return a basis of what the priors allow, the map into it, and their precision there."""
+    whole, triangle = np.linalg.qr(functions.T)
+    covariance = triangle @ covariance @ triangle.T
+    sizes, axes = np.linalg.eigh(covariance.sum(axis=0)[1:, 1:])
+    floor = max(1e-15 * covariance.max(), _NOTHING)
+    is_allowed = sizes > min(1e4 * _NOTHING, sizes[-min(len(covariance), len(sizes))] / 2)
+    axes = np.pad(axes[:, is_allowed], (1, 0))
+    axes[0, 0] = 1  # the constant stays exact, since it may be huge
+    sizes, own = np.linalg.eigh(axes.T @ covariance @ axes)
+    return whole @ axes, triangle.T @ axes, own / np.maximum(sizes, floor)[:, None] @ own.mT
+
+
+def noise_of(
+    sample: Sample, pilot: Pilot, options: Options, sigma: ScalarPrior
+) -> tuple[Noise, bool]:
+    """Return the law that is nearest to the noise that the network sees, and whether it will do."""
+    block, terms, grid = sample.block, pilot.terms, sample.weigher.grid
+    level = (
+        pilot.backgrounds.coefficients @ sample.functions + pilot.sharp.scales @ pilot.sharp.shapes
+    )
+    seen, is_measured = (
+        grid.interpolated(sample.binned.scale * terms.noise_factor),
+        ~np.isnan(block.y),
+    )
+    correlation = float(np.median(terms.correlation))
+    is_white = correlation < 1 + _LAW_MISFIT
+    # Where the floor shows, white noise can be measured more closely than the network sees it.
+    measured = channel_noise(block.y - level)
+    is_clear = (grid.interpolated(terms.peak_share) < 0.5) & (measured < 5 * seen)
+    is_direct = is_white and is_clear.sum() > max(_FEWEST_CLEAR, 0.1 * is_measured.sum())
+    sizes, where = (measured, is_clear) if is_direct else (seen, is_measured)
+    size, law = fit_noise_law(
+        sizes[where], level[where], level[is_measured], options.noise == "auto"
+    )
+    noise = Noise(law, size, 1.0 if is_white else correlation)
+    if options.noise != "auto":
+        return replace(noise, sigma=sigma.first) if sigma.family == "held" else noise, True
+    noise = noise.with_roughness_of(block, level, is_direct)
+    misfit = np.log(seen / noise.deviation(block, level))[is_measured]
+    return replace(noise, sigma=sigma.first) if sigma.family == "held" else noise, bool(
+        misfit.std() < _LAW_MISFIT
+    )
+
+
+def length_scale_of(sample: Sample, pilot: Pilot) -> float:
+    """Return the scale, in the units of x, under which the backgrounds have no visible detail."""
+    details, _ = octaves(sample.space.smooth(pilot.activations @ pilot.coefficients))
+    finer = np.cumsum(
+        np.mean((details / coarser(pilot.terms.noise, NODES)[:, None]) ** 2, axis=(0, 2))
+    )
+    share = np.interp(2 * np.log(_VISIBLE_DETAIL), np.log(finer + 1e-300), np.log(SCALES))
+    return float(np.exp(share) * sample.weigher.grid.span)

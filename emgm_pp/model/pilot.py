@@ -1,0 +1,179 @@
+"""The pilot fit of a few spectra: one step from state to state, repeated until it settles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from emgm_pp.model.binned import Binned
+from emgm_pp.model.blank import Blank
+from emgm_pp.model.floor import rough_floor
+from emgm_pp.model.grid import BINS, NODES, coarser
+from emgm_pp.model.pooling import (
+    LowRankFit,
+    principal_directions,
+    prior_root,
+    signal_shares,
+    typical_covariance,
+)
+from emgm_pp.model.sharp import SharpParts, allowing_for
+from emgm_pp.model.smoothness import Space, space_of
+from emgm_pp.model.terms import Terms
+from emgm_pp.model.weighing import Weigher
+from emgm_pp.spectra.blocks import Block
+
+MOST_COMPONENTS = 12
+MOST_STEPS = 40
+_SETTLED = 0.05  # the RMS change in a step, as a share of the band's reach
+_CLEAR = 1.8  # times what noise could give: weaker components change little, and cost much
+_RESHAPINGS = 4
+_LEAST_SHARE = 0.1  # of signal, in a component that the user's rank asks for
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The spectra of the pilot, and what stays fixed while they are fitted."""
+
+    block: Block
+    binned: Binned
+    weigher: Weigher
+    rank: int | None = None
+
+    @cached_property
+    def space(self) -> Space:
+        return space_of(self.weigher.length_scale, len(self.weigher.steps))
+
+    @cached_property
+    def functions(self) -> np.ndarray:
+        return self.space.functions(self.weigher.grid.places, self.weigher.steps)
+
+    @cached_property
+    def in_parts(self) -> np.ndarray:
+        return self.weigher.grid.parts(self.functions)
+
+    @cached_property
+    def in_bins(self) -> np.ndarray:
+        return coarser(self.in_parts, BINS)
+
+
+class Backgrounds(NamedTuple):
+    """The state."""
+
+    coefficients: np.ndarray  # (spectra, functions)
+    sharp: SharpParts
+
+    def seen(self, sample: Sample) -> tuple[Binned, np.ndarray]:
+        """Return the spectra as the network is to see them, and the backgrounds in their parts."""
+        sharp, grid = self.sharp, sample.weigher.grid
+        background, count = (
+            self.coefficients @ sample.in_parts + sharp.in_parts(grid),
+            sharp.substrates,
+        )
+        substrate = sharp.scales[:, :count] @ grid.parts(sharp.shapes[:count]) if count else None
+        return allowing_for(substrate, sample.binned), background
+
+    def terms(self, sample: Sample, is_set: bool = True) -> Terms:
+        return sample.weigher.terms(
+            *self.seen(sample), sample.space.smooth(self.coefficients), is_set
+        )
+
+
+class Pilot(NamedTuple):
+    """The outcome of a step: low-rank factors, and the priors under which they are the best."""
+
+    activations: np.ndarray  # (spectra, components)
+    coefficients: np.ndarray  # (components, functions)
+    sharp: SharpParts
+    activation_precision: np.ndarray
+    amplitudes: np.ndarray  # (components, terms, functions)
+    terms: Terms
+    is_settled: bool = False
+
+    @property
+    def backgrounds(self) -> Backgrounds:
+        return Backgrounds(self.activations @ self.coefficients, self.sharp)
+
+
+def start(
+    sample: Sample, substrates: int = 0, blank: Blank | None = None, is_low: bool = False
+) -> Backgrounds:
+    weigher, block = sample.weigher, sample.block
+    blank = blank or Blank.none(block.y.shape[1])
+    sharp = SharpParts(blank.values, blank.rough_scales(block), 0, blank.values[:0])
+
+    def under(sharp: SharpParts) -> np.ndarray:
+        parts = sample.binned.parts - sharp.in_parts(weigher.grid)
+        floor = rough_floor(
+            parts, weigher.peak_width, weigher.length_scale, bool(weigher.anchors), is_low
+        )
+        return sample.space.nearest(sample.in_bins, floor)
+
+    if substrates:
+        excess = block.y - under(sharp) @ sample.functions - sharp.scales @ sharp.shapes
+        sharp = sharp.with_first_substrates(excess, substrates)
+    state = Backgrounds(under(sharp), sharp)
+    # The substrates are then held, or they would go on trading with the smooth components.
+    for _ in range(_RESHAPINGS if substrates else 0):
+        pilot = step(sample, state)
+        smooth = pilot.backgrounds.coefficients
+        noise = weigher.grid.interpolated(sample.binned.scale * pilot.terms.noise_factor)
+        state = Backgrounds(
+            smooth, pilot.sharp.reshaped(block.y - smooth @ sample.functions, noise)
+        )
+    return state
+
+
+def step(sample: Sample, state: Backgrounds) -> Pilot:
+    """Ask the network for each bin's terms and for the prior, and fit the factors to them."""
+    space, functions, (own, sharp) = sample.space, sample.in_bins, state
+    terms, grid, allowed = (
+        state.terms(sample),
+        sample.weigher.grid,
+        space.allowed(sample.weigher.length_scale, sample.weigher.peak_width),
+    )
+    weight, shift = terms.weight.astype(float), terms.shift.astype(float)
+    noise = np.exp(np.log(coarser(terms.noise, NODES)).mean(axis=0, keepdims=True))
+    first, later = (np.exp(np.vecmat(g.mean(axis=0), space.gain_spread)) for g in terms.log_gains)
+
+    activations, coefficients, shares = np.ones((1, 1)), own, np.ones(1)
+    if len(own) > 1 or len(sharp.shapes):
+        covariance = typical_covariance(space, own, noise, allowed, first)
+    if len(sharp.shapes):
+        sharp = sharp.rescaled(weight, shift, prior_root(covariance).T @ functions, grid)
+        shift -= (sharp.scales - state.sharp.scales) @ grid.bins(sharp.shapes)
+    if len(own) > 1:
+        found = principal_directions(own, weight, shift, functions, covariance)
+        shares = signal_shares(found.strengths, terms.threshold.mean())
+        most = min(MOST_COMPONENTS, len(own) - sharp.substrates)
+        rank = sample.rank or int(
+            np.clip(np.count_nonzero(shares * (found.strengths > _CLEAR)), 1, most)
+        )
+        shares = np.append(1, np.maximum(shares[1:rank], _LEAST_SHARE if sample.rank else 0))
+        activations, coefficients = found.activations[:, :rank], found.coefficients[:rank]
+
+    amplitudes = space.details(coefficients, noise, allowed) * [
+        first,
+        *[later] * (len(shares) - 1),
+    ]
+    target, mean = own @ functions + shift, space.constant_part(coefficients)
+    fit = LowRankFit(weight, target, functions, space.kernels, amplitudes, activations, mean)
+    change = np.linalg.solve(fit.system(), fit.imbalance(coefficients).ravel())
+    coefficients = coefficients + change.reshape(coefficients.shape)
+    activations, precision = fit.best_activations(coefficients, shares)
+    return Pilot(activations, coefficients, sharp, precision, amplitudes, terms)
+
+
+def settled(sample: Sample, state: Backgrounds) -> Pilot:
+    """Repeat the step. One that turns back is shortened, which ends any cycle."""
+    share, before = 1.0, np.zeros((len(state.coefficients), BINS))
+    for _ in range(MOST_STEPS):
+        pilot = step(sample, state)
+        stride = pilot.backgrounds.coefficients - state.coefficients
+        moved = coarser(pilot.backgrounds.seen(sample)[1] - state.seen(sample)[1], BINS)
+        change = moved / pilot.terms.band.mean(axis=1)
+        if np.mean(change**2) < _SETTLED**2:
+            return pilot._replace(is_settled=True)
+        share = share / 2 if np.vdot(change, before) < 0 else min(1.3 * share, 1.0)
+        state, before = Backgrounds(state.coefficients + share * stride, pilot.sharp), change
+    return pilot

@@ -1,0 +1,110 @@
+"""The errors of weighted sums of corrected spectra, such as areas and the parameters of lines."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emgm_pp.model.state import State
+from emgm_pp.options import BAND
+from emgm_pp.spectra.blocks import Block
+from emgm_pp.uncertainty.errors import ComponentErrors, SpectrumErrors, normal_reach
+from emgm_pp.uncertainty.waves import wave_sizes, waves
+
+
+class Corrected(NamedTuple):
+    """A block less its background, in the fit's units. Each array has a row for each spectrum.
+
+    The background's error is `reach` times a sum of `shapes`, which all spectra have, with random
+    amounts whose covariance is `root @ root.T`.
+    """
+
+    y: np.ndarray  # NaN where a point is left out
+    variance: np.ndarray  # of the noise, at the point's own height
+    peak_share: np.ndarray
+    reach: np.ndarray  # (2, spectra, channels): away from the peaks, and towards them
+    shapes: np.ndarray  # (shapes, channels)
+    root: np.ndarray  # (spectra, shapes, any)
+    own_share: np.ndarray  # of that error's variance: what the set does not have in common
+    activations: np.ndarray
+    correlation: float  # how many channels' noise counts as one
+
+
+class SumErrors(SpectrumErrors):
+    """Weights are (spectra or 1, sums, channels), and covariances are (spectra, sums, sums)."""
+
+    def __init__(self, state: State, unit: float) -> None:
+        super().__init__(state)
+        self.unit = abs(unit)
+        self.of_components, self.blank_noise = ComponentErrors(state), state.blank_noise
+
+    def corrected(
+        self, block: Block, activations: np.ndarray, pilot: np.ndarray, lowest: np.ndarray
+    ) -> Corrected:
+        noise, background = self.mixture.noise, np.maximum(activations @ self.components, lowest)
+        y, ones = block.y - background, np.ones(block.y.shape)
+        peaks = np.fmax(y, 0)
+        if self.local:
+            grid, (terms, _, deviation) = self.local.weigher.grid, self.local.seen(block, pilot)
+            variance = (self.parameters[0] / noise.sigma * deviation) ** 2
+            if block.noise is None:  # a peak's own counts are noisy too
+                variance += (
+                    self._gain(background, variance, grid.interpolated(terms.counting)) * peaks
+                )
+            reach = grid.interpolated(terms.bounded_band).swapaxes(0, 1) / normal_reach(BAND)
+            sizes = wave_sizes(terms.error_scale)
+            company = self.local.weigher.company
+            is_set = company is not None and company.size > 1
+            return Corrected(
+                y,
+                variance,
+                grid.interpolated(terms.peak_share),
+                reach,
+                waves(grid.places),
+                sizes[..., None] * np.eye(sizes.shape[1]),
+                1 / (1 + is_set * np.exp(terms.common_odds)),
+                activations,
+                noise.correlation,
+            )
+        variance = self.parameters[0] ** 2 * self.mixture.noise_variance(block, pilot) * ones
+        if noise.law.follows_level:
+            variance *= noise.law.variance(background + peaks) / noise.law.variance(background)
+        curvature = self.curvature(*self.terms(block, activations, pilot))
+        root = np.linalg.inv(np.linalg.cholesky(curvature)).mT
+        reach = np.array([ones, ones])
+        return Corrected(
+            y,
+            variance,
+            ones,
+            reach,
+            self.components,
+            root,
+            ones[:, 0],
+            activations,
+            noise.correlation,
+        )
+
+    def _gain(self, background: np.ndarray, variance: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Return the variance that a unit of height adds: as in counts, if the noise is theirs."""
+        ratio = self.unit * np.median(variance, axis=1) / (np.median(background, axis=1) + 1e-300)
+        law = self.mixture.noise.law
+        slope = self.parameters[0] ** 2 * law.linear / law.span
+        return np.where(np.abs(ratio - 1)[:, None] < 0.3, 1 / self.unit, np.maximum(seen, slope))
+
+    def of_noise(self, corrected: Corrected, weights: np.ndarray) -> np.ndarray:
+        return corrected.correlation * (weights * corrected.variance[:, None]) @ weights.mT
+
+    def of_background(
+        self, corrected: Corrected, weights: np.ndarray, shared: bool, side: int | None = None
+    ) -> np.ndarray:
+        """`side` chooses one of the `reach`. Without `shared`, common errors are left out."""
+        reach = corrected.reach.mean(axis=0) if side is None else corrected.reach[side]
+        root = (weights * reach[:, None]) @ corrected.shapes.T @ corrected.root
+        if not shared:
+            return corrected.own_share[:, None, None] * root @ root.mT
+        return root @ root.mT + self.of_components.of_sums(corrected.activations, weights)
+
+    def of_blanks(self, corrected: Corrected, weights: np.ndarray) -> np.ndarray:
+        """Return what the noise of any blanks adds, which all spectra have in common."""
+        scales = corrected.activations[:, corrected.activations.shape[1] - len(self.blank_noise) :]
+        variance = scales**2 @ self.blank_noise.reshape(-1, weights.shape[-1])
+        return (weights * variance[:, None]) @ weights.mT
