@@ -12,11 +12,12 @@ from emgm_pp.model.record import Record
 from emgm_pp.model.state import extend
 from emgm_pp.options import BAND, DRAWS, checked_ranges
 from emgm_pp.spectra.blocks import serial_blas
+from emgm_pp.spectra.cleaning import cleaned
 from emgm_pp.spectra.prepared import prepare_like
 from emgm_pp.spectra.progress import progress_bar
 from emgm_pp.spectra.screen import KEPT, REASONS
 from emgm_pp.uncertainty import bands
-from emgm_pp.uncertainty.areas import Area, net_area
+from emgm_pp.uncertainty.areas import Area, Ratio, net_area, net_ratio
 from emgm_pp.uncertainty.doubts import examine
 from emgm_pp.uncertainty.draws import Draws
 from emgm_pp.views.summary import describe
@@ -48,8 +49,36 @@ class BackgroundFit:
 
     @property
     def noise(self) -> Any:
-        """The noise's standard deviation at the level of the background."""
+        """The noise's standard deviation at the level of the background, not at a peak's."""
         return self._record.wrap(bands.noise(self._record), "noise")
+
+    @cached_property
+    def error(self) -> Any:
+        """The standard deviation of `corrected`, in an array like `y`.
+
+        It holds the noise at the point's own height, and the background's error. The second is
+        much the same in neighbouring channels, so it does not average away.
+        """
+        return self._record.wrap(bands.corrected_error(self._record), "error")
+
+    @cached_property
+    def flags(self) -> Any:
+        """Integers like `y`: 0 for a point that was fitted, or why it was set aside.
+
+        1 is masked, 2 not finite, 3 in an empty spectrum, 4 zero padding, 5 saturated, 6 a dead
+        pixel, 7 a cosmic ray, and 8 a dummy value.
+        """
+        return self._record.wrap(self._record.spectra.flags(), "flags")
+
+    @cached_property
+    def cleaned(self) -> Any:
+        """`corrected`, with cosmic rays and dead pixels bridged by straight lines.
+
+        It is NaN where nothing was measured: at padding, saturation, dummy values and gaps.
+        Points that were masked or excluded keep their values.
+        """
+        record = self._record
+        return record.wrap(cleaned(record.corrected(), record.spectra.flags(), self.x), "cleaned")
 
     @property
     def x(self) -> np.ndarray:
@@ -126,14 +155,88 @@ class BackgroundFit:
         lower, upper = bands.band(chosen, prob, posterior)
         return chosen.wrap(lower, "lower"), chosen.wrap(upper, "upper")
 
-    def area(self, low: float, high: float, prob: float = BAND, *, posterior: Any = None) -> Area:
-        """Return each spectrum's net area between two values of x, as (area, lower, upper).
+    def area(
+        self,
+        low: float,
+        high: float,
+        prob: float = BAND,
+        *,
+        posterior: Any = None,
+        shared: bool = True,
+    ) -> Area:
+        """Return each spectrum's net area between two values of x.
 
-        The interval covers the background's error and the noise within the range. Points that
-        were left out are bridged by straight lines.
+        Points that were left out are bridged by straight lines.
+
+        Parameters
+        ----------
+        low, high : float
+            The ends of the range, in the units of `x`.
+        prob : float
+            The probability that the interval holds the area. It covers the background's error
+            and the noise within the range.
+        posterior : optional
+            What `sample` returned, to take the background's error from its draws.
+        shared : bool
+            False leaves out the error that this fit's spectra have in common, which is right
+            for comparing them with each other.
+
+        Returns
+        -------
+        area, lower, upper
+            One value for each spectrum, in the units of `y` times those of `x`.
         """
-        columns = zip(net_area(self._record, low, high, prob, posterior), Area._fields, strict=True)
-        return Area(*(self._record.wrap_rows(*column) for column in columns))
+        found = net_area(self._record, low, high, prob, posterior, shared)
+        return Area(*map(self._record.wrap_rows, found, Area._fields))
+
+    def ratio(
+        self, numerator: Any, denominator: Any, prob: float = BAND, *, shared: bool = True
+    ) -> Ratio:
+        """Return each spectrum's ratio of two net areas.
+
+        Parameters
+        ----------
+        numerator, denominator : (low, high)
+            Two ranges of `x`.
+        prob : float
+            The probability that the interval holds the ratio. It allows for the correlation of
+            the two areas, and is infinite where the denominator could be zero.
+        shared : bool
+            As for `area`.
+
+        Returns
+        -------
+        ratio, lower, upper
+            One value for each spectrum.
+        """
+        found = net_ratio(self._record, numerator, denominator, prob, shared)
+        return Ratio(*map(self._record.wrap_rows, found, Ratio._fields))
+
+    def lines(self, at: Any = None, *, shared: bool = True) -> xr.Dataset:
+        """Fit pseudo-Voigt lines to every spectrum.
+
+        Neighbours that were not asked for are fitted too, and left out of the table.
+
+        Parameters
+        ----------
+        at : list or dict of float, optional
+            Positions that are right to within a line's width, in the order wanted, or by name.
+            Without them the lines are found.
+        shared : bool
+            False leaves out the error that this fit's spectra have in common, which is right
+            for comparing them with each other.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over the spectra's dimensions and `line`: `position` and `width` (the full width at
+            half height) in the units of `x`; `height`, `area`, and the `lorentzian` share; a
+            standard error `<name>_error` of each; and `detected`. A line that is not detected
+            has only a height and an area. One that could not be fitted is NaN, with a warning.
+        """
+        from emgm_pp.lines.table import line_table
+
+        return line_table(self._record, at, shared)
 
     def sample(
         self,
@@ -175,27 +278,50 @@ class BackgroundFit:
     ) -> "BackgroundFit":
         """Fit new spectra on the same axis with these components; warns if they do not suit.
 
+        The fit's own `exclude` holds unless another is given; ``[]`` excludes nothing.
         `noise` is needed only if this fit was given known standard deviations.
         """
         known = self._record
-        options = replace(known.options, exclude=checked_ranges("exclude", exclude))
+        ranges = known.options.exclude if exclude is None else checked_ranges("exclude", exclude)
+        options = replace(known.options, exclude=ranges)
         with progress_bar(progress) as report, serial_blas:
-            spectra = prepare_like(known.spectra, y, x, mask, exclude, noise)
+            spectra = prepare_like(known.spectra, y, x, mask, ranges or None, noise)
             state = extend(known.state, spectra, options, report)
             record = Record(spectra, state, options, known.findings)
             findings = examine(record)
         findings.warn()
         return BackgroundFit(replace(record, findings=findings))
 
-    def plot(self, spectrum: Any = None, *, prob: float | None = BAND, ax: Any = None) -> Any:
+    def plot(
+        self, spectrum: Any = None, *, prob: float | None = BAND, lines: Any = None, ax: Any = None
+    ) -> Any:
         """Draw a spectrum with its background, band and peak probability; return the axes.
 
         `spectrum` is an index among the flattened spectra, or a tuple with one for each axis of a
-        map; by default the first that is not empty.
+        map; by default the first that is not empty. Given the table of `lines`, it also draws them,
+        and what they leave.
         """
         from emgm_pp.views import plots
 
-        return plots.spectrum(self._record, spectrum, prob, ax)
+        return plots.spectrum(self._record, spectrum, prob, lines, ax)
+
+    def plot_values(self, values: Any, *, ax: Any = None) -> Any:
+        """Draw one value for each spectrum, as a map or a series.
+
+        Parameters
+        ----------
+        values : array with the spectra's shape
+            Or what `area` or `ratio` returned, whose intervals a series shows as bars.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from emgm_pp.views import plots
+
+        return plots.values(self._record, values, ax)
 
     def plot_components(self, *, ax: Any = None) -> Any:
         """Draw the components; return the axes."""
@@ -215,15 +341,17 @@ class BackgroundFit:
 
         return plots.residuals(self._record, ax)
 
-    def report(self, path: str | PathLike | None = None, *, overwrite: bool = False) -> Any:
+    def report(
+        self, path: str | PathLike | None = None, *, overwrite: bool = False, lines: Any = None
+    ) -> Any:
         """Return an interactive page for checking the fit, which shows itself in a notebook.
 
         Given a `path`, also write it there, as one HTML file that works offline. It needs the
-        extra `report`.
+        extra `report`. Given the table of `lines`, the page draws and maps them too.
         """
         from emgm_pp.views.report import report
 
-        return report(self._record, path, overwrite)
+        return report(self._record, path, overwrite, lines=lines)
 
     def save(self, path: str | PathLike, *, overwrite: bool = False) -> None:
         """Write the data and the fit to one netCDF file, for `emgm.load` or xarray."""

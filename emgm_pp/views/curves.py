@@ -17,7 +17,7 @@ def frame(record: Record, title: str) -> Frame:
 
 
 def spectrum_panel(record: Record, spectrum: Any, prob: float | None, why: str = "") -> Spectrum:
-    index, spectra = _flat_index(record, spectrum), record.spectra
+    index, spectra = flat_index(record, spectrum), record.spectra
     chosen, order = record.of(index), spectra.cleaner.order
     edges = {}
     if prob is not None:
@@ -50,7 +50,7 @@ def components_panel(record: Record) -> Components:
     )
 
 
-def _flat_index(record: Record, spectrum: Any) -> int:
+def flat_index(record: Record, spectrum: Any) -> int:
     usable, shape = record.spectra.survey[0], record.spectra.layout.shape[:-1]
     if spectrum is None:
         return int(np.argmax(usable))

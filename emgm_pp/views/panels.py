@@ -24,6 +24,7 @@ class Spectrum(NamedTuple):
     frame: Frame
     data: np.ndarray
     fitted: Fitted | None  # None for an empty spectrum
+    lines: np.ndarray | None = None  # (lines, channels), above the background
 
 
 class Components(NamedTuple):

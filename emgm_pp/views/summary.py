@@ -8,6 +8,8 @@ from emgm_pp.spectra.screen import EMPTY, KEPT, REASONS
 
 
 def describe(record: Record) -> str:
+    if summary := record.stored.get("summary"):
+        return summary
     spectra, state, options = record.spectra, record.state, record.options
     (count, channels), solution = spectra.values.shape, state.solution
     outcome = "converged" if solution.converged else "NOT converged"
@@ -56,6 +58,8 @@ def _noise(state: State, options: Options, unit: float) -> str:
     noise = state.mixture.noise
     kind = "following the level" if noise.law.follows_level else "constant"
     text = f"sigma {state.solution.estimate.mixture[0] * unit:.3g}, "
+    if state.local and not state.local.has_noise_law:
+        kind = "varying"
     text += "as given" if options.noise == "known" else kind
     if noise.correlation > 1.15:
         text += f", correlated over {noise.correlation:.1f} channels"
@@ -65,10 +69,7 @@ def _noise(state: State, options: Options, unit: float) -> str:
 def _peaks(state: State, unit: float) -> str:
     lam, eps = state.lam_and_eps
     text = f"eps {eps:.3g}, lam {lam / abs(unit):.3g}"
-    if peaks := state.mixture.peaks:
-        text = f"local, about {peaks.widths.typical:.0f} channels wide; on average {text}"
-    else:
-        text = f"independent; {text}"
+    text = f"local; on average {text}" if state.local else f"independent; {text}"
     return text if unit > 0 else f"{text}; pointing down"
 
 

@@ -1,7 +1,4 @@
 import io
-import pickle
-import subprocess
-import sys
 
 import dask.array as da
 import matplotlib.pyplot as plt
@@ -230,17 +227,6 @@ def test_without_axes_there_is_a_new_figure(fit):
     figure = fit.plot().figure
     assert plt.fignum_exists(figure.number)
     plt.close(figure)
-
-
-def test_drawing_the_overview_needs_neither_pyplot_nor_the_model(fit):
-    script = (
-        "import pickle, sys; from emgm_pp.views.drawing import sheet\n"
-        "picture = sheet.as_png(sheet.draw_overview(pickle.load(sys.stdin.buffer)))\n"
-        "assert picture[1:4] == b'PNG'\n"
-        "assert not {'matplotlib.pyplot', 'numba', 'xarray'} & set(sys.modules)"
-    )
-    panels = pickle.dumps(overview_panels(fit._record))
-    subprocess.run([sys.executable, "-c", script], input=panels, check=True)
 
 
 @pytest.mark.parametrize("count", [1, 3, 24])

@@ -287,7 +287,7 @@ def test_a_direction_is_repeated_only_if_it_was_asked_for(spectra, sign, asked, 
 
 def test_only_what_a_refit_can_take_can_be_marked(fit, spectra):
     applied = fit.apply(spectra, exclude=[(70, np.inf)])
-    assert commands.own_marks(applied._record, None) == {"exclude": [[70, None]]}
+    assert commands.own_marks(applied._record, None) == {"exclude": [[70, None]], "area": []}
     independent = emgm.fit_background(spectra, peaks="independent")
     assert "anchors" not in commands.own_marks(independent._record, None)
 

@@ -130,14 +130,14 @@ def show(browser, tmp_path):
     page.on("pageerror", lambda error: complaints.append(error.stack))
     page.on("request", lambda request: requests.append(request.url))
 
-    def show(fit, in_notebook=False, width=1440):
+    def show(fit, in_notebook=False, width=1440, **options):
         page.set_viewport_size({"width": width, "height": 900})
         if isinstance(fit, Path):
             shutil.copy(fit, file)
         elif in_notebook:
             file.write_text(f"<meta charset=utf-8>{fit.report()._repr_html_()}", encoding="utf-8")
         else:
-            fit.report(file, overwrite=True)
+            fit.report(file, overwrite=True, **options)
         page.goto(file.as_uri())
         return Reader(page, page.frames[-1])
 
@@ -289,7 +289,7 @@ def test_marks_give_commands_that_refit_with_them(show, spectra, tmp_path, monke
 
     reader.click("#reset")
     assert reader.texts("#marks button") == ["exclusion 62 to the end ×", "exclusion 0 to 1 ×"]
-    assert len(show(Path("refit/report.html")).texts("#marks button")) == 5
+    assert len(show(Path("refit/report.html")).texts("#marks button")) == 6
 
 
 def test_a_range_maps_the_fits_areas(show, map_fit):
@@ -460,3 +460,19 @@ def test_a_sample_of_a_map_says_so_and_keeps_the_true_indices(show, learned, spe
 def test_a_fit_of_empty_spectra_still_shows(show, learned, spectra):
     reader = show(learned.apply(0 * spectra))
     assert "empty" in reader.text("verdict")
+
+
+def test_lines_that_came_with_the_fit_are_drawn_and_mapped(show):
+    x, positions = np.linspace(0, 100, 400), np.linspace(40, 42, 6)[:, None]
+    y = np.random.default_rng(0).normal(100 + emgm.line_shape(x, positions, 2, 300, 0.4))
+    fit = emgm.fit_background(y, x)
+    lines = fit.lines({"<b>": 41, "absent": 80})
+    reader = show(fit, lines=lines)
+    reader.frame.select_option("#measured", "line 0 position")
+    reader.wait()
+    assert_allclose(reader.plot("places", "chart.data[0].y"), lines["position"][:, 0])
+    upper = [float(row["upper"]) for row in reader.table()]
+    assert_allclose(upper, (lines["position"] + 1.645 * lines["position_error"])[:, 0], rtol=1e-6)
+    reader.enter(index=2)
+    own = (float(lines[name][2, 0]) for name in ("position", "width", "area", "lorentzian"))
+    assert_allclose(reader.curve("fitted"), emgm.line_shape(x, *own), atol=1e-9)

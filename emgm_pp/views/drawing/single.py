@@ -10,6 +10,7 @@ from emgm_pp.views.drawing.squeeze import Squeeze
 from emgm_pp.views.panels import Spectrum
 
 DATA, BACKGROUND, PEAKS, ASIDE = "0.3", "#d55e00", "#0072b2", "#cc79a7"
+LINES = "#009e73"
 _STRIP = 0.07  # the height of the peak probability, as a share of the axes
 
 
@@ -31,6 +32,9 @@ def draw_spectrum(panel: Spectrum, ax: Axes) -> Axes:
         ax.fill_between(x, *edges, label=label, **style)
         in_view += edges
 
+    if panel.lines is not None:
+        in_view.append(_draw_lines(ax, x, kept, fitted.background, panel.lines))
+
     # Points that were set aside can have any value, so they are drawn within the others' scale.
     low, high = np.nanmin(in_view), np.nanmax(in_view)
     span = max(high - low, 1e-6 * abs(high)) or 1.0
@@ -40,7 +44,7 @@ def draw_spectrum(panel: Spectrum, ax: Axes) -> Axes:
         ax.plot(x[aside], heights, "x", color=ASIDE, markersize=size, label=fitted.aside_label)
     _draw_strip(ax, x, fitted.peak_probability)
     ax.set_ylim(low - 0.16 * span, high + 0.06 * span)  # with room for the strip
-    legend_above_data(ax, 5)
+    legend_above_data(ax, 5 if panel.lines is None else 4)
     return ax
 
 
@@ -54,6 +58,20 @@ def draw_squeezed(panel: Spectrum, ax: Axes) -> Axes:
     draw_spectrum(Spectrum(panel.frame, squeeze(panel.data), fitted._replace(bands=bands)), ax)
     squeeze.mark(ax)
     return ax
+
+
+def _draw_lines(
+    ax: Axes, x: np.ndarray, data: np.ndarray, background: np.ndarray, lines: np.ndarray
+) -> np.ndarray:
+    """Draw each line, their sum, and under the spectrum what they leave; return the last."""
+    for line in lines:
+        ax.fill_between(x, background, background + line, color=LINES, alpha=0.2, linewidth=0)
+    total = background + lines.sum(axis=0)
+    ax.plot(x, total, color=LINES, linewidth=0.9, label="lines")
+    zero = np.nanmin(data) - 0.15 * (np.nanmax(data) - np.nanmin(data))
+    ax.axhline(zero, color="0.8", linewidth=0.5)
+    ax.plot(x, zero + data - total, color="0.55", linewidth=0.5, label="left over (shifted)")
+    return zero + data - total
 
 
 def _draw_strip(ax: Axes, x: np.ndarray, probability: np.ndarray) -> None:

@@ -4,14 +4,14 @@ from numbers import Integral
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from emgm_pp.model.record import Record
 from emgm_pp.views.curves import components_panel
 from emgm_pp.views.drawing.axes import axes_or_new, label_axes, legend_above_data
 from emgm_pp.views.drawing.components import draw_components
 from emgm_pp.views.labels import component_name
-from emgm_pp.views.places import Places, cell_edges, grid_of, on_map, places_of
+from emgm_pp.views.places import places_of
+from emgm_pp.views.plots.values import draw_map, draw_series
 
 
 def components(record: Record, ax: Axes | None = None) -> Axes:
@@ -33,38 +33,12 @@ def activations(record: Record, component: int | None = None, ax: Axes | None = 
     ax, places = axes_or_new(ax), places_of(record.spectra.layout)
     if len(places) == 2:
         number = (component or 0) % count
-        _draw_map(ax, places[0], places[1], values[:, number])
-        label_axes(ax, places[0].label, places[1].label, component_name(record, number))
+        title = component_name(record, number)
+        draw_map(ax, places[0], places[1], values[:, number], "activation", title)
         return ax
     (along,) = places
-    order = np.argsort(along.values, kind="stable")
     for number in range(count) if component is None else [component % count]:
-        style = ".-" if len(values) <= 200 else "-"
-        curve = values[order, number]
-        name = component_name(record, number)
-        ax.plot(along.values[order], curve, style, linewidth=0.8, label=name)
-    if along.values.dtype.kind in "iu":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        draw_series(ax, along, values[:, number], [], component_name(record, number))
     label_axes(ax, along.label, "activation")
     legend_above_data(ax, 3)
     return ax
-
-
-def _draw_map(ax: Axes, across: Places, up: Places, values: np.ndarray) -> None:
-    shown = on_map(across, up, ~np.isnan(values))
-    across, up, values = across.of(shown), up.of(shown), values[shown]
-    grid = grid_of(across, up)
-    if grid.is_image:
-        image = np.full((len(grid.rows), len(grid.columns)), np.nan)
-        image[grid.row, grid.column] = values
-        edges = cell_edges(grid.columns), cell_edges(grid.rows)
-        drawn = ax.pcolormesh(*edges, image, rasterized=True)
-    else:
-        size = np.clip(25_000 / len(values), 1, 150)
-        drawn = ax.scatter(across.values, up.values, size, values, linewidths=0)  # type: ignore[assignment]
-    if grid.is_to_scale:
-        ax.set_aspect("equal")
-    for axis, places in ((ax.xaxis, across), (ax.yaxis, up)):
-        if places.values.dtype.kind in "iu":
-            axis.set_major_locator(MaxNLocator("auto", integer=True))
-    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="activation")

@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import log_ndtr, ndtr
 
-from emgm_pp.em.sweep import residual_of
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.prepared import spread_evenly
@@ -15,7 +14,7 @@ from emgm_pp.views.drawing.single import BACKGROUND, PEAKS
 _MOST_SPECTRA, _MOST_POINTS = 64, 40_000
 _LINEAR = 4.0  # the axis is linear to about this many standard deviations, then logarithmic
 _BINS = 70
-_CLEAR = 1.1  # a point is clear of peaks if their flanks widen its Gaussian by no more than this
+_CLEAR = 0.05  # the chance of a peak at a point that is clear of them
 _TICKS = (-1000, -100, -30, -10, -5, -2, 0, 2, 5, 10, 30, 100, 300, 1000, 10_000)
 
 
@@ -25,14 +24,13 @@ def residuals(record: Record, ax: Axes | None = None) -> Axes:
     An excess on the left means that the background cuts into the data somewhere, or that the
     noise is understated. The right tail holds the peaks.
 
-    Near a peak, a local fit widens the Gaussian in order to trust the point less, which is no
-    forecast of its residual. So the mixture is checked on the points clear of peaks.
+    With local peaks the mixture is checked on the points that are clear of them.
     """
     rows = record.spectra.sample_rows(_MOST_SPECTRA)
     if not rows.size:
         raise ValueError("there are no residuals to plot: every spectrum is empty")
     z, *mixture = _standardised(record, rows)
-    clear = mixture[0] <= max(_CLEAR, np.quantile(mixture[0], 0.02))
+    clear = mixture[1] <= max(_CLEAR, np.quantile(mixture[1], 0.02))
     mixture = [array[clear] for array in mixture]
     low, high = np.arcsinh(np.array([min(z.min(), -5), max(z.max(), 5)]) / _LINEAR) * 1.02
     edges = _LINEAR * np.sinh(np.linspace(low, high, _BINS + 1))
@@ -66,32 +64,20 @@ def residuals(record: Record, ax: Axes | None = None) -> Axes:
 
 
 def _standardised(record: Record, rows: np.ndarray) -> list[np.ndarray]:
-    """Return the residuals, then their mixtures' scale, centre, lam and eps, in noise units."""
-    state = record.state
-    estimate, block = state.solution.estimate, record.spectra.source.take(rows)
+    """Return the residuals, then their mixtures' lam and eps, in units of the noise."""
+    state, block, few = record.state, record.spectra.source.take(rows), record.of(rows)
     with serial_blas:
-        errors = SpectrumErrors(state)
-        points, residual, _ = errors.terms(
-            block, estimate.activations[rows], state.model.pilot[rows]
-        )
-    corrected = residual_of(block.y, estimate.activations[rows], errors.components, None)
-    centre = corrected - residual  # the peaks' long tails, which stay in the corrected spectra
-    if points.offset is not None:
-        centre += points.offset
-    variance, flank, lam, eps = points.parameters(estimate.mixture)
-    noise = estimate.mixture[0] * np.sqrt(variance)
+        points, residual, scalars = SpectrumErrors(state).of_residuals(block, *few.own_rows())
+    variance, lam, eps = points.parameters(scalars)
+    noise = scalars[0] * np.sqrt(variance)
     valid = np.flatnonzero(~np.isnan(residual))
     chosen = valid[spread_evenly(len(valid), _MOST_POINTS)]
-    arrays = (corrected / noise, np.sqrt(1 + flank / noise**2), centre / noise, lam * noise, eps)
+    arrays = residual / noise, lam * noise, eps
     return [np.broadcast_to(array, residual.shape).ravel()[chosen] for array in arrays]
 
 
-def _count_below(
-    edge: float, scale: np.ndarray, centre: np.ndarray, lam: np.ndarray, eps: np.ndarray
-) -> tuple[float, float]:
-    """Return the expected number of points below `edge` as noise, and as peaks."""
-    z = (edge - centre) / scale
-    alpha = np.minimum(lam * scale, 1e4)  # beyond, the exponents cancel badly
-    normal = ndtr(z)
-    lifted = np.exp(alpha * (alpha / 2 - z) + log_ndtr(z - alpha))
-    return (1 - eps) @ normal, eps @ (normal - lifted)
+def _count_below(z: float, lam: np.ndarray, eps: np.ndarray) -> tuple[float, float]:
+    """Return the expected number of points below `z` as noise, and as peaks."""
+    lam = np.minimum(lam, 1e4)  # beyond, the exponents cancel badly
+    lifted = np.exp(lam * (lam / 2 - z) + log_ndtr(z - lam))
+    return ndtr(z) * np.sum(1 - eps), eps @ (ndtr(z) - lifted)

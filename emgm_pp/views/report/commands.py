@@ -29,6 +29,7 @@ class Origin(NamedTuple):
     settings: dict[str, Any]  # those of the fit that a record lacks; None if not given
     earlier_fit: str | None = None  # of `emgm apply`
     reworded: Callable[[str], str] = str  # puts flags in place of keywords
+    bands: Sequence[tuple[float, float]] = ()  # of --area
 
 
 def commands(record: Record, origin: Origin | None) -> dict[str, str]:
@@ -56,11 +57,11 @@ def own_marks(record: Record, origin: Origin | None) -> dict[str, list]:
     """Return the fit's own ranges and peak width, under each setting that a refit can take."""
     options = record.options
     # JSON has no infinity.
-    anchors, exclude = (
+    anchors, exclude, bands = (
         [[end if np.isfinite(end) else None for end in ends] for ends in ranges]
-        for ranges in (options.anchors, options.exclude)
+        for ranges in (options.anchors, options.exclude, origin.bands if origin else ())
     )
-    marks: dict[str, list] = {"exclude": exclude}
+    marks: dict[str, list] = {"exclude": exclude, "area": bands}
     if not (origin or _origin_of(record)).earlier_fit:
         marks["peak_width"] = [options.peak_width] if options.peak_width else []
         if options.peaks == "local":
@@ -88,7 +89,7 @@ def _asked_direction(record: Record) -> str | None:
     """A record has only the outcome, but a fit notes a turn that it chose, and warns of dips."""
     if record.unit < 0:
         return None if "direction=" in str(record.findings.notes) else "down"
-    return "up" if "direction=" in str(record.findings.warnings) else None
+    return "up" if "seem to point" in str(record.findings.warnings) else None
 
 
 def _is_asked(name: str, value: Any) -> bool:

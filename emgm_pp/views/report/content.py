@@ -11,6 +11,7 @@ import numpy as np
 from emgm_pp import __version__
 from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.phrases import listing
+from emgm_pp.lines.table import flat_lines
 from emgm_pp.model.record import Record
 from emgm_pp.options import BAND
 from emgm_pp.spectra.screen import REASONS
@@ -29,11 +30,13 @@ MOST_SPECTRA, MOST_POINTS = 5000, 4_000_000
 _LONGEST_NAME = 200
 
 
-def content(record: Record, origin: Origin | None, room: int) -> str:
+def content(record: Record, origin: Origin | None, room: int, lines: Any = None) -> str:
     """Return text of at most `room` bytes, unless one spectrum alone needs more."""
     concerns, reasons, words = spectrum_doubts(record)
     usable, places = record.spectra.survey[0], places_of(record.spectra.layout)
+    columns = {} if lines is None else flat_lines(record, lines)
     whole = _of_whole_fit(record, origin) | {
+        "lineNames": [str(name) for name in np.atleast_1d(lines["line"])] if columns else [],
         "reasonWords": words,
         "reasonIsWideBand": ["hide" in text for text in words],
         "flagged": int(np.sum(concerns > 1)),
@@ -50,6 +53,7 @@ def content(record: Record, origin: Origin | None, room: int) -> str:
             "mainReasons": reasons[rows].tolist(),
             "ranking": by_concern(concerns[rows]).tolist(),
             "positions": positions(places, rows),
+            "lines": {name: packed(values[rows], "float64") for name, values in columns.items()},
             "curves": packed_curves(record, rows),
         }
         # Without a "<", no name can close the element that holds this.

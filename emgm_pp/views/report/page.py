@@ -6,6 +6,7 @@ import html
 import os
 from importlib.resources import files
 from string import Template
+from typing import Any
 
 from emgm_pp.files.atomic import replacing
 from emgm_pp.files.destination import require_file_apart
@@ -18,7 +19,7 @@ MOST_BYTES = 29_000_000
 
 # Joined into one module, since a file that is opened from disk cannot import another.
 _SCRIPTS = (
-    *("unpack", "text", "scales", "charts", "profiles", "area", "width", "concern"),
+    *("unpack", "text", "scales", "charts", "profiles", "area", "lines", "width", "concern"),
     *("table", "marks", "spectrum", "stack", "places", "measures", "list", "range"),
     *("refit", "controls", "about", "main"),
 )
@@ -48,13 +49,14 @@ def report(
     path: str | os.PathLike | None = None,
     overwrite: bool = False,
     origin: Origin | None = None,
+    lines: Any = None,
 ) -> Page:
     """Return the page, and write it if there is a path. The file appears only once it is whole."""
     if path is None:
-        return Page(_document(record, origin))
+        return Page(_document(record, origin, lines))
     require_file_apart(path, record.spectra.layout, "report")
     with replacing(path, overwrite) as temporary:
-        document = _document(record, origin)
+        document = _document(record, origin, lines)
         temporary.write_bytes(document.encode())
     return Page(document)
 
@@ -64,7 +66,7 @@ def plotting_script() -> str:
     return require("plotly.offline", "report", "a report").get_plotlyjs()
 
 
-def _document(record: Record, origin: Origin | None) -> str:
+def _document(record: Record, origin: Origin | None, lines: Any) -> str:
     library = plotting_script()
     script = "\n".join(_own(f"scripts/{name}.js") for name in _SCRIPTS)
     template = Template(_own("template.html"))
@@ -76,7 +78,7 @@ def _document(record: Record, origin: Origin | None) -> str:
         "allowed_scripts": f"{_digest(library)} {_digest(script)}",
     }
     room = MOST_BYTES - len(template.substitute(parts, content="").encode())
-    return template.substitute(parts, content=content(record, origin, room))
+    return template.substitute(parts, content=content(record, origin, room, lines))
 
 
 def _own(name: str) -> str:

@@ -1,11 +1,10 @@
 // What a reader can mark. A mark is { kind, range }, and a peak width has a `width` too.
 
-// Each key is the kind's Python keyword and its colour in style.css. Without a flag, a kind stays
-// out of the shell command.
+// Each key is the kind's Python keyword and its colour in style.css.
 const MARK_KINDS = {
   anchors: { name: "anchor", flag: "--anchors", help: "It holds background alone" },
   exclude: { name: "exclusion", flag: "--exclude", help: "Leave it out of the fit" },
-  area: { name: "band", flag: null, help: "Measure its net area, or divide by it" },
+  area: { name: "band", flag: "--area", help: "Measure its net area, or divide by it" },
   peak_width: { name: "peak width", flag: "--peak-width", help: "It spans the broadest peak, from foot to foot" },
 };
 

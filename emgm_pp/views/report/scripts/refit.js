@@ -16,7 +16,7 @@ function pythonWith(call, marks) {
 
 function shellWith(command, marks) {
   const flags = Object.entries(MARK_KINDS).flatMap(([kind, { flag }]) =>
-    (flag ? marksOfKind(marks, kind) : []).map(({ range, width }) => {
+    marksOfKind(marks, kind).map(({ range, width }) => {
       const value = String(width ?? range.join(":"));
       // On its own, a value that starts with a dash would be taken for a flag.
       return `${flag}${value.startsWith("-") ? "=" : " "}${value}`;

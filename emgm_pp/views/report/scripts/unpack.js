@@ -44,6 +44,8 @@ async function unpackFit({ curves, ...content }) {
   const [data, background, lower, upper, noise] = await Promise.all(
     ["data", "background", "lower", "upper", "noise"].map((name) => unpackRounded(curves[name], x.length)),
   );
+  const lines = {};
+  for (const [column, values] of Object.entries(content.lines)) lines[column] = await unpack(values);
   const count = content.indices.length;
   const reasonsOf = (row) => reasons.subarray(row * x.length, (row + 1) * x.length);
   const firstAside = [0];
@@ -73,5 +75,5 @@ async function unpackFit({ curves, ...content }) {
     };
   }
 
-  return { ...content, x, concerns, count, corrected, spectrum };
+  return { ...content, x, concerns, lines, count, corrected, spectrum };
 }
