@@ -6,13 +6,23 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from emgm_pp import __version__
-from emgm_pp.cli.values import filled, positions, positive, probability, whole, x_range
+from emgm_pp.cli.values import (
+    filled,
+    named_positions,
+    named_range,
+    positions,
+    positive,
+    probability,
+    whole,
+    x_range,
+)
 from emgm_pp.options import BAND, DRAWS
 
 _STATUSES = (
     "Exit status: 0 done, 1 failed, 2 wrong command line, 3 written but not converged, "
     "4 written but files skipped, 130 interrupted."
 )
+_SIGNED = ("--exclude", "--anchors", "--steps", "--area", "--lines")
 
 
 class _Parser(ArgumentParser):
@@ -70,6 +80,10 @@ def parse(argv: Sequence[str]) -> Namespace:
     arguments = parser.parse_args(_with_ranges_attached(argv))
     if arguments.command == "fit":
         _check_combination(fit, arguments)
+    for flag in ("area", "lines"):
+        names = [name for name, _ in getattr(arguments, flag, None) or ()]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            parser.error(f"--{flag} has {repeated[0]} twice")
     return arguments
 
 
@@ -77,9 +91,7 @@ def _with_ranges_attached(argv: Sequence[str]) -> list[str]:
     """Join `--exclude -50:120`, whose value argparse would take for a flag."""
     joined: list[str] = []
     for word in argv:
-        if joined[-1:] in (["--exclude"], ["--anchors"], ["--steps"]) and re.match(
-            r"-[\d.i]", word
-        ):
+        if joined[-1:] in [[flag] for flag in _SIGNED] and re.match(r"-[\d.i]", word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
@@ -214,8 +226,31 @@ def _add_results(parser: ArgumentParser) -> Callable:
     add = parser.add_argument_group("results").add_argument
     add(
         "--format",
-        choices=("csv", "xy", "zarr", "hdf5"),
-        help="xy is a two-column file for each spectrum (default: csv, or zarr if read in chunks)",
+        choices=("csv", "xy", "xye", "zarr", "hdf5"),
+        help="xy is a two-column file for each spectrum, and xye adds the error "
+        "(default: csv, or zarr if read in chunks)",
+    )
+    add(
+        "--clean",
+        action="store_true",
+        help="bridge cosmic rays and dead pixels in the corrected spectra, and blank what was "
+        "not measured",
+    )
+    add(
+        "--area",
+        type=named_range,
+        action="append",
+        metavar="[NAME=]LOW:HIGH",
+        help="write the net area of this range to areas.csv; may be repeated",
+    )
+    add(
+        "--lines",
+        nargs="?",
+        type=named_positions,
+        action="extend",
+        const=[],
+        metavar="[NAME=]X,...",
+        help="fit lines near these positions, or without them find lines, and write lines.csv",
     )
     add(
         "--band",

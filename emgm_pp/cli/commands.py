@@ -14,6 +14,7 @@ from emgm_pp.cli.console import Console
 from emgm_pp.cli.folder import Folder, output_folder
 from emgm_pp.cli.inputs import Inputs, read_blank, read_inputs
 from emgm_pp.cli.listing import FIGURE, FIT
+from emgm_pp.cli.measures import Measures
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
 from emgm_pp.cli.status import DONE, NOT_CONVERGED
@@ -103,7 +104,16 @@ def _run(arguments: Namespace, console: Console, *other_inputs: Path) -> Iterato
             earlier = other_inputs[0] if arguments.command == "apply" else None
             origin = _origin(arguments, earlier) if arguments.report else None
             results = Results(
-                folder, inputs, kind, arguments.band, draws, arguments.exclude, threads, origin
+                folder,
+                inputs,
+                kind,
+                arguments.band,
+                draws,
+                arguments.exclude,
+                threads,
+                origin,
+                is_cleaned=arguments.clean,
+                measures=Measures.of(arguments),
             )
             results.prepare(console)
             yield results
@@ -117,7 +127,14 @@ def _origin(arguments: Namespace, earlier_fit: Path | None) -> Origin:
         name: given.get(name) for name in ("noise", "direction", "blank", "sigma", "lam", "eps")
     }
     earlier = str(earlier_fit) if earlier_fit else None
-    return Origin(arguments.inputs, reading, settings, earlier, fit_flags)
+    return Origin(
+        arguments.inputs,
+        reading,
+        settings,
+        earlier,
+        fit_flags,
+        [ends for _, ends in arguments.area or ()],
+    )
 
 
 def _sample(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
@@ -19,6 +20,7 @@ from emgm_pp.cli.console import Console, one_line
 from emgm_pp.cli.folder import Folder, output_folder
 from emgm_pp.cli.inputs import read_whole
 from emgm_pp.cli.listing import FIGURE, FIT, QUANTITIES, SUFFIXES, TABLE, apart
+from emgm_pp.cli.measures import Measures, write_tables
 from emgm_pp.cli.names import cell_text, file_stems, given_names
 from emgm_pp.cli.results import Results, warn_of_lookalikes
 from emgm_pp.cli.status import DONE, NOT_CONVERGED, SKIPPED, explain
@@ -40,6 +42,7 @@ class _Outcome(NamedTuple):
     row: dict[str, Any]  # of the table
     messages: list[str]
     picture: Thumbnail | None = None
+    tables: dict[str, pd.DataFrame] | None = None  # of --area and --lines
 
 
 def each(arguments: Namespace, console: Console) -> int:
@@ -50,17 +53,19 @@ def each(arguments: Namespace, console: Console) -> int:
         require("zarr", "dask", "--format zarr")
     results = [
         FIT,
-        *(q + (SUFFIXES[kind] or ".xy") for q in QUANTITIES[: 4 if arguments.band else 2]),
+        *(q + (SUFFIXES[kind] or f".{kind}") for q in QUANTITIES[: 4 if arguments.band else 2]),
     ]
-    names = [TABLE, FIGURE, *(apart(result, name) for result in results for name in stems)]
+    names = [TABLE, FIGURE, *Measures.of(arguments).files(with_figure=False)]
+    names += [apart(result, name) for result in results for name in stems]
     with output_folder(arguments.output, [*files, *blanks], arguments.overwrite, names) as folder:
         if passed_over:
             console.say(f"Passed over {one_line(listing(passed_over))}")
         work = partial(_fit_file, arguments, console, folder, fitter(arguments, console))
-        rows, pictures = [], dict[int, Thumbnail]()
+        rows, pictures, measured = [], dict[int, Thumbnail](), []
         with closing(_on_all_cores(work, files, stems, console)) as outcomes:
-            for number, (row, _, picture) in enumerate(outcomes):
+            for number, (row, _, picture, tables) in enumerate(outcomes):
                 rows.append(row)
+                measured += [tables] if tables else []
                 pictures |= {number: picture} if picture else {}
                 if len(pictures) > _MOST_PICTURES:  # those with a remark need a look most
                     del pictures[max(pictures, key=lambda n: (not pictures[n].remark, n))]
@@ -70,6 +75,8 @@ def each(arguments: Namespace, console: Console) -> int:
         title = f"{plural(len(rows), 'file')}: {', '.join(f'{n} {k}' for k, n in counts.items())}"
         part = f"; {len(pictures)} shown" * (len(pictures) < len(rows) - counts["skipped"])
         _write_table(folder.staging / TABLE, rows)
+        for name in measured[0] if measured else ():
+            write_tables(folder.staging, {name: pd.concat([tables[name] for tables in measured])})
         console.say(f"{_aligned(rows)}\n{title}; {TABLE} says how each was read")
         draw_contacts(Contacts(title + part, [*pictures.values()])).savefig(folder.staging / FIGURE)
         warn_of_lookalikes(folder, console)
@@ -106,20 +113,24 @@ def _fit_file(
             inputs = read_whole(arguments, file)
             row["read_as"] = reader_flags(inputs.spectra.attrs["description"])
             fitted = fit(inputs, progress=False)
+            tables = Measures.of(arguments).take(fitted).tables(inputs.spectra)
         except Exception as error:
             cause = explain(error, arguments).removeprefix(f"{file}: ")
             return _Outcome(row | {"status": "skipped", "messages": cause}, [f"skipped: {cause}"])
         # A failure to write is no fault of this file, and ends the run.
-        Results(folder, inputs, arguments.format or "csv", arguments.band, name=name).write_apart(
+        kind, band = arguments.format or "csv", arguments.band
+        Results(folder, inputs, kind, band, name=name, is_cleaned=arguments.clean).write_apart(
             fitted
         )
+    for table in tables.values():
+        table.insert(0, "file", cell_text(name), allow_duplicates=True)
     messages = [text.removeprefix(f"{file.name}: ") for text in dict.fromkeys(messages)]
     remark = "not converged" if not fitted.converged else "warned" if messages else ""
     x = fitted.x
     row |= {"status": remark or "ok", "spectra": inputs.spectra.size // x.size, "points": x.size}
     row |= {"x_first": f"{x[0]:g}", "x_last": f"{x[-1]:g}", "noise": f"{fitted.sigma:.3g}"}
     row |= {"set_aside": sum(fitted.set_aside.values()), "messages": ". ".join(messages)}
-    return _Outcome(row, messages, _thumbnail(inputs.spectra, fitted, name, remark))
+    return _Outcome(row, messages, _thumbnail(inputs.spectra, fitted, name, remark), tables)
 
 
 def _thumbnail(spectra: xr.DataArray, fitted: BackgroundFit, name: str, remark: str) -> Thumbnail:

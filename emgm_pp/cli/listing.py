@@ -11,14 +11,16 @@ from emgm_pp.result import load
 
 SUMMARY, FIT, FIGURE, REPORT = "summary.txt", "fit.nc", "overview.png", "report.html"
 POSITIONS, FACTORS, POSTERIOR, TABLE = "positions.csv", "factors.nc", "posterior.nc", "summary.csv"
+AREAS, LINES, VALUES = "areas.csv", "lines.csv", "values.png"
 QUANTITIES = ("corrected", "background", "lower", "upper")
-SUFFIXES = {"csv": ".csv", "xy": "", "zarr": ".zarr", "hdf5": ".h5"}  # xy files get a folder
+SUFFIXES = {"csv": ".csv", "xy": "", "xye": "", "zarr": ".zarr", "hdf5": ".h5"}  # "": a folder
 
 OF_EACH = {"fit", "positions", TABLE}
 FOLDERS = {*QUANTITIES, *OF_EACH} - {TABLE}
 RESULTS = {SUMMARY, FIT, FIGURE, REPORT, POSITIONS, FACTORS, POSTERIOR, TABLE, *FOLDERS} | {
     quantity + suffix for quantity in QUANTITIES for suffix in SUFFIXES.values()
 }
+RESULTS |= {AREAS, LINES, VALUES}
 _HEADING = "Files: "
 
 

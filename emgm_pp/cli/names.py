@@ -41,8 +41,8 @@ def column_names(names: Iterable[str]) -> list[str]:
     return _distinct(map(cell_text, names), taken=["x"])
 
 
-def file_names(names: Iterable[str]) -> list[str]:
-    return [f"{name}.xy" for name in file_stems(names)]
+def file_names(names: Iterable[str], kind: str = "xy") -> list[str]:
+    return [f"{name}.{kind}" for name in file_stems(names)]
 
 
 def file_stems(names: Iterable[str]) -> list[str]:

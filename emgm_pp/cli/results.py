@@ -24,21 +24,24 @@ from emgm_pp.cli.listing import (
     QUANTITIES,
     REPORT,
     SUFFIXES,
+    VALUES,
     apart,
 )
+from emgm_pp.cli.measures import NO_MEASURES, Measures, write_tables
 from emgm_pp.cli.names import column_names, file_names, given_names
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.model.record import Record
-from emgm_pp.options import FitWarning
+from emgm_pp.options import BAND, FitWarning
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.prepared import spread_evenly
+from emgm_pp.uncertainty.errors import normal_reach
 from emgm_pp.views.drawing.sheet import draw_overview
 from emgm_pp.views.overview import overview_panels, overview_rows
 from emgm_pp.views.report import Origin, plotting_script, report, report_rows
 
 _KEPT_SPECTRA = 64  # in the fit.nc of a run in chunks
-_BYTES_A_VALUE = {"csv": 12, "xy": 20, "zarr": 8, "hdf5": 8}
+_BYTES_A_VALUE = {"csv": 12, "xy": 20, "xye": 32, "zarr": 8, "hdf5": 8}
 
 
 def warn_of_lookalikes(folder: Folder, console: Console) -> None:
@@ -59,6 +62,8 @@ class Results:
     threads: int = 1
     report_of: Origin | None = None  # None for no report
     name: str | None = None  # of the input file, with --each
+    is_cleaned: bool = False
+    measures: Measures = NO_MEASURES
 
     def prepare(self, console: Console) -> None:
         """Refuse, before the fit, whatever would stop the writing."""
@@ -76,8 +81,10 @@ class Results:
             self.folder.claim([REPORT])
         extras = {POSITIONS: self._has_positions, FACTORS: self._is_lazy, POSTERIOR: self.draws}
         self.folder.claim(quantity + SUFFIXES[self.kind] for quantity in self._quantities)
-        if self.kind == "xy":
-            files = file_names(given_names(spectra))
+        self.measures.check(spectra["x"].values)
+        self.folder.claim(self.measures.files())
+        if not SUFFIXES[self.kind]:
+            files = file_names(given_names(spectra), self.kind)
             self.folder.claim(f"{folder}/{file}" for folder in self._quantities for file in files)
         self.folder.claim(name for name, is_wanted in extras.items() if is_wanted)
         self.folder.require_space(len(self._quantities) * spectra.size * _BYTES_A_VALUE[self.kind])
@@ -98,8 +105,12 @@ class Results:
         if posterior is not None:
             tree = posterior if isinstance(posterior, xr.DataTree) else posterior.to_datatree()
             write_netcdf(staging / POSTERIOR, tree.to_dict())
+        measured = self.measures.take(fit)
+        if self.measures.files():
+            write_tables(staging, measured.tables(self.inputs.spectra))
+            measured.draw(fit, staging / VALUES)
         if self.report_of:
-            report(shown, staging / REPORT, origin=self.report_of)
+            report(shown, staging / REPORT, origin=self.report_of, lines=measured.lines)
         draw_overview(overview_panels(shown)).savefig(staging / FIGURE)
 
     def write_apart(self, fit: BackgroundFit) -> None:
@@ -121,7 +132,7 @@ class Results:
 
     @property
     def _is_text(self) -> bool:
-        return self.kind in ("csv", "xy")
+        return self.kind in ("csv", "xy", "xye")
 
     @property
     def _has_positions(self) -> bool:
@@ -137,7 +148,7 @@ class Results:
     def _write_spectra(
         self, fit: BackgroundFit, posterior: Any, quiet: bool, excerpt: Excerpt | None = None
     ) -> None:
-        results = [fit.corrected, fit.background]
+        results = [fit.cleaned if self.is_cleaned else fit.corrected, fit.background]
         if self.band:
             results += fit.interval(self.band, posterior=posterior)
         paths = [self._path(name + SUFFIXES[self.kind]) for name in self._quantities]
@@ -152,11 +163,19 @@ class Results:
                 write_arrays(arrays, self.kind, self.threads, advance, excerpt)
                 return
             spectra, is_csv = self.inputs.spectra, self.kind == "csv"
-            names = (column_names if is_csv else file_names)(given_names(spectra))
+            names = given_names(spectra)
+            names = column_names(names) if is_csv else file_names(names, self.kind)
             if self.name and not is_csv and len(names) == 1:  # it needs no folder of its own
-                arrays, names = {path.parent: a for path, a in arrays.items()}, [f"{self.name}.xy"]
-            for path, array in arrays.items():
-                (tables.write_csv if is_csv else tables.write_xy)(path, array, names, advance)
+                arrays = {path.parent: array for path, array in arrays.items()}
+                names = [f"{self.name}.{self.kind}"]
+            if self.kind == "xye":
+                lower, upper = fit.interval(BAND, posterior=posterior)
+                errors = [fit.error, *[(upper - lower) / (2 * normal_reach(BAND))] * 3]
+                for (path, array), error in zip(arrays.items(), errors, strict=False):
+                    tables.write_xye(path, array, error, names, advance)
+            else:
+                for path, array in arrays.items():
+                    (tables.write_csv if is_csv else tables.write_xy)(path, array, names, advance)
         if self._has_positions:
             tables.write_positions(self._path(POSITIONS), spectra, names)
 

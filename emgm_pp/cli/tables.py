@@ -1,4 +1,4 @@
-"""Results as text: one CSV table, or a two-column file for each spectrum."""
+"""Results as text: one CSV table, or a file for each spectrum."""
 
 import csv
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from emgm_pp.cli.names import as_text, cell_text, per_spectrum
+from emgm_pp.cli.names import as_text, cell_text, column_names, per_spectrum
 
 _NUMBER = "%.10g"
 Advance = Callable[[float], object]
@@ -36,6 +36,20 @@ def write_xy(folder: Path, array: xr.DataArray, names: list[str], advance: Advan
         advance(1 / len(spectra))
 
 
+def write_xye(
+    folder: Path, array: xr.DataArray, error: xr.DataArray, names: list[str], advance: Advance
+) -> None:
+    """Rietveld programs want a rising axis, and only rows with a value and an error."""
+    (x, spectra), order = _axis_and_rows(array), np.argsort(array["x"].values, kind="stable")
+    folder.mkdir(exist_ok=True)
+    for name, *columns in zip(names, spectra, _axis_and_rows(error)[1], strict=True):
+        table = np.column_stack([x, *columns])[order]
+        rows = table[np.isfinite(table).all(axis=1) & (table[:, 2] > 0)]
+        with (folder / name).open("x", encoding="ascii") as file:
+            file.write(f"%r {_NUMBER} {_NUMBER}\n" * len(rows) % tuple(rows.ravel().tolist()))
+        advance(1 / len(spectra))
+
+
 def position_names(spectra: xr.DataArray) -> list[str]:
     """Return what places each spectrum, beyond its name: a map's dimensions, and coordinates."""
     dims = spectra.dims[:-1] if spectra.ndim > 2 else ()
@@ -43,13 +57,18 @@ def position_names(spectra: xr.DataArray) -> list[str]:
     return [str(name) for name in dict.fromkeys([*dims, *coords]) if name != "name"]
 
 
-def write_positions(path: Path, spectra: xr.DataArray, names: list[str]) -> None:
+def position_columns(spectra: xr.DataArray) -> dict[str, list[str]]:
     headers = position_names(spectra)
-    columns = [_cells(per_spectrum(spectra, header)) for header in headers]
+    cells = (_cells(per_spectrum(spectra, header)) for header in headers)
+    return dict(zip(column_names(headers), cells, strict=True))
+
+
+def write_positions(path: Path, spectra: xr.DataArray, names: list[str]) -> None:
+    columns = position_columns(spectra)
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["name", *map(cell_text, headers)])
-        writer.writerows(zip(map(cell_text, names), *columns, strict=True))
+        writer.writerow(["name", *columns])
+        writer.writerows(zip(map(cell_text, names), *columns.values(), strict=True))
 
 
 def _axis_and_rows(array: xr.DataArray) -> tuple[list[float], np.ndarray]:

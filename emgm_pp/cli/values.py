@@ -37,6 +37,23 @@ def _ends(text: str) -> tuple[float, float]:
 
 probability = _value("a probability between 0 and 1, such as 0.9", float, lambda p: 0 < p < 1)
 x_range = _value("LOW:HIGH, such as -50:120", _ends, lambda ends: not any(map(math.isnan, ends)))
+
+
+def _named(text: str, convert: Callable[[str], Any]) -> tuple[str, Any]:
+    name, _, value = text.rpartition("=")
+    return name or f"x={value}", convert(value)
+
+
+named_range = _value(
+    "LOW:HIGH or NAME=LOW:HIGH, such as amide=1630:1685",
+    lambda text: _named(text, _ends),
+    lambda named: not any(map(math.isnan, named[1])),
+)
+named_positions = _value(
+    "positions, such as 1001,1450 or ring=1001,bend=1450",
+    lambda text: [_named(part, float) for part in text.split(",")],
+    lambda named: all(math.isfinite(place) for _, place in named),
+)
 positions = _value(
     "auto, none or positions, such as 1850 or 620,1850",
     lambda text: [text] if text in ("auto", "none") else [float(part) for part in text.split(",")],

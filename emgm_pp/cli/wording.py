@@ -10,8 +10,9 @@ _KEYWORDS = (
 _SETTING = re.compile(rf"\b({_KEYWORDS})=['\"]?([\w+-]+(?:\.[\w+-]+)?)['\"]?")
 _BARE = re.compile(r"\b(length_scale|peak_width|max_sweeps|(?<=lower )rank|(?<=higher )rank)\b")
 _PHRASES = {
-    "rank or steps": "rank or --steps",
-    "or give anchors": "or give --anchors",
+    "add it to steps": "add it to --steps",
+    "exclude that range": "--exclude that range",
+    "give anchors": "give --anchors",
     "lower the rank": "lower --rank",
     "noise must be given likewise": "--noise must be given likewise",
     "onto fit.x": "onto the fit's axis",

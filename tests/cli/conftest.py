@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
 
 @pytest.fixture(scope="session")
 def spectra():
-    return emgm.simulate(6, 128, fwhm=1.0, height=(20, 40), seed=3)["y"]
+    return emgm.simulate(6, 128, fwhm=1.0, height=(20, 40), seed=1)["y"]
 
 
 @pytest.fixture
