@@ -10,13 +10,13 @@ import pymc as pm
 
 import emgm_pp as emgm
 
-CENTRE, WIDTH = 14.0, 0.4
+CENTRE, WIDTH = 14.0, 0.94
 
 
 def main() -> None:
     library = emgm.simulate(16, 512, fwhm=0.4, lorentzian=0, seed=0)
     x = library.x.values
-    shape = np.exp(-0.5 * ((x - CENTRE) / WIDTH) ** 2) / (WIDTH * np.sqrt(2 * np.pi))
+    shape = emgm.line_shape(x, CENTRE, WIDTH, area=1, lorentzian=0)
     true_areas = np.linspace(1, 16, 16)
     y = library.y.values + true_areas[:, None] * shape
 

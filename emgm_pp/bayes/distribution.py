@@ -7,7 +7,6 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.distributions.truncated import _truncated
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.basic import exponential, normal, uniform
 from pytensor.tensor.random.utils import normalize_size_param
@@ -15,6 +14,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from emgm_pp.bayes.compat import draw_with_next_rng
 from emgm_pp.bayes.logp_op import fused_logp
 from emgm_pp.bayes.parameters import checked, is_valid
+from emgm_pp.bayes.private import extends
 from emgm_pp.bayes.quantile import quantile
 from emgm_pp.bayes.symbolic import log_tails
 from emgm_pp.bayes.truncated import truncate
@@ -48,7 +48,7 @@ class EMGMixtureRV(SymbolicRandomVariable):
         return cls(inputs=inputs, outputs=[next_rng, draws])(*inputs)
 
 
-_truncated.register(EMGMixtureRV, truncate)
+extends("_truncated", EMGMixtureRV)(truncate)
 
 
 class EMGMixture(Continuous):

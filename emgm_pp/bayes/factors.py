@@ -15,11 +15,10 @@ from emgm_pp.maths.pairs import diagonal_of
 from emgm_pp.model.record import Record
 
 
-def add_factors(record: Record, curvature: np.ndarray, prefix: str = "") -> tuple[Any, Any]:
+def add_factors(record: Record, curvature: np.ndarray, prefix: str = "") -> Any:
     """Add the factors to the current model, given the activations' posterior precision.
 
-    Returns the background in the user's shape and units, and each spectrum's Lorentzian share
-    (with no columns unless the peaks are local). The variables' names begin with `prefix`.
+    Returns the background in the user's shape and units. The variables' names begin with `prefix`.
     """
     layout, cleaner = record.spectra.layout, record.spectra.cleaner
     estimate, priors = record.state.solution.estimate, record.state.model.priors
@@ -40,7 +39,7 @@ def add_factors(record: Record, curvature: np.ndarray, prefix: str = "") -> tupl
         )
     activations = pm.Deterministic(
         f"{prefix}activations",
-        columns[:, :count].reshape((*layout.shape[:-1], count)),
+        columns.reshape((*layout.shape[:-1], count)),
         dims=(*spectrum_dims, component_dim),
     )
     components = pm.Deterministic(
@@ -49,7 +48,7 @@ def add_factors(record: Record, curvature: np.ndarray, prefix: str = "") -> tupl
         dims=(component_dim, channel_dim),
     )
     background = pt.dot(activations.reshape((len(estimate.activations), count)), components)
-    return background.reshape(layout.shape), columns[:, count:]
+    return background.reshape(layout.shape)
 
 
 def _add_dimensions(record: Record, prefix: str) -> list[str]:

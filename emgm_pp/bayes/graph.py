@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
 from emgm_pp.bayes.distribution import EMGMixture
 from emgm_pp.bayes.factors import add_factors
+from emgm_pp.bayes.weighted import weighted_mixture
 from emgm_pp.bayes.whitening import whitened_scalar
 from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.em.steps import mixture_system
@@ -32,12 +32,16 @@ def linearised(record: Record) -> tuple[Block, MixturePoints, np.ndarray]:
     return block, evaluated[0], errors.curvature(*evaluated)
 
 
-def build_model(record: Record) -> pm.Model:
+def build_model(record: Record, is_weighted: bool = True) -> pm.Model:
+    """Unless it `is_weighted`, the data have the plain density of each point's whole residual."""
     layout, cleaner = record.spectra.layout, record.spectra.cleaner
     unit = abs(cleaner.unit)
     with serial_blas, pm.Model(model=None) as model:
         block, points, curvature = linearised(record)
-        background, tail_share = add_factors(record, curvature)
+        if not is_weighted:
+            rows = record.state.solution.estimate.activations, record.state.model.pilot
+            points = SpectrumErrors(record.state).of_residuals(block, *rows)[0]
+        background = add_factors(record, curvature)
         pm.Deterministic("background", background, dims=layout.dims)
         valid = cleaner.restore(~np.isnan(block.y))
         # NaN among the observations would become free variables, so they are left out.
@@ -53,10 +57,11 @@ def build_model(record: Record) -> pm.Model:
         sigma, lam, eps = _scalars(record)
         if np.any(points.noise_variance != 1):
             sigma = sigma * observed(arranged(np.sqrt(points.noise_variance)))
-        if record.state.mixture.is_local:
-            _, flank, lam, eps = (observed(arranged(a)) for a in points.parameters(np.ones(3)))
-            mu += unit * (tail_share * arranged(points.tail) + arranged(points.offset))
-            sigma, lam = pt.sqrt(sigma**2 + unit**2 * flank), lam / unit
+        if record.state.local:
+            _, lam, eps = (observed(arranged(a)) for a in points.parameters(np.ones(3)))
+            lam = lam / unit
+        if points.offset is not None:
+            mu += unit * arranged(points.offset)
 
         values = observed(arranged(unit * block.y))
         if kept is not None:
@@ -66,26 +71,12 @@ def build_model(record: Record) -> pm.Model:
             (observed(mu), sigma, lam, eps),
         )
         data = {"observed": values, "dims": layout.dims if kept is None else "point"}
-        if np.all(points.powers() == 1):
+        if not is_weighted or np.all(points.powers() == 1):
             EMGMixture(name, *parameters, **data)
         else:
-            _weighted_mixture(name, parameters, observed(arranged(points.powers())), data)
+            power, noise = observed(arranged(points.powers())), record.state.mixture.noise
+            weighted_mixture(name, parameters, power, noise.correlation, data)
     return model
-
-
-def _weighted_mixture(name: str, parameters: tuple, power: np.ndarray, data: dict) -> Any:
-    """Add data that are drawn from the mixture, and whose log density counts `power` times.
-
-    Neighbouring points share the errors of their noise and their peaks, so each counts for less.
-    """
-    return pm.CustomDist(
-        name,
-        *(pt.as_tensor(parameter).astype(float) for parameter in (*parameters, power)),
-        dist=lambda *inputs: EMGMixture.dist(*inputs[:4], size=inputs[-1]),
-        logp=lambda value, *inputs: inputs[4] * pm.logp(EMGMixture.dist(*inputs[:4]), value),
-        class_name="WeightedEMGMixture",
-        **data,
-    )
 
 
 def _scalars(record: Record) -> list[Any]:
@@ -97,7 +88,7 @@ def _scalars(record: Record) -> list[Any]:
     unit = abs(record.spectra.cleaner.unit)
     return [
         whitened_scalar(name, prior.rescaled(factor), optimum * factor, spread)
-        if name == "sigma" or not record.state.mixture.is_local
+        if name == "sigma" or not record.state.local
         else None
         for name, prior, optimum, spread, factor in zip(
             MIXTURE_NAMES,

@@ -11,12 +11,13 @@ from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node, clone_replace
+from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import dfs_rewriter, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from emgm_pp.bayes.logp_kernel import fill_logp_and_gradient
+from emgm_pp.bayes.private import extends
 from emgm_pp.bayes.symbolic import symbolic_logp
 from emgm_pp.maths.fingerprint import fingerprint
 
@@ -136,7 +137,7 @@ def _hessian_products(inputs: Sequence[Any], cotangents: Sequence[Any]) -> Any:
     return clone_replace(products, dict(zip(points, full, strict=True)))
 
 
-@_vectorize_node.register(EMGMixtureLogp)
+@extends("_vectorize_node", EMGMixtureLogp)
 def _vectorize(op: EMGMixtureLogp, node: Apply, *inputs: Any) -> Apply:
     return op.make_node(*inputs)
 

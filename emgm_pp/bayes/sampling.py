@@ -1,11 +1,13 @@
 """Runs NUTS on a fit's model."""
 
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import xarray as xr
 from numba import NumbaPerformanceWarning
@@ -17,6 +19,7 @@ from emgm_pp.machine import thread_count
 from emgm_pp.model.record import Record
 from emgm_pp.options import FitWarning, whole_number
 from emgm_pp.spectra.blocks import serial_blas
+from emgm_pp.uncertainty.draws import hidden_errors
 
 _MOST_BYTES = 8e9
 
@@ -44,27 +47,41 @@ def sample_posterior(
             )
     model = build_model(record)
     options = {"compute_convergence_checks": False} | options | {"var_names": _stored(model, asked)}
-    doubts: list[str] = []
+    concerns: list[str] = []
     with model, serial_blas, warnings.catch_warnings():
         warnings.simplefilter("ignore", NumbaPerformanceWarning)  # of PyTensor's own code
-        posterior = pm.sample(draws, random_seed=random_seed, **options)
+        posterior = pm.sample(draws, random_seed=_own_seed(record, random_seed), **options)
         if log_likelihood:
-            with _keeping_draws("computing the log likelihood", doubts):
-                pm.compute_log_likelihood(posterior, progressbar=False)
-    with _keeping_draws("adding the coordinates", doubts):
+            with _keeping_draws("computing the log likelihood", concerns):
+                plain = build_model(record, is_weighted=False)
+                pm.compute_log_likelihood(posterior, model=plain, progressbar=False)
+    if record.state.local:
+        with _keeping_draws("adding the hidden error", concerns):
+            samples = group(posterior, "posterior")
+            set_group(posterior, "posterior", samples.assign(hidden_errors(samples)))
+    with _keeping_draws("adding the coordinates", concerns):
         _add_labels(record, posterior)
-    with _keeping_draws("checking convergence", doubts):
+    with _keeping_draws("checking convergence", concerns):
         samples, stats = group(posterior, "posterior"), group(posterior, "sample_stats")
         if problems := convergence_problems(samples, stats):
-            doubts.append(f"NUTS may not have converged: {problems}")
-    if doubts:
+            concerns.append(f"NUTS may not have converged: {problems}")
+    if concerns:
         try:
-            warnings.warn(". ".join(doubts), FitWarning, stacklevel=3)
+            warnings.warn(". ".join(concerns), FitWarning, stacklevel=3)
         except FitWarning as error:  # the user has made warnings errors
             error.posterior = posterior  # type: ignore[attr-defined]
             error.add_note("The draws are in this exception's attribute `posterior`.")
             raise
     return posterior
+
+
+def _own_seed(record: Record, random_seed: Any) -> int:
+    """Return a seed that follows `random_seed`, and differs between fits.
+
+    Whitened, any two fits are nearly the same problem, so one seed would give them like draws.
+    """
+    checksum = zlib.crc32(record.estimate.activations.tobytes())
+    return int(np.random.default_rng(random_seed).integers(2**30)) ^ checksum >> 2
 
 
 def _stored(model: pm.Model, asked: list[str]) -> list[str]:
@@ -79,12 +96,12 @@ def _stored(model: pm.Model, asked: list[str]) -> list[str]:
 
 
 @contextmanager
-def _keeping_draws(step: str, doubts: list[str]) -> Iterator[None]:
-    """Turn the failure or interruption of a step into a doubt: the draws may have taken hours."""
+def _keeping_draws(step: str, concerns: list[str]) -> Iterator[None]:
+    """Turn the failure or interruption of a step into a warning: the draws may have taken hours."""
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
-        doubts.append(f"The draws are kept, but {step} stopped with {error!r}")
+        concerns.append(f"The draws are kept, but {step} stopped with {error!r}")
 
 
 def _add_labels(record: Record, posterior: Any) -> None:

@@ -11,16 +11,15 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import _support_point
 from pymc.distributions.shape_utils import change_dist_size, maybe_resize, rv_size_is_none
 from pymc.distributions.truncated import TruncatedRV
-from pymc.logprob.abstract import _logccdf, _logcdf, _logprob
 from pymc.logprob.basic import logp
 from pytensor.tensor.random.basic import uniform
 from pytensor.tensor.random.utils import normalize_size_param
 
 from emgm_pp.bayes.compat import draw_with_next_rng
 from emgm_pp.bayes.parameters import checked, is_valid
+from emgm_pp.bayes.private import extends
 from emgm_pp.bayes.quantile import quantile
 from emgm_pp.bayes.symbolic import log_tails
 
@@ -89,7 +88,7 @@ def truncate(op: Any, lower: Any, upper: Any, size: Any, *base_inputs: Any) -> A
     )(*inputs)
 
 
-@_logprob.register(TruncatedEMGMixtureRV)
+@extends("_logprob", TruncatedEMGMixtureRV)
 def _truncated_logp(op: Any, values: Any, *inputs: Any, **_: Any) -> Any:
     (value,), (*base_inputs, lower, upper), parameters = values, inputs, inputs[2:-2]
     density = logp(op.base_rv_op.make_node(*base_inputs).default_output(), value)
@@ -105,17 +104,17 @@ def _truncated_tails(value: Any, rng: Any, size: Any, *inputs: Any) -> list[Any]
     return [maybe_resize(_checked(tail, parameters, lower, upper), size) for tail in tails]
 
 
-@_logcdf.register(TruncatedEMGMixtureRV)
+@extends("_logcdf", TruncatedEMGMixtureRV)
 def _truncated_logcdf(op: Any, value: Any, *inputs: Any, **_: Any) -> Any:
     return _truncated_tails(value, *inputs)[0]
 
 
-@_logccdf.register(TruncatedEMGMixtureRV)
+@extends("_logccdf", TruncatedEMGMixtureRV)
 def _truncated_logccdf(op: Any, value: Any, *inputs: Any, **_: Any) -> Any:
     return _truncated_tails(value, *inputs)[1]
 
 
-@_support_point.register(TruncatedEMGMixtureRV)
+@extends("_support_point", TruncatedEMGMixtureRV)
 def _truncated_support_point(op: Any, rv: Any, rng: Any, size: Any, *inputs: Any) -> Any:
     """Return the mixture's mean, moved inside the bounds by sigma or to their middle."""
     mu, sigma, lam, eps, lower, upper = inputs

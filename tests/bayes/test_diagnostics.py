@@ -15,7 +15,7 @@ def problems(values, **flags):
     return convergence_problems(samples, xr.Dataset({k: (DIMS, v) for k, v in flags.items()}))
 
 
-def test_good_chains_and_held_parameters_raise_no_doubt():
+def test_good_chains_and_held_parameters_are_no_problem():
     assert problems(GOOD) == ""
 
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import emgm_pp as emgm
-from tests.bayes.reference import AS_WRITTEN
+from tests.bayes.reference import AS_WRITTEN, REWRITTEN
 from tests.support import PAPER, from_the_model
 
 X, _, Y = from_the_model(0, spectra=4, channels=48)
@@ -83,3 +83,17 @@ def test_a_bad_name_is_refused_and_leaves_the_model_as_it_was(name, message):
             add(name=name)
     assert list(model.named_vars) == ["a_components"]
     assert not model.coords
+
+
+@pytest.mark.parametrize("is_argument", [True, False])
+@pytest.mark.parametrize("new", [Y + 1, Y[:2]])
+def test_new_data_under_the_old_background_are_refused(is_argument, new):
+    with pm.Model() as model:
+        data = pm.Data("data", Y)
+        background = add(data if is_argument else Y)
+        function = model.compile_fn(model.replace_rvs_by_values([background])[0], mode=REWRITTEN)
+        start = {value.name: np.zeros(value.type.shape) for value in model.value_vars}
+        assert np.isfinite(function(start)).all()
+        pm.set_data({"data": new})
+    with pytest.raises(ValueError, match=r"have changed.*background_prior"):
+        function(start)

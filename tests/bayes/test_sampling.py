@@ -1,3 +1,5 @@
+import warnings
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -37,7 +39,8 @@ def test_draws_bands_and_areas_agree_with_the_fast_ones(sampled):
     draws = fit.background_draws(posterior, [4, 1])
     assert draws.dims == ("chain", "draw", "spectrum", "x")
     assert list(draws.coords["name"].values) == ["e", "b"]
-    assert rms(draws.mean(("chain", "draw")) - fit.background[[4, 1]]) < 0.03
+    # The hidden error is skewed, so the fit is the draws' median and not their mean.
+    assert rms(draws.median(("chain", "draw")) - fit.background[[4, 1]]) < 0.03
     fast, slow = (fit.interval(posterior=p, spectra=[4, 1]) for p in (None, posterior))
     assert np.mean(np.ptp(slow, axis=0) / np.ptp(fast, axis=0)) == pytest.approx(1, abs=0.15)
     fast, slow = (fit.area(30, 40, posterior=p) for p in (None, posterior))
@@ -71,8 +74,9 @@ def test_a_bare_sample_converges():
     assert not group(posterior, "sample_stats")["diverging"].any()
 
 
-@pytest.mark.filterwarnings("ignore:peaks hide")
+@pytest.mark.usefixtures("uncompiled")
 def test_too_short_a_run_warns_under_pymcs_own_sampler():
+    warnings.filterwarnings("ignore", ".*cannot tell background from broad bands")
     fit = emgm.fit_background(emgm.simulate(8, 128, fwhm=2, seed=2).y)
     new = fit.apply(emgm.simulate(8, 128, fwhm=2, seed=2).y[:2])
     with pytest.warns(emgm.FitWarning, match="more draws"):
