@@ -108,7 +108,7 @@ def noise_of(
         ~np.isnan(block.y),
     )
     correlation = float(np.median(terms.correlation))
-    is_white = correlation < 1 + _LAW_MISFIT
+    is_white = correlation < 1 + _LAW_MISFIT and sample.weigher.least_noise < 1
     # Where the floor shows, white noise can be measured more closely than the network sees it.
     measured = channel_noise(block.y - level)
     is_clear = (grid.interpolated(terms.peak_share) < 0.5) & (measured < 5 * seen)

@@ -6,6 +6,8 @@ from emgm_pp.spectra.blocks import Block
 
 _POINTS = 2**14  # plenty for a first estimate
 LEAST_NOISE = 0.03
+_FAR = 9  # channels, which is beyond most smoothing
+_BEST_PRECISION = 2e-3  # of smoothed data, as a share of the range of their floor
 
 
 def _rows(sample: Block) -> list[np.ndarray]:
@@ -70,4 +72,19 @@ def noise_unit(sample: Block) -> float:
 
 def least_noise(sample: Block) -> float:
     """Return the least noise that any stretch of these spectra is taken to have, in that unit."""
-    return 1.0 if is_noise_free(sample) else LEAST_NOISE
+    if is_noise_free(sample):
+        return 1.0
+    rows = [row for row in _rows(sample) if len(row) > 8 * _FAR]
+    if sample.noise is not None or not rows:
+        return LEAST_NOISE
+    # Smoothing hides the noise between neighbours, and such data would pass for nearly exact.
+    near, far = (np.median([_roughness(row, lag) for row in rows]) for lag in (1, _FAR))
+    span = np.median([np.ptp(np.quantile(row, (0.05, 0.75))) for row in rows])
+    return float(max(LEAST_NOISE, min(far, _BEST_PRECISION * span) * (far > 2.5 * near)))
+
+
+def _roughness(row: np.ndarray, lag: int) -> float:
+    """Return the standard deviation of white noise with these fourth differences."""
+    for _ in range(4):
+        row = row[lag:] - row[:-lag]
+    return float(np.median(np.abs(row))) / 5.64

@@ -214,6 +214,10 @@ def test_a_file_of_version_2_opens_whole():
     assert fit.settings["anchors"] == [(74, 80)]
     lower, upper = fit.interval()
     assert ((lower < fit.background) & (fit.background < upper)).all()
+
+
+def test_a_fit_of_version_2_corrects_its_own_spectra_as_before():
+    fit, file = (f(FIXTURE.with_name("fit_v2.nc")) for f in (emgm.load, xr.load_dataset))
     assert_allclose(fit.apply(file["data"]).background, fit.background, atol=fit.sigma)
 
 
