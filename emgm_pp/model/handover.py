@@ -12,7 +12,7 @@ from emgm_pp.maths.priors import VAGUE_SIGMA, Priors, ScalarPrior
 from emgm_pp.model.blank import Blank
 from emgm_pp.model.grid import NODES, coarser
 from emgm_pp.model.local import LocalMixture
-from emgm_pp.model.noise import Noise, channel_noise, fit_noise_law
+from emgm_pp.model.noise import Noise, channel_noise, fit_noise_law, smoothing_of
 from emgm_pp.model.pilot import Pilot, Sample
 from emgm_pp.model.smoothness import SCALES, covariance_of, octaves
 from emgm_pp.options import Options
@@ -108,6 +108,8 @@ def noise_of(
         ~np.isnan(block.y),
     )
     correlation = float(np.median(terms.correlation))
+    if sample.weigher.least_noise > 1:  # shown so much noise, the network takes the data for exact
+        correlation = max(correlation, smoothing_of((block.y - level) / seen))
     is_white = correlation < 1 + _LAW_MISFIT and sample.weigher.least_noise < 1
     # Where the floor shows, white noise can be measured more closely than the network sees it.
     measured = channel_noise(block.y - level)

@@ -70,6 +70,13 @@ def channel_noise(residual: np.ndarray) -> np.ndarray:
     return np.pad(sizes, ((0, 0), (2, 2)), constant_values=np.nan)
 
 
+def smoothing_of(z: np.ndarray) -> float:
+    """Return how many channels count as one, if unit noise was smoothed to be as rough as this."""
+    bends = np.nanmedian(np.abs(np.diff(z, 2))) / 0.6745
+    # With a correlation of exp(-a lag²), second differences have a variance of about 12 a².
+    return float(np.sqrt(np.pi * np.sqrt(12) / (bends + 0.03)))
+
+
 def fit_noise_law(
     sizes: np.ndarray, levels: np.ndarray, all_levels: np.ndarray, may_vary: bool
 ) -> tuple[float, NoiseLaw]:
