@@ -18,7 +18,7 @@ from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.progress import Progress
 from emgm_pp.spectra.unit import noise_unit
 
-_USUAL_SCALE = 3.0  # the first activation has an RMS of one in the fit's own spectra
+_FAR_OFF = 10.0  # times the fit's own; within it, no new spectrum's result depends on the others
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ def _on_scale_of(spectra: Spectra, state: State, mixture: LocalMixture) -> State
     """Return the fit with its priors and its noise suited to far stronger or weaker spectra."""
     typical, settler, estimate = spectra.typical(), state.settler, state.solution.estimate
     found = first_fit(mixture, 1e-6 * settler.precision).activations(typical.y)
-    precision = settler.precision / max(np.median(np.abs(found[:, 0])) / _USUAL_SCALE, 1) ** 2
-    ratio = noise_unit(typical)
-    if not 1 / _USUAL_SCALE < ratio < _USUAL_SCALE:
+    strength, ratio = np.median(np.abs(found[:, 0])), noise_unit(typical)
+    precision = settler.precision / (strength**2 if strength > _FAR_OFF else 1)
+    if not 1 / _FAR_OFF < ratio < _FAR_OFF:
         weigher = replace(mixture.weigher, least_noise=ratio * mixture.weigher.least_noise)
         mixture = replace(mixture, weigher=weigher)
         if typical.noise is None:

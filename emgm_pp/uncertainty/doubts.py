@@ -22,11 +22,11 @@ class _Typical(NamedTuple):
     """Medians over a few of the spectra, in the bins."""
 
     x: np.ndarray
+    span: float  # of the data, in units of the noise
     corrected: np.ndarray  # in units of the noise
     band_width: np.ndarray  # in units of the noise of their mean
     band_share: np.ndarray  # of the spectrum's tallest peak
     overshoot: np.ndarray  # how far the data lie under the background, in units of the noise
-    span: float  # of the data, likewise
 
     @classmethod
     def of(cls, record: Record, mixture: LocalMixture) -> "_Typical":
@@ -46,7 +46,7 @@ class _Typical(NamedTuple):
         columns = corrected / terms.noise, width / of_mean, width / tallest, under / terms.noise
         x = grid.origin + grid.span * np.linspace(0, 1, BINS + 1)
         span = np.median(np.ptp(binned.parts, axis=1) / terms.noise.mean(axis=1))
-        return cls(x.clip(grid.x[0], grid.x[-1]), *np.median(columns, axis=1), span=span)
+        return cls(x.clip(grid.x[0], grid.x[-1]), span, *np.median(columns, axis=1))
 
     def around(self, scores: np.ndarray) -> tuple[float, float]:
         """Return the range of x about the highest score in which it keeps half its height."""
