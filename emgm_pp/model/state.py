@@ -59,7 +59,7 @@ def _on_scale_of(spectra: Spectra, state: State, mixture: LocalMixture) -> State
     found = first_fit(mixture, 1e-6 * settler.precision).activations(typical.y)
     strength, ratio = np.median(np.abs(found[:, 0])), noise_unit(typical)
     precision = settler.precision / (strength**2 if strength > _FAR_OFF else 1)
-    if not 1 / _FAR_OFF < ratio < _FAR_OFF:
+    if min(strength, ratio) > _FAR_OFF or max(strength, ratio) < 1 / _FAR_OFF:
         weigher = replace(mixture.weigher, least_noise=ratio * mixture.weigher.least_noise)
         mixture = replace(mixture, weigher=weigher)
         if typical.noise is None:
