@@ -63,6 +63,7 @@ def local_model(
         noise,
         has_law,
     )
+    scale_mean, scale_precision = sharp.scale_prior()
     # What peaks hide does not average away, so the prior keeps the say that it had in the sample.
     priors = Priors(
         padded(space.constant_part(pilot.coefficients) @ to_basis),
@@ -71,8 +72,8 @@ def local_model(
             [precision, np.tile(np.eye(basis.shape[1]) / _NOTHING, (len(sharp.shapes), 1, 1))]
         ),
         1 / (np.vstack([sharp.variance, blank.variance]) + _NOTHING),
-        np.append(np.zeros(rank), sharp.scale_prior()[0]),
-        np.append(pilot.activation_precision, sharp.scale_prior()[1]),
+        np.append(np.zeros(rank), scale_mean),
+        np.append(pilot.activation_precision, scale_precision),
         (sigma, *NO_MIXTURE[1:]),
         blank.values,
     )
@@ -120,13 +121,14 @@ def noise_of(
         sizes[where], level[where], level[is_measured], options.noise == "auto"
     )
     noise = Noise(law, size, 1.0 if is_white else correlation)
-    if options.noise != "auto":
-        return replace(noise, sigma=sigma.first) if sigma.family == "held" else noise, True
-    noise = noise.with_roughness_of(block, level, is_direct)
-    misfit = np.log(seen / noise.deviation(block, level))[is_measured]
-    return replace(noise, sigma=sigma.first) if sigma.family == "held" else noise, bool(
-        misfit.std() < _LAW_MISFIT
-    )
+    has_law = True
+    if options.noise == "auto":
+        noise = noise.with_roughness_of(block, level, is_direct)
+        misfit = np.log(seen / noise.deviation(block, level))[is_measured]
+        has_law = bool(misfit.std() < _LAW_MISFIT)
+    if sigma.family == "held":
+        noise = replace(noise, sigma=sigma.first)
+    return noise, has_law
 
 
 def length_scale_of(sample: Sample, pilot: Pilot) -> float:
