@@ -41,7 +41,7 @@ def estimate_background(
     progress("choosing settings")
     sample = surveyed(spectra, options, blank)
     require_possible_rank(options.rank, options.substrate, len(sample.block.y), sample.space.size)
-    pilot = settled(sample, start(sample, options.substrate, blank, is_low=not options.substrate))
+    pilot = settled(sample, start(sample, options.substrate, blank))
     if is_local:
         return _local_fit(spectra, sample, pilot, options, priors[0], blank, progress)
     return independent_fit(spectra, (sample, pilot), options, priors, progress)

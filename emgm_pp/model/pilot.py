@@ -8,7 +8,7 @@ import numpy as np
 
 from emgm_pp.model.binned import Binned
 from emgm_pp.model.blank import Blank
-from emgm_pp.model.floor import rough_floor
+from emgm_pp.model.floor import CLEARING, rough_floor
 from emgm_pp.model.grid import BINS, NODES, coarser
 from emgm_pp.model.pooling import (
     LowRankFit,
@@ -26,7 +26,6 @@ from emgm_pp.spectra.blocks import Block
 MOST_COMPONENTS = 12
 MOST_STEPS = 40
 _SETTLED = 0.05  # the RMS change in a step, as a share of the band's reach
-_CLEAR = 1.8  # times what noise could give: weaker components change little, and cost much
 _RESHAPINGS = 4
 _LEAST_SHARE = 0.1  # of signal, in a component that the user's rank asks for
 
@@ -95,18 +94,16 @@ class Pilot(NamedTuple):
         return Backgrounds(self.activations @ self.coefficients, self.sharp)
 
 
-def start(
-    sample: Sample, substrates: int = 0, blank: Blank | None = None, is_low: bool = False
-) -> Backgrounds:
+def start(sample: Sample, substrates: int = 0, blank: Blank | None = None) -> Backgrounds:
     weigher, block = sample.weigher, sample.block
     blank = blank or Blank.none(block.y.shape[1])
     sharp = SharpParts(blank.values, blank.rough_scales(block), 0, blank.values[:0])
 
     def under(sharp: SharpParts) -> np.ndarray:
         parts = sample.binned.parts - sharp.in_parts(weigher.grid)
-        floor = rough_floor(
-            parts, weigher.peak_width, weigher.length_scale, bool(weigher.anchors), is_low
-        )
+        known = weigher.peak_width, weigher.length_scale, bool(weigher.anchors)
+        # Humps that are left over the floor would be taken for part of a substrate.
+        floor = rough_floor(parts, *known, CLEARING / 3 if substrates else CLEARING)
         return sample.space.nearest(sample.in_bins, floor)
 
     if substrates:
@@ -146,9 +143,7 @@ def step(sample: Sample, state: Backgrounds) -> Pilot:
         found = principal_directions(own, weight, shift, functions, covariance)
         shares = signal_shares(found.strengths, terms.threshold.mean())
         most = min(MOST_COMPONENTS, len(own) - sharp.substrates)
-        rank = sample.rank or int(
-            np.clip(np.count_nonzero(shares * (found.strengths > _CLEAR)), 1, most)
-        )
+        rank = sample.rank or int(np.clip(np.count_nonzero(shares), 1, most))
         shares = np.append(1, np.maximum(shares[1:rank], _LEAST_SHARE if sample.rank else 0))
         activations, coefficients = found.activations[:, :rank], found.coefficients[:rank]
 

@@ -12,6 +12,8 @@ from emgm_pp.maths.cells import weighted_products
 from emgm_pp.maths.pairs import pair_products, pairs_of
 from emgm_pp.model.smoothness import Space, covariance_of
 
+_CLEAR = 1.5  # times what noise could give: weaker components change little, and cost much
+
 
 class Directions(NamedTuple):
     """The principal components of the backgrounds, the strongest first."""
@@ -75,7 +77,7 @@ def principal_directions(
 
 def signal_shares(strengths: Any, threshold: Any, xp: Any = np) -> Any:
     """Return the share of each component that is signal; zero for one that is to be dropped."""
-    return xp.clip(1 - (threshold / (strengths + 1e-100)) ** 2, 0, None)
+    return xp.clip(1 - (threshold / (strengths + 1e-100)) ** 2, 0, None) * (strengths > _CLEAR)
 
 
 class LowRankFit(NamedTuple):

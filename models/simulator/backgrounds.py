@@ -72,7 +72,7 @@ class Background:
         """The several halos of a liquid or a glass."""
         periods = self.chance.between(2, 7)
         wave = 1 + np.cos(2 * np.pi * (periods * self.t + self.chance.random()))
-        self._add(height * wave * np.exp(-self.chance.uniform(0, 3) * self.t), 0.3 / periods)
+        self._add(height * wave * np.exp(-3 * self.chance.random() ** 2 * self.t), 0.3 / periods)
         self.humps.append((0.5, 0.5 / periods))
 
     def add_grain(self) -> None:
@@ -102,11 +102,11 @@ class Background:
     def roughen(self, most: float) -> None:
         """Real backgrounds are untidy: they wander, have knees, and change a little each time."""
         chance, t = self.chance, self.t
-        if chance.happens(0.45):
+        if chance.happens(0.35):
             scale = chance.between(0.025, 0.2)
             size = chance.between(most / 25, most) * np.sqrt(scale / 0.1)
             self._modulate(size * chance.curves(t, scale), scale)
-        if chance.happens(0.2):
+        if chance.happens(0.12):
             count = chance.count(2, 30)
             knees = np.sort(np.append(chance.random(count), (0, 1)))
             heights = chance.between(most / 15, most) * chance.standard_t(4, count + 2).clip(-4, 4)
@@ -123,16 +123,16 @@ def scatter(background: Background) -> None:
     background.add_floor(0.45)
     if chance.happens(0.65):
         background.add_decay(chance.between(0.15, 15), 0.012)
-    if chance.happens(0.1):
-        background.add_decay(chance.between(0.1, 2), 0.02, is_at_start=False)
+    if chance.happens(0.18):
+        background.add_decay(chance.between(0.05, 5), 0.015, is_at_start=False)
     for _ in range(chance.one_of({0: 4, 1: 3, 2: 2, 3: 1})):
         centre = chance.uniform(0.05, 0.45) if chance.happens(0.6) else chance.uniform(0, 1.05)
         background.add_hump(chance.between(0.04, 2.5), centre, chance.between(0.035, 0.3))
-    if chance.happens(0.06):
+    if chance.happens(0.07):
         background.add_waves(chance.between(0.05, 5))
     if chance.happens(0.22):
         background.add_grain()
-    background.roughen(0.06)
+    background.roughen(0.04)
 
 
 def fluorescence(background: Background) -> None:

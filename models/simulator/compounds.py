@@ -29,7 +29,7 @@ def powder(chance: Chance, channel: float) -> Compound:
     # The lines of a large cell with little symmetry merge into a pedestal.
     resolved = min(1 / narrowest, 1200)
     cell = chance.one_of(
-        {(5, 60): 2, (resolved / 15, resolved): 4, (resolved / 2, 4 * resolved): 4}
+        {(5, 60): 2, (resolved / 15, resolved): 5, (resolved / 2, 3 * resolved): 3}
     )
 
     def compound() -> Lines:
@@ -111,7 +111,7 @@ def _broad(chance: Chance, count: int, narrowest: float, widest: float) -> Lines
         chance.between(0.15, 1, count),
         chance.between(narrowest, widest, count),
         skew,
-        lorentzian_share(chance) ** 2,
+        lorentzian_share(chance) ** 2 * chance.happens(0.5),
     )
 
 
@@ -121,19 +121,13 @@ def broad_bands(chance: Chance, channel: float) -> Compound:
     low, high = chance.uniform(0, 0.3), min(chance.uniform(0.35, 1.3), 1)
     sharp = sharp_bands(chance, channel) if chance.happens(0.35) else None
     sharp_height, water = chance.between(0.05, 30), None
-    if chance.happens(0.25):  # over a wide range, with an O-H stretch far from the rest
-        widest, low, high = (
-            chance.between(0.02, 0.06),
-            chance.uniform(-0.03, 0.05),
-            chance.uniform(0.2, 0.45),
-        )
-        water = Lines.of(
-            chance.uniform(0.78, 0.99),
-            1,
-            chance.between(0.025, 0.06),
-            chance.uniform(-0.75, 0.2),
-            0.2,
-        )
+    if chance.happens(0.3):  # over a wide range, with an O-H stretch far from the rest
+        widest = chance.between(0.02, 0.06)
+        low, high = chance.uniform(-0.03, 0.05), chance.uniform(0.2, 0.45)
+        place, width = chance.uniform(0.78, 0.99), chance.between(0.014, 0.05)
+        water = Lines.of(place, 1, width, chance.uniform(-0.6, 0.1), 0)
+        if width < 0.035:  # hydrogen bonds draw it out towards lower wavenumbers
+            water = water.tailing(-chance.between(0.6, 2.5))
 
     def compound() -> Lines:
         lines = _broad(chance, chance.count(1, min(0.5 / widest, 9)), widest / 3.5, widest)
@@ -141,7 +135,7 @@ def broad_bands(chance: Chance, channel: float) -> Compound:
         if chance.happens(0.3):
             lines = lines.plus(_broad(chance, 1, widest / 3, widest))
         if water:
-            lines = lines.plus(water._replace(height=chance.between(0.03, 2, 1)))
+            lines = lines.plus(water._replace(height=chance.between(0.03, 2) * water.height))
         if sharp:
             more = sharp()
             lines = lines.plus(more._replace(height=sharp_height * more.height / more.height.max()))

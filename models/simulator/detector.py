@@ -30,8 +30,11 @@ def detector_step(chance: Chance, t: np.ndarray, channels: np.ndarray) -> Transm
     """A change of grating or detector, between two channels."""
     at = int(chance.uniform(0.05, 0.95) * (len(channels) - 1))
     centre, width = channels[at : at + 2].mean(), chance.between(2e-4, 3e-3) * chance.happens(0.25)
-    change = np.exp(chance.sign() * chance.between(0.01, 0.6)) - 1
-    return Transmission(1 + change * expit((t - centre) / (width + 1e-9)), centre, width + 1e-9)
+    change = np.exp(chance.sign() * chance.between(0.005, 0.6)) - 1
+    side = chance.sign() * (t - centre)
+    if chance.happens(0.4):  # only the detector's edge is off
+        change = change * np.exp(-np.abs(side) / chance.between(0.025, 0.3))
+    return Transmission(1 + change * expit(side / (width + 1e-9)), centre, width + 1e-9)
 
 
 def edge(chance: Chance, t: np.ndarray, channels: np.ndarray) -> Transmission:

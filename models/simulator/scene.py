@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from . import detector, knowledge
 from .backgrounds import PLAIN_SCALE, Background, bleed, decay, drift, fluorescence, scatter
@@ -32,22 +31,23 @@ class Technique(NamedTuple):
     contrast: tuple[float, float]  # and over the background
     counting: float  # the chance that the noise grows with the signal
     saturating: float = 0.0  # that tall bands are flattened, as in transmittance
-    diffuse: float = 0.0  # that the peaks have a pedestal of diffuse scatter
+    cut: float = 0.3  # that far tails count as background, as they do in a refinement
 
 
 # Each with its share of the scenes.
 TECHNIQUES = {
-    Technique((700, 9000), powder, scatter, (20, 2e4), (1, 300), 0.85, diffuse=0.25): 42,
+    Technique((700, 9000), powder, scatter, (20, 2e4), (0.7, 200), 0.85, cut=0.6): 38,
+    Technique((700, 5000), powder, scatter, (10, 2e3), (0.01, 1), 0.7): 4,
     Technique((400, 4000), sharp_bands, fluorescence, (6, 1e4), (0.1, 50), 0.7): 10,
-    Technique((400, 4000), crowded_bands, fluorescence, (8, 3e3), (0.05, 8), 0.7): 13,
-    Technique((250, 4000), broad_bands, fluorescence, (6, 2e3), (0.2, 10), 0.7): 7,
+    Technique((400, 4000), crowded_bands, fluorescence, (8, 3e3), (0.05, 8), 0.7, cut=0.75): 13,
+    Technique((250, 4000), broad_bands, fluorescence, (6, 2e3), (0.2, 10), 0.7): 8,
     Technique((250, 4000), broad_bands, drift, (6, 5e3), (0.5, 30), 0.5, 0.15): 4,
-    Technique((250, 4000), broad_bands, decay, (15, 500), (0.3, 5), 0.8): 1.5,
-    Technique((600, 7000), crowded_bands, drift, (50, 1e4), (1, 50), 0.0, 0.5): 5,
+    Technique((250, 4000), broad_bands, decay, (15, 500), (0.3, 5), 0.8): 2.5,
+    Technique((600, 7000), crowded_bands, drift, (50, 1e4), (1, 50), 0.0, 0.5, 0.6): 5,
     Technique((400, 4000), weak_bands, decay, (60, 3e3), (1, 50), 0.8): 2.5,
     Technique((15, 900), window, drift, (5, 2e3), (0.3, 50), 0.6): 4,
     Technique((15, 3000), few_lines, decay, (3, 3e3), (0.2, 100), 0.6): 4,
-    Technique((300, 4000), few_lines, drift, (30, 5e3), (0.5, 30), 0.3, 0.5): 2,
+    Technique((300, 4000), few_lines, drift, (30, 5e3), (0.5, 30), 0.3, 0.5, 0.1): 2.5,
     Technique((300, 4000), few_lines, scatter, (5, 1e6), (0.5, 1e6), 0.7): 4,
     Technique((2000, 12000), maldi, decay, (10, 3e3), (2, 100), 0.7): 2,
     Technique((800, 9000), chromatogram, bleed, (20, 1e5), (2, 500), 0.2): 2,
@@ -65,6 +65,7 @@ class Scene:
     peaks: np.ndarray
     reading: detector.Reading
     step: tuple[float, float] | None  # its centre and width
+    substrate: np.ndarray | None = None  # its peaks as a fit knows them; `y` has them less alike
     peak_width: float | None = None  # this and the rest are what the user says
     length_scale: float | None = None
     anchors: tuple[tuple[float, float], ...] = ()
@@ -76,7 +77,10 @@ def draw_scene(chance: Chance, spectra: int, places: np.ndarray) -> Scene:
     channels = chance.count(technique.channels[0], technique.channels[1] / spectra**0.15)
     t = detector.axis(chance, channels)
     everywhere = np.append(t, places)
+    is_calculated = chance.happens(0.025)
     height, level = _height_and_level(chance, technique)
+    if chance.happens(0.2 if is_calculated or level < 3 else 0.02):  # an empty holder
+        height = 0.0
     shape = _background(chance, technique, everywhere, spectra, level**-0.5)
     if channels > 300 and chance.happens(0.05):
         shape.add_fringes()
@@ -89,19 +93,23 @@ def draw_scene(chance: Chance, spectra: int, places: np.ndarray) -> Scene:
     peaks *= height * np.sqrt(level) * exposure
 
     step = None
-    if channels > 150 and chance.happens(0.13):
-        passed = chance.one_of({detector.detector_step: 4, detector.edge: 6})(chance, everywhere, t)
+    if channels > 150 and chance.happens(0.15):
+        passed = chance.one_of({detector.detector_step: 1, detector.edge: 1})(chance, everywhere, t)
         background, peaks = background * passed.values, peaks * passed.values[:channels]
         step = passed.centre, passed.width
 
     reading = detector.read(chance, t, background[:, :channels], peaks, technique.counting)
-    if chance.happens(0.02):  # a calculated pattern
+    if is_calculated:
         reading = reading._replace(y=background[:, :channels] + peaks, gain=0 * reading.gain)
     y = np.where(detector.gaps(chance, t, peaks), np.nan, reading.y)
+    substrate = None
+    if channels > 300 and not is_calculated and chance.happens(0.04):
+        substrate, actual = _substrate(chance, t, chance.between(5, 2e3) * level**0.5 * exposure)
+        y += actual + np.sqrt(reading.gain * actual) * chance.normal(size=y.shape)
 
     ranges: list[tuple[float, float]] = []
     is_broad = widest > 0.04
-    if chance.happens(0.25 if is_broad else 0.06):
+    if chance.happens(0.25 if is_broad else 0.08):
         is_careless = widest < 0.025 and chance.happens(0.3)
         ranges = knowledge.anchors(chance, t, peaks, np.sqrt(level), is_careless, shape.humps)
         if ranges and not is_careless:
@@ -112,7 +120,7 @@ def draw_scene(chance: Chance, spectra: int, places: np.ndarray) -> Scene:
         step, shape.length_scale = None, PLAIN_SCALE
 
     own, asked = np.split(background, [channels], axis=1)
-    scene = Scene(t, y, own, asked, peaks, reading, step, anchors=tuple(ranges))
+    scene = Scene(t, y, own, asked, peaks, reading, step, substrate, anchors=tuple(ranges))
     # Whoever gives a width means that anything so narrow is a peak.
     told = widest * (
         chance.between(1 / 1.5, 1.6) if chance.happens(0.88) else chance.between(1.6, 8)
@@ -121,7 +129,7 @@ def draw_scene(chance: Chance, spectra: int, places: np.ndarray) -> Scene:
         3 * told < width for _, width in [*shape.humps, (0, 1.5)]
     ):
         scene.peak_width = told
-    if chance.happens(0.25 if shape.length_scale < 0.04 else 0.06):
+    if chance.happens(0.35 if shape.length_scale < 0.03 else 0.06):
         scene.length_scale = shape.length_scale * chance.between(0.5, 1.3)
     return scene
 
@@ -133,9 +141,9 @@ def _height_and_level(chance: Chance, technique: Technique) -> tuple[float, floa
         level = max((height / chance.between(*technique.contrast)) ** 2, 10)
         if chance.happens((2e4 / level) ** 0.35):  # few can wait for very many counts
             break
-    level = chance.one_of({level: 92, chance.between(0.1, 10): 4, chance.between(10, 1e6): 4})
+    level = chance.one_of({level: 90, chance.between(0.1, 10): 6, chance.between(10, 1e6): 4})
     longer = chance.between(3, 100) if chance.happens(0.08) else 1  # a synchrotron, or many scans
-    return longer * height * chance.happens(0.98), longer**2 * level
+    return longer * height, longer**2 * level
 
 
 def _background(
@@ -154,6 +162,16 @@ def _background(
     return background
 
 
+def _substrate(chance: Chance, t: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return peaks that every spectrum has: in their usual shape, and as each spectrum has them."""
+    profile = sharp_bands(chance, 1 / len(t))().profile(t, 30)
+    profile /= profile.max() + 1e-30
+    shifts = chance.normal(0, chance.between(2e-5, 5e-4), len(heights))
+    texture = chance.between(0.005, 0.15) * chance.curves(t, 0.03, len(heights))
+    actual = np.exp(texture) * [np.interp(t + shift, t, profile) for shift in shifts]
+    return heights * profile, heights * actual
+
+
 def _peaks(
     chance: Chance, technique: Technique, t: np.ndarray, spectra: int
 ) -> tuple[np.ndarray, float]:
@@ -165,17 +183,10 @@ def _peaks(
     each = chance.one_of({1: 5, 2: 3, 3: 2})
     # All spectra of a map have the same compounds; in a library they come and go.
     count = each if chance.happens(0.5) else min(each * spectra, chance.count(each + 1, 32))
-    # A refinement cuts the tails off, and nature does not.
-    reach = chance.between(10, 200) if chance.happens(0.55) else 1e4
+    reach = chance.between(7, 200) if chance.happens(technique.cut) else 1e4
     lines = [compound() for _ in range(count)]
     profiles = np.array([one.profile(t, reach) for one in lines])
     profiles /= np.maximum(profiles.max(axis=1, keepdims=True), 1e-3 * profiles.max() + 1e-30)
-    if chance.happens(technique.diffuse):
-        size = int(chance.between(0.02, 0.15) * len(t))
-        blurred = uniform_filter1d(
-            uniform_filter1d(profiles, size, mode="nearest"), size, mode="nearest"
-        )
-        profiles += chance.between(0.01, 0.2) * blurred
     amounts = chance.between(chance.between(0.02, 0.7), 1, count)
     spread, shift = chance.between(0.03, 0.8), chance.between(2e-5, 3e-3) * chance.happens(0.7)
     peaks = np.zeros((spectra, len(t)))

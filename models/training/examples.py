@@ -7,9 +7,10 @@ import numpy as np
 from emgm_pp.model.binned import Binned
 from emgm_pp.model.floor import rough_floor
 from emgm_pp.model.grid import BINS, PARTS, Grid, centres, coarser
+from emgm_pp.model.sharp import allowing_for
 from emgm_pp.model.smoothness import Step, space_of
 from emgm_pp.spectra.blocks import Block
-from emgm_pp.spectra.unit import is_noise_free, least_noise, noise_unit
+from emgm_pp.spectra.unit import LEAST_NOISE, is_noise_free, least_noise, noise_unit
 from emgm_pp.spectra.validation import channels_within
 from models.simulator.chance import Chance
 from models.simulator.scene import Scene, draw_scene
@@ -77,8 +78,14 @@ def _example(chance: Chance, spectra: int) -> Examples:
         noise = raised = np.full_like(noise, unit)
         correlation = 1.0
     elif chance.happens(0.1):
-        given = raised / unit
+        given, least = raised / unit, LEAST_NOISE
     binned = Binned.of(Block(sign * scene.y / unit, given), grid, least)
+    leeway = 1.0
+    if scene.substrate is not None:
+        substrate = sign * grid.parts(scene.substrate) / unit
+        wider = allowing_for(substrate, binned)
+        leeway = wider.scale / binned.scale
+        binned = wider._replace(parts=binned.parts - substrate)
 
     # The functions are evaluated once for all examples, so the background is put on their places.
     background = sign * scene.background_at / unit
@@ -86,7 +93,7 @@ def _example(chance: Chance, spectra: int) -> Examples:
     middle = np.median(coarser(background, BINS))  # for single precision
     parts, background = parts - middle, coarser(background - middle, BINS)
 
-    noise_of_bins = grid.bins(noise) / unit
+    noise_of_bins = leeway * grid.bins(noise) / unit
     is_plain, known = _steps(chance, scene, background / noise_of_bins.mean(axis=1, keepdims=True))
     widths = scene.peak_width or 0.0, scene.length_scale or 0.0
     anchored = channels_within(scene.t, scene.anchors) if scene.anchors else 0 * scene.t
@@ -99,7 +106,7 @@ def _example(chance: Chance, spectra: int) -> Examples:
         np.array([known]),
         background,
         noise_of_bins,
-        np.sqrt(grid.bins(raised**2)) / unit,
+        leeway * np.sqrt(grid.bins(raised**2)) / unit,
         grid.bins(np.maximum(scene.peaks, 0)) / unit,
         grid.bins(scene.peaks > noise),
         np.array([correlation]),
