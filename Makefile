@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow test-training train lint paper benchmarks notebooks
+.PHONY: demo test test-slow test-training train lint docs paper benchmarks notebooks
 
 demo: $(VENV)/.core
 	$(BIN)/emgm demo
@@ -26,6 +26,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --fail-on-warning --quiet --conf-dir docs/site . build/site
 
 # The last script reads the measured sets from EMGM_DATA, or downloads them.
 paper: $(VENV)/.dev

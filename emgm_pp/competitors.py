@@ -1,7 +1,4 @@
-"""The losses that the paper compares with, fitted by the same factorisation code.
-
-`loss` is "l2", "l1", "huber" (with `delta`) or "quantile" (with `quantile`).
-"""
+"""The losses that the paper compares with, fitted by the same factorisation code."""
 
 import warnings
 from typing import Any
@@ -49,6 +46,21 @@ def factorise(
 
     The corner of the l1 and quantile losses is rounded within a twentieth of the noise. Dead
     pixels, cosmic rays and padding are set aside, as in `fit_background`.
+
+    Parameters
+    ----------
+    y, x, rank, length_scale, substrate
+        As in `fit_background`, but that nothing is automatic.
+    loss : "l2", "l1", "huber" or "quantile"
+        What is minimised.
+    quantile : float
+        Of the quantile loss.
+    delta : float
+        Where Huber's loss turns straight, in the units of `y`.
+
+    Returns
+    -------
+    array like `y`
     """
     sizes = whole_number("rank", rank, 1), whole_number("substrate", substrate, 0)
     length_scale = positive_number("length_scale", length_scale)
@@ -71,6 +83,22 @@ def regress(
     """Return the coefficients and the intercept of a linear model under a loss.
 
     The corner of the l1 and quantile losses is rounded within a thousandth of the noise.
+
+    Parameters
+    ----------
+    X, y
+        As in `fit_regression`.
+    loss : "l2", "l1", "huber" or "quantile"
+        What is minimised.
+    quantile : float
+        Of the quantile loss.
+    delta : float
+        Where Huber's loss turns straight, in the units of `y`.
+
+    Returns
+    -------
+    coef : array of shape (features,)
+    intercept : float
     """
     design = Design(X, y, intercept=True)
     chosen = _loss(loss, quantile, delta, design.unit, corner=1e-3)

@@ -8,14 +8,14 @@ from emgm_pp.maths.priors import mixture_priors
 from emgm_pp.model.blank import prepared_blank
 from emgm_pp.model.estimate import estimate_background
 from emgm_pp.model.record import Findings, Record
-from emgm_pp.model.survey import CLEAR_ODDS, dip_odds
-from emgm_pp.options import checked_options, require_choice
+from emgm_pp.model.survey import CLEAR_ODDS, dip_odds, sample_of
+from emgm_pp.options import checked_options, option, require_choice
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.prepared import prepare
 from emgm_pp.spectra.progress import progress_bar
 from emgm_pp.spectra.validation import check_against_axis
-from emgm_pp.uncertainty.doubts import examine
+from emgm_pp.uncertainty.findings import examine
 
 
 def fit_background(
@@ -95,14 +95,26 @@ def fit_background(
     Returns
     -------
     BackgroundFit
+
+    Warns
+    -----
+    FitWarning
+        If the fit has not converged, or its result needs a look.
+
+    Examples
+    --------
+    >>> import emgm_pp as emgm
+    >>> truth = emgm.simulate(16, 512, fwhm=0.6, seed=0)
+    >>> fit = emgm.fit_background(truth.y)
+    >>> fit.converged, fit.corrected.shape
+    (True, (16, 512))
+    >>> bool((fit.background - truth.background).std() < 0.5 * truth.noise.mean())
+    True
     """
-    known = {"exclude": exclude, "anchors": anchors, "peak_width": peak_width, "steps": steps}
-    options = checked_options(
-        rank, length_scale, substrate, peaks, noise, tolerance, max_sweeps, **known
-    )
+    options = checked_options(**locals())  # so far, just the arguments
     require_choice("direction", direction, ("auto", "up", "down"))
     if peaks != "local" and (options.needs_local_peaks or blank is not None):
-        raise ValueError("anchors, blank and a list of steps can be set only with peaks='local'")
+        raise ValueError(f"anchors, blank and steps work only with {option('peaks', 'local')}")
     if peaks == "local" and not (lam is None and eps is None):
         raise ValueError("lam and eps can be set only with peaks='independent'")
     if options.noise == "known" and sigma is not None:
@@ -116,29 +128,30 @@ def fit_background(
             prepare, y, x, least_sample=least_sample, has_lone_peaks=peaks != "local", **given
         )
         spectra = prepared(sign=-1.0 if direction == "down" else 1.0)
-        odds = dip_odds(spectra)
+        check_against_axis(options, spectra.sorted_x)
+        sample = sample_of(spectra, options)
+        odds = dip_odds(spectra, sample)
         is_upside_down = odds > CLEAR_ODDS
         if is_upside_down and direction == "auto":
             spectra, is_upside_down = prepared(sign=-1.0), False
-        check_against_axis(options, spectra.sorted_x)
+            sample = sample_of(spectra, options)
         measured = prepared_blank(blank, spectra)
         options = replace(options, blank=len(measured.values))
         unit = abs(spectra.cleaner.unit)
         priors = mixture_priors(unit if options.noise == "known" else sigma, lam, eps, unit)
-        state = estimate_background(spectra, options, priors, measured, report)
+        state = estimate_background(spectra, sample, options, priors, measured, report)
         record = Record(spectra, state, options, Findings((), ()))
         findings = examine(record)
     if direction == "auto" and spectra.cleaner.unit < 0:
         findings = findings.noting(
-            "the features point down; if they are not dips, set direction='up'"
+            "the features point down; if they are not dips, set {direction=up}"
         )
     if direction == "auto" and abs(odds) <= CLEAR_ODDS and findings.warnings:
-        findings = findings.doubting("the features may be dips; if so, set direction='down'")
+        findings = findings.cautioning("the features may be dips; if so, set {direction=down}")
     if is_upside_down:
         way, kind = ("up", "up") if direction == "down" else ("down", "down, as dips do")
-        findings = findings.doubting(
-            f"the features seem to point {kind}; if so, set direction='{way}'"
-        )
+        cure = f"if so, set {{direction={way}}}"
+        findings = findings.cautioning(f"the features seem to point {kind}; {cure}")
     if measured.is_interpolated:
         findings = findings.noting("the blank is on another axis, and was interpolated")
     findings.warn()
@@ -156,6 +169,15 @@ def background_model(y: Any, x: Any = None, **options: Any) -> Any:
 
     `pm.sample()` stores the background of every draw. At real sizes use `fit.sample()`, or leave
     "background" out of `var_names`.
+
+    Parameters
+    ----------
+    y, x, **options
+        As in `fit_background`.
+
+    Returns
+    -------
+    pymc.Model
     """
     return fit_background(y, x, **options).model()
 
@@ -173,18 +195,30 @@ def low_rank_background(
     """Add `components` and `activations` to the current model, and return their product.
 
     The priors are the paper's: flat, within the RKHS. `y` serves only to centre and scale the
-    variables at the paper's estimate, so the likelihood is yours to add. The arguments are those
-    of `fit_background`, and the result is a tensor with the shape and units of `y`. `y` and `x`
-    may be `pm.Data`, whose present values are read. The background suits those values alone, so
-    once `pm.set_data` has changed them the model raises an error. For a background that is free
-    of the data, use `background_prior`.
+    variables at the paper's estimate, so the likelihood is yours to add. For a background that is
+    free of the data, use `background_prior`.
 
-    With a `name`, the variables are `<name>_components` and `<name>_activations`. Without one they
-    have no prefix, or if those names are taken, `background2_`, `background3_` and so on.
+    Parameters
+    ----------
+    y, x : arrays or pm.Data
+        As in `fit_background`. The background suits their present values alone, so once
+        ``pm.set_data`` has changed them the model raises an error.
+    rank, length_scale, substrate, mask
+        As in `fit_background`.
+    name : str, optional
+        The variables are ``<name>_components`` and ``<name>_activations``. Without a name they have
+        no prefix, or if those names are taken, ``background2_``, ``background3_`` and so on.
 
+    Returns
+    -------
+    tensor
+        With the shape and units of `y`.
+
+    Notes
+    -----
     The dimensions are those of `y`, and `component` with the same prefix. One that the model
     already has is shared if its length and labels agree. If not, or if a variable has its name,
-    the new one gets the prefix, or else `background_`.
+    the new one gets the prefix, or else ``background_``.
     """
     import pymc as pm
     from pytensor.compile import SharedVariable

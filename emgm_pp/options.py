@@ -1,8 +1,10 @@
 """The settings of a fit, checked once. `emgm --help` imports this, so it loads no NumPy."""
 
 import math
+from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Integral, Real
+from string import Formatter
 from typing import Any
 
 DRAWS = 1500  # for each chain
@@ -11,9 +13,26 @@ MOST_STEPS = 16
 
 Ranges = tuple[tuple[float, float], ...]
 
+in_shell = ContextVar("in_shell", default=False)
+"""Whether messages are for a user of the command line."""
+
+
+def option(name: str, value: object = None) -> str:
+    """Spell an option, and any value, for a message: `layout='rows'`, or `--layout rows`."""
+    if in_shell.get():
+        flag = "--" + name.replace("_", "-")
+        return flag if value is None or value is True else f"{flag} {value}"
+    return name if value is None else f"{name}={value!r}"
+
+
+def spelled(message: str) -> str:
+    """Fill in the options of a message that is kept, which has `{rank}` or `{direction=up}`."""
+    fields = (field for _, field, *_ in Formatter().parse(message) if field)
+    return message.format_map({field: option(*field.split("=")) for field in fields})
+
 
 class FitWarning(UserWarning):
-    """A fit or a sampler finished, but its result needs a look before it is trusted."""
+    """A fit or a sampler finished, but its result needs a look before it is used."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +55,11 @@ class Options:
     @property
     def needs_local_peaks(self) -> bool:
         return bool(self.anchors or self.steps or self.blank)
+
+    @property
+    def last_step(self) -> float:
+        """The mean square of a step that needs no checking: 0.014 of the noise by default."""
+        return 2e4 * self.tolerance
 
     @property
     def stopping(self) -> dict[str, Any]:
@@ -95,13 +119,8 @@ def _checked_steps(given: Any) -> tuple[float, ...] | None:
     if _is_auto(given):
         return None
     try:
-        places = sorted(
-            set(
-                _numbers(
-                    [given] if isinstance(given, Real) and not isinstance(given, bool) else given
-                )
-            )
-        )
+        is_one = isinstance(given, Real) and not isinstance(given, bool)
+        places = sorted(set(_numbers([given] if is_one else given)))
     except (TypeError, ValueError):
         raise ValueError(
             f"steps must be 'auto' or a list of positions, [] for none, not {given!r}"
@@ -111,34 +130,22 @@ def _checked_steps(given: Any) -> tuple[float, ...] | None:
     return tuple(places)
 
 
-def checked_options(
-    rank: Any,
-    length_scale: Any,
-    substrate: Any,
-    peaks: Any,
-    noise: Any,
-    tolerance: Any,
-    max_sweeps: Any,
-    *,
-    exclude: Any = None,
-    anchors: Any = None,
-    peak_width: Any = None,
-    steps: Any = "auto",
-) -> Options:
-    require_choice("peaks", peaks, ("local", "independent"))
-    auto = " or 'auto'"
+def checked_options(**given: Any) -> Options:
+    """Return the settings from the arguments of `fit_background` that have their names."""
+    require_choice("peaks", given["peaks"], ("local", "independent"))
+    rank, scale, width, noise = map(given.get, ("rank", "length_scale", "peak_width", "noise"))
     return Options(
-        None if _is_auto(rank) else whole_number("rank", rank, 1, auto),
-        None if _is_auto(length_scale) else positive_number("length_scale", length_scale, auto),
-        whole_number("substrate", substrate, 0),
-        peaks,
+        None if _is_auto(rank) else whole_number("rank", rank, 1, " or 'auto'"),
+        None if _is_auto(scale) else positive_number("length_scale", scale, " or 'auto'"),
+        whole_number("substrate", given["substrate"], 0),
+        given["peaks"],
         noise if isinstance(noise, str) else "known",
-        positive_number("tolerance", tolerance),
-        whole_number("max_sweeps", max_sweeps, 1),
-        checked_ranges("exclude", exclude),
-        checked_ranges("anchors", anchors),
-        None if peak_width is None else positive_number("peak_width", peak_width),
-        _checked_steps(steps),
+        positive_number("tolerance", given["tolerance"]),
+        whole_number("max_sweeps", given["max_sweeps"], 1),
+        checked_ranges("exclude", given["exclude"]),
+        checked_ranges("anchors", given["anchors"]),
+        None if width is None else positive_number("peak_width", width),
+        _checked_steps(given["steps"]),
     )
 
 
@@ -146,11 +153,12 @@ def require_possible_rank(rank: int | None, substrate: int, spectra: int, size: 
     """Refuse more components than there are spectra, or smooth ones than basis functions."""
     least = rank or 1
     if least + substrate > spectra:
-        asked = f"rank={least}" + (f" with substrate={substrate}" if substrate else "")
+        asked = option("rank", least) + f" with {option('substrate', substrate)}" * bool(substrate)
         raise ValueError(
             f"{asked} needs at least {least + substrate} spectra, but there are {spectra} to fit"
         )
     if least > size:
         raise ValueError(
-            f"rank={least} exceeds the {size} smooth functions that x and length_scale allow"
+            f"{option('rank', least)} exceeds the {size} smooth functions that x and "
+            f"{option('length_scale')} allow"
         )

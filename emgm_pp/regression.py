@@ -124,6 +124,7 @@ def fit_regression(
     Parameters
     ----------
     X : array of shape (points,) or (points, features)
+        The regressors.
     y : array of shape (points,)
         NaN and masked values are left out.
     intercept : bool
@@ -137,8 +138,17 @@ def fit_regression(
 
     Returns
     -------
-    A result with `coef`, `intercept`, `sigma`, `lam`, `eps`, `converged` and `history`.
-    Where `eps` is near zero there is no contamination, and `lam` means nothing.
+    result
+        With `coef`, `intercept`, `sigma`, `lam`, `eps`, `converged` and `history`. Where `eps` is
+        near zero there is no contamination, and `lam` means nothing.
+
+    Examples
+    --------
+    >>> import numpy as np, emgm_pp as emgm
+    >>> rng, x = np.random.default_rng(0), np.linspace(0, 10, 400)
+    >>> y = rng.normal(2 * x, 0.1) + rng.exponential(5, 400) * (rng.random(400) < 0.3)
+    >>> emgm.fit_regression(x, y).coef.round(1)
+    array([2.])
     """
     design = Design(X, y, intercept)
     model = design.model(mixture_priors(sigma, lam, eps, design.unit))

@@ -1,9 +1,10 @@
 """The result of a fit, in the user's units, order and container."""
 
+from contextvars import Context
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -18,15 +19,20 @@ from emgm_pp.spectra.progress import progress_bar
 from emgm_pp.spectra.screen import KEPT, REASONS
 from emgm_pp.uncertainty import bands
 from emgm_pp.uncertainty.areas import Area, Ratio, net_area, net_ratio
-from emgm_pp.uncertainty.doubts import examine
 from emgm_pp.uncertainty.draws import Draws
+from emgm_pp.uncertainty.findings import examine
 from emgm_pp.views.summary import describe
+
+if TYPE_CHECKING:  # these are slow to load
+    from matplotlib.axes import Axes
+    from pymc import Model
 
 
 class BackgroundFit:
     """A fitted background, as `fit_background`, `apply` and `load` return it.
 
-    Arrays of the data's size are worked out when first asked for, and are lazy for Dask input.
+    An array "like `y`" has the shape, order, container and units of the data. Such arrays are
+    worked out when first asked for, and are lazy for Dask input.
     """
 
     def __init__(self, record: Record) -> None:
@@ -34,22 +40,22 @@ class BackgroundFit:
 
     @cached_property
     def background(self) -> Any:
-        """The background at every point, including those left out of the fit."""
+        """The background, like `y`; also at the points that were left out of the fit."""
         return self._record.wrap(self._record.background(), "background")
 
     @cached_property
     def corrected(self) -> Any:
-        """The data less the background."""
+        """The data less the background, like `y`."""
         return self._record.wrap(self._record.corrected(), "corrected")
 
     @cached_property
     def peak_probability(self) -> Any:
-        """The probability that a point holds a peak; NaN where it was left out."""
+        """The chance that a point holds a peak, shaped like `y`; NaN where it was left out."""
         return self._record.wrap(bands.peak_probability(self._record), "peak_probability")
 
     @property
     def noise(self) -> Any:
-        """The noise's standard deviation at the level of the background, not at a peak's."""
+        """The noise's standard deviation, like `y`: at the background's level, not at a peak's."""
         return self._record.wrap(bands.noise(self._record), "noise")
 
     @cached_property
@@ -82,28 +88,34 @@ class BackgroundFit:
 
     @property
     def x(self) -> np.ndarray:
-        """The axis, in the order given."""
+        """The axis, of shape (channels,), in the order given."""
         return self._record.spectra.x.copy()
 
     @cached_property
     def components(self) -> Any:
-        """Shape (components, channels): the smooth ones, then any substrates, then any blanks."""
+        """Shape (components, channels), in the units of `y`.
+
+        The smooth ones come first, then any substrates, then any blanks.
+        """
         return self._record.wrap_components(self._record.components())
 
     @cached_property
     def activations(self) -> Any:
-        """Shape (..., components). `activations @ components` is the background, or for data with
-        no negative value, as much of it as lies above zero."""
+        """Shape (..., components): how much of each component each spectrum holds.
+
+        ``activations @ components`` is the background, or for data with no negative value, as
+        much of it as lies above zero.
+        """
         return self._record.wrap_rows(self._record.activations(), "activations")
 
     @property
     def sigma(self) -> float:
-        """The noise's standard deviation; at the median level, if it varies."""
+        """The noise's standard deviation in the units of `y`; at the median level if it varies."""
         return self._record.scalars["sigma"]
 
     @property
     def lam(self) -> float:
-        """The exponential's rate: one over the mean height of a peak's points."""
+        """The exponential's rate: one over the mean height of a peak's points, in 1 / `y`."""
         return self._record.scalars["lam"]
 
     @property
@@ -113,14 +125,17 @@ class BackgroundFit:
 
     @property
     def rank(self) -> int:
+        """The number of smooth components."""
         return self._record.estimate.rank
 
     @property
     def length_scale(self) -> float:
+        """The shortest scale on which the background varies, in the units of `x`."""
         return self._record.state.length_scale
 
     @property
     def substrate(self) -> int:
+        """The number of components that may have sharp peaks."""
         return self._record.options.substrate
 
     @property
@@ -130,6 +145,7 @@ class BackgroundFit:
 
     @property
     def converged(self) -> bool:
+        """Whether every stage of the fit has settled. If not, it has also warned."""
         return self._record.state.solution.converged
 
     @property
@@ -146,10 +162,29 @@ class BackgroundFit:
     def interval(
         self, prob: float = BAND, *, posterior: Any = None, spectra: Any = None
     ) -> tuple[Any, Any]:
-        """Return (lower, upper): a band that holds the background at each point with `prob`.
+        """Return a band that holds the background at each point. It needs no sampling.
 
-        It needs no sampling. Given a `posterior` from `sample`, it comes from the draws instead.
-        `spectra` picks some, by their index among the flattened spectra.
+        Parameters
+        ----------
+        prob : float
+            The probability that it does.
+        posterior : optional
+            What `sample` returned, to take the band from its draws.
+        spectra : int, slice or list of int, optional
+            Only these, by their index among the flattened spectra.
+
+        Returns
+        -------
+        lower, upper : arrays like `y`
+            Or of shape (chosen spectra, channels).
+
+        Examples
+        --------
+        >>> import emgm_pp as emgm
+        >>> fit = emgm.fit_background(emgm.simulate(8, 512, fwhm=0.6, seed=0).y)
+        >>> lower, upper = fit.interval(0.9)
+        >>> lower.shape, bool((lower < upper).all())
+        ((8, 512), True)
         """
         chosen = self._record.of(spectra)
         lower, upper = bands.band(chosen, prob, posterior)
@@ -185,6 +220,14 @@ class BackgroundFit:
         -------
         area, lower, upper
             One value for each spectrum, in the units of `y` times those of `x`.
+
+        Examples
+        --------
+        >>> import emgm_pp as emgm
+        >>> fit = emgm.fit_background(emgm.simulate(8, 512, fwhm=0.6, seed=0).y)
+        >>> area, lower, upper = fit.area(28, 34)
+        >>> area.shape
+        (8,)
         """
         found = net_area(self._record, low, high, prob, posterior, shared)
         return Area(*map(self._record.wrap_rows, found, Area._fields))
@@ -208,6 +251,14 @@ class BackgroundFit:
         -------
         ratio, lower, upper
             One value for each spectrum.
+
+        Examples
+        --------
+        >>> import emgm_pp as emgm
+        >>> fit = emgm.fit_background(emgm.simulate(8, 512, fwhm=0.6, seed=0).y)
+        >>> ratio, lower, upper = fit.ratio((28, 34), (10, 80))
+        >>> bool((ratio < 1).all())
+        True
         """
         found = net_ratio(self._record, numerator, denominator, prob, shared)
         return Ratio(*map(self._record.wrap_rows, found, Ratio._fields))
@@ -233,6 +284,15 @@ class BackgroundFit:
             half height) in the units of `x`; `height`, `area`, and the `lorentzian` share; a
             standard error `<name>_error` of each; and `detected`. A line that is not detected
             has only a height and an area. One that could not be fitted is NaN, with a warning.
+
+        Examples
+        --------
+        >>> import numpy as np, emgm_pp as emgm
+        >>> x = np.linspace(0, 100, 500)
+        >>> y = np.random.default_rng(0).normal(50 + emgm.line_shape(x, 40, 2, 300, 0.3))
+        >>> lines = emgm.fit_background(y, x).lines({"main": 40.5})
+        >>> round(float(lines["position"].sel(line="main")), 1)
+        40.0
         """
         from emgm_pp.lines.table import line_table
 
@@ -246,24 +306,55 @@ class BackgroundFit:
         log_likelihood: bool = False,
         **options: Any,
     ) -> Any:
-        """Sample the posterior with NUTS, check its convergence, and return ArviZ's container.
+        """Sample the posterior with NUTS, and warn if it has not converged.
 
-        It holds `components`, `activations` and `sigma`; `background_draws` multiplies them out.
-        `log_likelihood` also stores that of every point in every draw, for `az.loo`. Other
-        options, such as `chains`, `tune` and `target_accept`, go to `pm.sample`.
+        Parameters
+        ----------
+        draws : int
+            For each chain.
+        random_seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+        log_likelihood : bool
+            Whether to store that of every point in every draw, for ``az.loo``.
+        **options
+            For ``pm.sample``, such as `chains` (4), `tune` (500) and `target_accept`.
+
+        Returns
+        -------
+        arviz.InferenceData, or xarray.DataTree with PyMC 6
+            It holds `components`, `activations` and `sigma`; `background_draws` multiplies them.
         """
         from emgm_pp.bayes.sampling import sample_posterior
 
         return sample_posterior(self._record, draws, random_seed, log_likelihood, options)
 
-    def model(self) -> Any:
-        """Return the PyMC model whose optimum this fit is."""
+    def model(self) -> "Model":
+        """Return the PyMC model whose optimum this fit is.
+
+        Returns
+        -------
+        pymc.Model
+            As `background_model` describes it.
+        """
         from emgm_pp.bayes.graph import build_model
 
         return build_model(self._record)
 
     def background_draws(self, posterior: Any, spectra: Any) -> xr.DataArray:
-        """Return draws of the backgrounds of the chosen spectra: (chain, draw, spectrum, x)."""
+        """Return posterior draws of some of the backgrounds.
+
+        Parameters
+        ----------
+        posterior
+            What `sample` returned.
+        spectra : int, slice or list of int
+            Their index among the flattened spectra.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over (chain, draw, spectrum, x), in the units of `y`; for one index, without `spectrum`.
+        """
         return Draws(self._record.of(spectra), posterior).backgrounds()
 
     def apply(
@@ -276,10 +367,33 @@ class BackgroundFit:
         noise: Any = None,
         progress: bool = False,
     ) -> "BackgroundFit":
-        """Fit new spectra on the same axis with these components; warns if they do not suit.
+        """Fit new spectra with these components, and warn if they do not suit.
 
-        The fit's own `exclude` holds unless another is given; ``[]`` excludes nothing.
-        `noise` is needed only if this fit was given known standard deviations.
+        Parameters
+        ----------
+        y : array of shape (..., channels)
+            In the same units as the spectra of this fit.
+        x : array of shape (channels,), optional
+            The fit's axis, in any order. By default a DataArray's own, or else the fit's.
+        mask : boolean array, optional
+            True leaves a point out; broadcasts against `y`.
+        exclude : list of (low, high), optional
+            Ranges of `x` to leave out. By default the fit's own; ``[]`` for none.
+        noise : array, optional
+            Known standard deviations. Needed if, and only if, this fit was given some.
+        progress : bool
+            Whether to show progress once the work has taken two seconds.
+
+        Returns
+        -------
+        BackgroundFit
+
+        Examples
+        --------
+        >>> import emgm_pp as emgm
+        >>> y = emgm.simulate(24, 512, fwhm=0.6, seed=0).y
+        >>> emgm.fit_background(y[:20]).apply(y[20:]).corrected.shape
+        (4, 512)
         """
         known = self._record
         ranges = known.options.exclude if exclude is None else checked_ranges("exclude", exclude)
@@ -294,18 +408,28 @@ class BackgroundFit:
 
     def plot(
         self, spectrum: Any = None, *, prob: float | None = BAND, lines: Any = None, ax: Any = None
-    ) -> Any:
-        """Draw a spectrum with its background, band and peak probability; return the axes.
+    ) -> "Axes":
+        """Draw a spectrum with its background, band and peak probability.
 
-        `spectrum` is an index among the flattened spectra, or a tuple with one for each axis of a
-        map; by default the first that is not empty. Given the table of `lines`, it also draws them,
-        and what they leave.
+        Parameters
+        ----------
+        spectrum : int or tuple of int, optional
+            An index among the flattened spectra, or one for each axis of a map. By default the
+            first spectrum that is not empty.
+        prob : float or None
+            That of the band; None for no band.
+        lines : xarray.Dataset, optional
+            What `lines` returned, to draw them too, and what they leave.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
         """
-        from emgm_pp.views import plots
+        return _plots().spectrum(self._record, spectrum, prob, lines, ax)
 
-        return plots.spectrum(self._record, spectrum, prob, lines, ax)
-
-    def plot_values(self, values: Any, *, ax: Any = None) -> Any:
+    def plot_values(self, values: Any, *, ax: Any = None) -> "Axes":
         """Draw one value for each spectrum, as a map or a series.
 
         Parameters
@@ -319,59 +443,120 @@ class BackgroundFit:
         -------
         matplotlib.axes.Axes
         """
-        from emgm_pp.views import plots
+        return _plots().values(self._record, values, ax)
 
-        return plots.values(self._record, values, ax)
+    def plot_components(self, *, ax: Any = None) -> "Axes":
+        """Draw the components, each at its typical strength.
 
-    def plot_components(self, *, ax: Any = None) -> Any:
-        """Draw the components; return the axes."""
-        from emgm_pp.views import plots
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
 
-        return plots.components(self._record, ax)
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return _plots().components(self._record, ax)
 
-    def plot_activations(self, component: int | None = None, *, ax: Any = None) -> Any:
-        """Draw the activations, as an image if the spectra form a map; return the axes."""
-        from emgm_pp.views import plots
+    def plot_activations(self, component: int | None = None, *, ax: Any = None) -> "Axes":
+        """Draw the activations, as an image if the spectra form a map.
 
-        return plots.activations(self._record, component, ax)
+        Parameters
+        ----------
+        component : int, optional
+            By default all of them, or on a map the first.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
 
-    def plot_residuals(self, *, ax: Any = None) -> Any:
-        """Draw the residuals against the fitted mixture; return the axes."""
-        from emgm_pp.views import plots
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return _plots().activations(self._record, component, ax)
 
-        return plots.residuals(self._record, ax)
+    def plot_residuals(self, *, ax: Any = None) -> "Axes":
+        """Draw a histogram of the residuals, in units of the noise, beside the fitted mixture.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return _plots().residuals(self._record, ax)
 
     def report(
         self, path: str | PathLike | None = None, *, overwrite: bool = False, lines: Any = None
     ) -> Any:
-        """Return an interactive page for checking the fit, which shows itself in a notebook.
+        """Return an interactive page for checking the fit. It needs the extra `report`.
 
-        Given a `path`, also write it there, as one HTML file that works offline. It needs the
-        extra `report`. Given the table of `lines`, the page draws and maps them too.
+        Parameters
+        ----------
+        path : str or path, optional
+            Where to write it too, as one HTML file that works offline.
+        overwrite : bool
+            Whether to replace a file that is there.
+        lines : xarray.Dataset, optional
+            What `lines` returned, to draw and map them too.
+
+        Returns
+        -------
+        page
+            It shows itself in a notebook.
         """
         from emgm_pp.views.report import report
 
         return report(self._record, path, overwrite, lines=lines)
 
     def save(self, path: str | PathLike, *, overwrite: bool = False) -> None:
-        """Write the data and the fit to one netCDF file, for `emgm.load` or xarray."""
+        """Write the data and the fit to one netCDF file, for `load` or xarray.
+
+        Parameters
+        ----------
+        path : str or path
+            The file appears only once it is whole.
+        overwrite : bool
+            Whether to replace a file that is there, unless the data came from it.
+
+        Examples
+        --------
+        >>> import emgm_pp as emgm
+        >>> fit = emgm.fit_background(emgm.simulate(8, 512, fwhm=0.6, seed=0).y)
+        >>> fit.save("fit.nc")
+        >>> emgm.load("fit.nc").rank == fit.rank
+        True
+        """
         from emgm_pp.files.saved.saving import save
 
-        save(self._record, repr(self), path, overwrite)
+        save(self._record, Context().run(repr, self), path, overwrite)  # as Python spells it
 
     def __repr__(self) -> str:
         return describe(self._record)
 
 
+def _plots() -> Any:
+    from emgm_pp.views import plots  # only now, since matplotlib is slow to load
+
+    return plots
+
+
 def load(path: str | PathLike, *, chunks: int | str | None = None) -> BackgroundFit:
-    """Return the fit that `BackgroundFit.save` wrote.
+    """Return the fit that `BackgroundFit.save` wrote, in this release or an earlier one.
 
     Parameters
     ----------
-    path
+    path : str or path
         The netCDF file.
-    chunks
-        "auto" or a number of spectra: leave the arrays of the data's size on disk, as Dask arrays.
+    chunks : "auto" or int, optional
+        Leave the arrays of the data's size on disk, as Dask arrays with so many spectra a chunk.
+
+    Returns
+    -------
+    BackgroundFit
     """
     from emgm_pp.files.saved.loading import load_record
 

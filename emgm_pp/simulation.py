@@ -97,8 +97,9 @@ def simulate(
 
     Returns
     -------
-    A dataset over (spectrum, x): the measured `y`, and the true `background`, `peaks` and
-    `noise` (its standard deviation at the level of the background).
+    xarray.Dataset
+        Over (spectrum, x): the measured `y`, and the true `background`, `peaks` and `noise` (its
+        standard deviation at the level of the background).
     """
     if min(spectra, channels, rank, 1 if phases is None else phases) < 1:
         raise ValueError("spectra, channels, rank and phases must be at least 1")

@@ -25,14 +25,31 @@ __all__ = ["BackgroundRemover"]
 class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Learn background components from the training spectra, and subtract them from any.
 
-    `X` has shape (spectra, channels). Each spectrum is corrected by itself, so nothing leaks
-    between the rows of a test fold. NaN stays NaN. The parameters are those of `fit_background`;
-    `noise` is "auto" or "constant", and `mask` has one value for each channel.
+    Each spectrum is corrected by itself, so nothing leaks between the rows of a test fold. NaN
+    stays NaN.
+
+    Parameters
+    ----------
+    x, rank, length_scale, substrate, peak_width, anchors, blank, steps, peaks
+        As in `fit_background`.
+    exclude, direction, screen
+        Likewise.
+    noise : "auto" or "constant"
+        Whether the noise may follow the level.
+    mask : boolean array of shape (channels,), optional
+        True leaves a channel out of the fit.
 
     Attributes
     ----------
     fit_ : BackgroundFit
         The fit to the training spectra.
+
+    Examples
+    --------
+    >>> import emgm_pp as emgm
+    >>> from emgm_pp.sklearn import BackgroundRemover
+    >>> BackgroundRemover().fit_transform(emgm.simulate(8, 512, fwhm=0.6, seed=0).y.values).shape
+    (8, 512)
     """
 
     def __init__(
@@ -69,7 +86,19 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.screen = screen
 
     def fit(self, X: Any, y: Any = None) -> "BackgroundRemover":
-        """Learn the components; `y` is ignored."""
+        """Learn the components.
+
+        Parameters
+        ----------
+        X : array of shape (spectra, channels)
+            The training spectra.
+        y
+            Is ignored.
+
+        Returns
+        -------
+        self
+        """
         # Folds hold different rows, so nothing that belongs to a row can be a parameter.
         if not isinstance(self.noise, str):
             raise ValueError(
@@ -89,6 +118,15 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Return the spectra less their backgrounds.
 
         The training spectra go the same way as new ones, so that the next step sees no difference.
+
+        Parameters
+        ----------
+        X : array of shape (spectra, channels)
+            In the units of the training spectra.
+
+        Returns
+        -------
+        array of shape (spectra, channels)
         """
         check_is_fitted(self, "fit_")
         X = self._checked(X, reset=False)

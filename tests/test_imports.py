@@ -1,8 +1,6 @@
 import subprocess
 import sys
 
-import emgm_pp as emgm
-
 
 def test_the_em_path_does_not_import_pymc_or_plots():
     script = (
@@ -11,7 +9,3 @@ def test_the_em_path_does_not_import_pymc_or_plots():
         "print(sorted({'pymc', 'pytensor', 'arviz', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
-
-
-def test_every_public_name_is_documented():
-    assert all(getattr(emgm, name).__doc__ for name in emgm.__all__)

@@ -4,6 +4,8 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
+from emgm_pp.options import in_shell, option
+
 _MOST_RHAT, _LEAST_ESS = 1.01, 400
 _MOST_CHECKED = 2500  # values of one variable; neighbouring channels repeat each other
 _DEPTH_FLAGS = ("maxdepth_reached", "reached_max_treedepth")
@@ -27,15 +29,18 @@ def extremes(samples: xr.Dataset) -> tuple[float, float]:
 def convergence_problems(samples: xr.Dataset, stats: xr.Dataset) -> str:
     """Return what is wrong and what to try, or an empty string."""
     rhat, ess = extremes(samples)
-    problems = []
+    problems, lower_rank = [], f"a lower {option('rank')}"
+    more, chains, steps = "more draws and tune", "at least 2 chains and ", "target_accept=0.95, or "
+    if in_shell.get():  # which has no flags for the sampler's settings
+        more, chains, steps = "more draws with --sample", "", ""
     if np.isnan(rhat):
-        problems.append("R-hat cannot be computed (use at least 2 chains and more draws)")
+        problems.append(f"R-hat cannot be computed (use {chains}{more})")
     elif rhat > _MOST_RHAT:
-        problems.append(f"R-hat reaches {rhat:.3f} (try more draws and tune, or a lower rank)")
+        problems.append(f"R-hat reaches {rhat:.3f} (try {more}, or {lower_rank})")
     if ess < _LEAST_ESS:
-        problems.append(f"the effective sample size (ESS) falls to {ess:.0f} (try more draws)")
+        problems.append(f"the effective sample size (ESS) falls to {ess:.0f} (try {more})")
     if divergences := int(stats["diverging"].sum()):
-        problems.append(f"{divergences} divergences (try target_accept=0.95, or a lower rank)")
+        problems.append(f"{divergences} divergences (try {steps}{lower_rank})")
     if capped := sum(int(stats[name].sum()) for name in _DEPTH_FLAGS if name in stats):
-        problems.append(f"{capped} draws hit the maximum tree depth (try a lower rank)")
+        problems.append(f"{capped} draws hit the maximum tree depth (try {lower_rank})")
     return "; ".join(problems)

@@ -110,6 +110,19 @@ class EMGMixture(Continuous):
 
     @classmethod
     def dist(cls, mu: Any, sigma: Any, lam: Any, eps: Any, **kwargs: Any) -> Any:
+        """Return an unnamed variable, which is no part of a model.
+
+        Parameters
+        ----------
+        mu, sigma, lam, eps
+            As for the class.
+        **kwargs
+            Such as `shape` or `size`.
+
+        Returns
+        -------
+        tensor
+        """
         # PyTensor stores small constants as int8 or float32, in which 1 / lam would lose digits.
         parameters = [pt.as_tensor(x).astype(pytensor.config.floatX) for x in (mu, sigma, lam, eps)]
         return super().dist(parameters, **kwargs)

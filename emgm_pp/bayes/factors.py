@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from emgm_pp.bayes.gauge import PinnedNormal
 from emgm_pp.bayes.naming import add_dimension
 from emgm_pp.bayes.whitening import whitened_normal
-from emgm_pp.em.steps import ComponentSystem
+from emgm_pp.em.m_step import ComponentSystem
 from emgm_pp.maths.pairs import diagonal_of
 from emgm_pp.model.record import Record
 

@@ -9,8 +9,8 @@ from emgm_pp.bayes.distribution import EMGMixture
 from emgm_pp.bayes.factors import add_factors
 from emgm_pp.bayes.weighted import weighted_mixture
 from emgm_pp.bayes.whitening import whitened_scalar
+from emgm_pp.em.m_step import mixture_system
 from emgm_pp.em.residuals import MixturePoints
-from emgm_pp.em.steps import mixture_system
 from emgm_pp.maths.priors import MIXTURE_NAMES
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import Block, serial_blas

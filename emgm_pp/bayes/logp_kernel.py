@@ -11,10 +11,7 @@ _BLOCK = 256  # the working arrays of one block fit in the first-level cache
 
 @helper()
 def _evaluate_block(
-    size: int,
-    inputs: tuple[np.ndarray, ...],
-    outputs: tuple[np.ndarray, ...],
-    work: np.ndarray,
+    size: int, inputs: tuple[np.ndarray, ...], outputs: tuple[np.ndarray, ...], work: np.ndarray
 ) -> None:
     """Fill the first `size` entries of the outputs.
 
@@ -22,8 +19,7 @@ def _evaluate_block(
     """
     value, mu, sigma, lam, eps = inputs
     logp, d_mu, d_sigma, d_lam, d_eps = outputs
-    precisions, zs, distances, remainders = work[0], work[1], work[2], work[3]
-    means, ratios, normals, factors = work[4], work[5], work[6], work[7]
+    precisions, zs, distances, remainders, means, ratios, normals, factors = work
 
     for i in range(size):
         precisions[i] = 1.0 / sigma[i]

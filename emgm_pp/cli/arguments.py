@@ -6,16 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from emgm_pp import __version__
-from emgm_pp.cli.values import (
-    filled,
-    named_positions,
-    named_range,
-    positions,
-    positive,
-    probability,
-    whole,
-    x_range,
-)
+from emgm_pp.cli import values
+from emgm_pp.cli.values import filled, positive, probability, whole, x_range
 from emgm_pp.options import BAND, DRAWS
 
 _STATUSES = (
@@ -50,32 +42,24 @@ def parse(argv: Sequence[str]) -> Namespace:
         )
 
     fit = command("fit", "INPUT... -o FOLDER", "find and subtract the background")
-    _add_inputs(fit)
-    fit.add_argument(
-        "--each",
-        action="store_true",
-        help="fit every file by itself, on its own axis, and skip any that is bad",
-    )
-    _add_model(fit.add_argument_group("model").add_argument)
-    add_result = _add_results(fit)
-    _add_sampling(add_result)
+    add = _adder(fit)
+    _add_inputs(add)
+    add("--each", bool, "fit every file by itself, on its own axis, and skip any that is bad")
+    _add_model(_adder(fit.add_argument_group("model")))
+    _add_sampling(_add_results(fit))
     _add_reading(fit)
 
     apply = command("apply", "FIT INPUT... -o FOLDER", "correct new spectra with an earlier fit")
-    apply.add_argument("fit", metavar="FIT", type=filled, help="a fit.nc, or its folder")
-    _add_inputs(apply)
-    apply.add_argument(
-        "--noise",
-        type=positive("error"),
-        metavar="error|NUMBER",
-        help="needed if, and only if, the fit was given one of these",
-    )
-    _add_exclude(apply.add_argument)
+    add = _adder(apply)
+    add("fit FIT", filled, "a fit.nc, or its folder")
+    _add_inputs(add)
+    add("--noise error|NUMBER", positive("error"), "needed if, and only if, the fit had one")
+    _add_exclude(add)
     _add_results(apply)
     _add_reading(apply)
 
     demo = command("demo", "[-o FOLDER]", "fit a simulated library, and compare with the truth")
-    _add_folder(demo.add_argument, "emgm-demo")
+    _add_folder(_adder(demo), "emgm-demo")
 
     arguments = parser.parse_args(_with_ranges_attached(argv))
     if arguments.command == "fit":
@@ -114,189 +98,111 @@ def _check_combination(parser: ArgumentParser, given: Namespace) -> None:
         parser.error("give either --sigma or known standard deviations as --noise, not both")
 
 
-def _add_inputs(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "inputs", nargs="+", metavar="INPUT", type=filled, help="a file, a folder or a glob"
-    )
-    _add_folder(parser.add_argument, None)
+def _adder(group: Any) -> Callable[..., None]:
+    """Return what adds a flag, given how it is used, the type of its value, and its help."""
+
+    def add(usage: str, value: Any, text: str, **settings: Any) -> None:
+        flag, _, metavar = usage.partition(" ")
+        if isinstance(value, tuple):
+            settings["choices"] = value
+        elif value is bool:
+            settings.setdefault("action", "store_true")
+        else:
+            settings |= {"type": value, "metavar": metavar}
+        group.add_argument(*flag.split("/"), help=text, **settings)
+
+    return add
+
+
+def _add_inputs(add: Callable) -> None:
+    add("inputs INPUT", filled, "a file, a folder or a glob", nargs="+")
+    _add_folder(add, None)
 
 
 def _add_folder(add: Callable, default: str | None) -> None:
-    add(
-        "-o",
-        "--output",
-        metavar="FOLDER",
-        type=filled,
-        default=default,
-        required=default is None,
-        help="where the results go" + (f" (default: {default})" if default else ""),
-    )
-    add("--overwrite", action="store_true", help="replace the results that FOLDER holds")
-    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    text = "where the results go" + (f" (default: {default})" if default else "")
+    add("-o/--output FOLDER", filled, text, default=default, required=default is None)
+    add("--overwrite", bool, "replace the results that FOLDER holds")
+    add("-q/--quiet", bool, "print only warnings and errors")
 
 
 def _add_exclude(add: Callable) -> None:
-    add(
-        "--exclude",
-        type=x_range,
-        action="append",
-        metavar="LOW:HIGH",
-        help="a range of x to leave out of the fit; may be repeated, and either end left open",
-    )
+    text = "a range of x to leave out of the fit; may be repeated, and either end left open"
+    add("--exclude LOW:HIGH", x_range, text, action="append")
 
 
 def _add_model(add: Callable) -> None:
+    add("--peak-width X", positive(), "the width at half height of the broadest peak, in x's units")
+    text = "a range of x that holds background alone; may be repeated"
+    add("--anchors LOW:HIGH", x_range, text, action="append")
+    text = "measured backgrounds, each scaled for each spectrum; may be repeated"
+    add("--blank FILE", filled, text, action="append")
+    text = "where the background jumps; may be repeated, or a list with commas (default: auto)"
+    add("--steps auto|none|X", values.positions, text, action="extend")
+    add("--rank N", whole(1, "auto"), "smooth components (default: auto)")
+    text = "the shortest scale of the background, in units of x (default: auto)"
+    add("--length-scale X", positive("auto"), text)
+    text = "further components, with sharp peaks that all spectra share (default: 0)"
+    add("--substrate N", whole(0), text)
+    text = "whether neighbouring channels tell of a peak (default: local)"
+    add("--peaks", ("local", "independent"), text)
     add(
-        "--peak-width",
-        type=positive(),
-        metavar="X",
-        help="the width at half height of the broadest peak, in the units of x",
-    )
-    add(
-        "--anchors",
-        type=x_range,
-        action="append",
-        metavar="LOW:HIGH",
-        help="a range of x that holds background alone; may be repeated",
-    )
-    add(
-        "--blank",
-        type=filled,
-        action="append",
-        metavar="FILE",
-        help="measured backgrounds, each scaled for each spectrum; may be repeated",
-    )
-    add(
-        "--steps",
-        type=positions,
-        action="extend",
-        metavar="auto|none|X",
-        help="where the background jumps; may be repeated, or a list with commas (default: auto)",
-    )
-    add("--rank", type=whole(1, "auto"), metavar="N", help="smooth components (default: auto)")
-    add(
-        "--length-scale",
-        type=positive("auto"),
-        metavar="X",
-        help="the shortest scale of the background, in the units of x (default: auto)",
-    )
-    add(
-        "--substrate",
-        type=whole(0),
-        metavar="N",
-        help="further components, with sharp peaks that all spectra share (default: 0)",
-    )
-    add(
-        "--peaks",
-        choices=("local", "independent"),
-        help="whether neighbouring channels tell of a peak (default: local)",
-    )
-    add(
-        "--noise",
-        type=positive("auto", "constant", "error"),
-        metavar="auto|constant|error|NUMBER",
-        help="follows the level where the data show it (default), is constant, is the file's "
-        "error column, or has this standard deviation",
+        "--noise auto|constant|error|NUMBER",
+        positive("auto", "constant", "error"),
+        "follows the level where the data show it (default), is constant, is the file's error "
+        "column, or has this standard deviation",
     )
     _add_exclude(add)
-    add(
-        "--direction",
-        choices=("auto", "up", "down"),
-        help="which way the peaks point (default: auto, which takes down only on clear evidence)",
-    )
-    add(
-        "--no-screen",
-        dest="screen",
-        action="store_false",
-        help="keep padding, dummy values, saturation, dead pixels and cosmic rays in the fit",
-    )
-    add("--sigma", type=positive(), metavar="S", help="hold the noise's standard deviation")
-    add("--lam", type=positive(), metavar="L", help="hold the rate of independent peaks' heights")
-    add("--eps", type=probability, metavar="P", help="hold the chance of an independent peak")
-    add("--max-sweeps", type=whole(1), metavar="N", help="give up after so many (default: 300)")
-    add(
-        "--tolerance",
-        type=positive(),
-        metavar="T",
-        help="the gain in log posterior a point that counts as none (default: 1e-8)",
-    )
+    text = "which way the peaks point (default: auto, which takes down only on clear evidence)"
+    add("--direction", ("auto", "up", "down"), text)
+    text = "keep padding, dummy values, saturation, dead pixels and cosmic rays in the fit"
+    add("--no-screen", bool, text, dest="screen", action="store_false")
+    add("--sigma S", positive(), "hold the noise's standard deviation")
+    add("--lam L", positive(), "hold the rate of independent peaks' heights")
+    add("--eps P", probability, "hold the chance of an independent peak")
+    add("--max-sweeps N", whole(1), "give up after so many (default: 300)")
+    text = "the gain in log posterior a point that counts as none (default: 1e-8)"
+    add("--tolerance T", positive(), text)
 
 
 def _add_results(parser: ArgumentParser) -> Callable:
-    add = parser.add_argument_group("results").add_argument
+    add = _adder(parser.add_argument_group("results"))
     add(
         "--format",
-        choices=("csv", "xy", "xye", "zarr", "hdf5"),
-        help="xy is a two-column file for each spectrum, and xye adds the error "
-        "(default: csv, or zarr if read in chunks)",
+        ("csv", "xy", "xye", "zarr", "hdf5"),
+        "xy is a two-column file for each spectrum, and xye adds the error (default: csv, or zarr "
+        "if read in chunks)",
     )
-    add(
-        "--clean",
-        action="store_true",
-        help="bridge cosmic rays and dead pixels in the corrected spectra, and blank what was "
-        "not measured",
-    )
-    add(
-        "--area",
-        type=named_range,
-        action="append",
-        metavar="[NAME=]LOW:HIGH",
-        help="write the net area of this range to areas.csv; may be repeated",
-    )
-    add(
-        "--lines",
-        nargs="?",
-        type=named_positions,
-        action="extend",
-        const=[],
-        metavar="[NAME=]X,...",
-        help="fit lines near these positions, or without them find lines, and write lines.csv",
-    )
-    add(
-        "--band",
-        nargs="?",
-        type=probability,
-        const=BAND,
-        metavar="PROB",
-        help=f"also write a band that holds the background with PROB ({BAND} if left out)",
-    )
-    add(
-        "--report",
-        action="store_true",
-        help="also write report.html, an interactive page for checking the fit (extra: report)",
-    )
+    text = "bridge cosmic rays and dead pixels in the corrected spectra, and blank any gaps"
+    add("--clean", bool, text)
+    text = "write the net area of this range to areas.csv; may be repeated"
+    add("--area [NAME=]LOW:HIGH", values.named_range, text, action="append")
+    text = "fit lines near these positions, or without them find lines, and write lines.csv"
+    add("--lines [NAME=]X,...", values.named_positions, text, nargs="?", action="extend", const=[])
+    text = f"also write a band that holds the background with PROB ({BAND} if left out)"
+    add("--band PROB", probability, text, nargs="?", const=BAND)
+    add("--report", bool, "also write report.html, a page for checking the fit (extra: report)")
     return add
 
 
 def _add_sampling(add: Callable) -> None:
-    add(
-        "--sample",
-        nargs="?",
-        type=whole(1),
-        const=DRAWS,
-        metavar="DRAWS",
-        help=f"run NUTS for DRAWS a chain ({DRAWS} if left out) and write posterior.nc; "
-        "--band then comes from it",
-    )
-    add("--seed", type=whole(0), metavar="N", help="the sampler's random seed")
+    text = f"run NUTS for DRAWS a chain ({DRAWS} if left out), for posterior.nc and any --band"
+    add("--sample DRAWS", whole(1), text, nargs="?", const=DRAWS)
+    add("--seed N", whole(0), "the sampler's random seed")
 
 
 def _add_reading(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("reading (inferred, unless given)").add_argument
-    add("--layout", choices=("columns", "rows", "long"), help="how a table holds its spectra")
-    add("--x-column", metavar="COLUMN", help="the axis: a header, a number from 1, or none")
-    add("--y-column", metavar="COLUMN", action="append", help="intensities; may be repeated")
-    add("--error-column", metavar="COLUMN", help="standard deviations, or none")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="of a text file")
-    add("--variable", metavar="NAME", help="the array, sheet or block; or a scan, by number")
-    add("--resample", action="store_true", help="interpolate differing axes onto the first")
+    add = _adder(parser.add_argument_group("reading (inferred, unless given)"))
+    add("--layout", ("columns", "rows", "long"), "how a table holds its spectra")
+    add("--x-column COLUMN", str, "the axis: a header, a number from 1, or none")
+    add("--y-column COLUMN", str, "intensities; may be repeated", action="append")
+    add("--error-column COLUMN", str, "standard deviations, or none")
+    add("--decimal", (".", ","), "the decimal mark: . or ,", metavar="MARK")
+    add("--encoding NAME", str, "of a text file")
+    add("--variable NAME", str, "the array, sheet or block; or a scan, by number")
+    add("--resample", bool, "interpolate differing axes onto the first")
 
-    add = parser.add_argument_group("large data (extra: dask)").add_argument
-    add(
-        "--chunks",
-        type=whole(1, "auto"),
-        metavar="auto|N",
-        help="work on N spectra at a time (default: auto for a large array file)",
-    )
-    add("--scheduler", type=filled, metavar="ADDRESS", help="of a dask.distributed cluster")
+    add = _adder(parser.add_argument_group("large data (extra: dask)"))
+    text = "work on N spectra at a time (default: auto for a large array file)"
+    add("--chunks auto|N", whole(1, "auto"), text)
+    add("--scheduler ADDRESS", filled, "of a dask.distributed cluster")

@@ -1,7 +1,6 @@
 """`emgm fit` and `emgm apply`. Each returns its exit status."""
 
 import logging
-import re
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,12 +17,12 @@ from emgm_pp.cli.measures import Measures
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
 from emgm_pp.cli.status import DONE, NOT_CONVERGED
-from emgm_pp.cli.wording import fit_flags
 from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.sources import find_files
 from emgm_pp.fitting import fit_background
 from emgm_pp.result import BackgroundFit
 from emgm_pp.views.report import Origin
+from emgm_pp.views.summary import describe
 
 _SETTINGS = (
     *("rank", "length_scale", "substrate", "peaks", "exclude", "direction", "screen"),
@@ -50,8 +49,7 @@ def fitter(arguments: Namespace, console: Console) -> Callable[..., BackgroundFi
 
     def fit_inputs(inputs: Inputs, progress: bool) -> BackgroundFit:
         given = {k: v for k, v in (settings | {"noise": inputs.noise}).items() if v is not None}
-        with _errors_naming_flags():
-            return fit_background(inputs.spectra, **given, progress=progress)
+        return fit_background(inputs.spectra, **given, progress=progress)
 
     return fit_inputs
 
@@ -59,17 +57,12 @@ def fitter(arguments: Namespace, console: Console) -> Callable[..., BackgroundFi
 def apply(arguments: Namespace, console: Console) -> int:
     path = Path(arguments.fit).expanduser()
     path = path / FIT if path.is_dir() else path
-    try:
-        learned = emgm.load(path)
-    except ValueError as error:
-        advice = "for spectra, use emgm.read", "name the fit first, and then the spectra"
-        raise ValueError(str(error).replace(*advice)) from error
+    learned = emgm.load(path)
     with _run(arguments, console, path) as results:
         spectra, noise = results.inputs
-        with _errors_naming_flags():
-            fitted = learned.apply(
-                spectra, exclude=arguments.exclude, noise=noise, progress=not console.quiet
-            )
+        fitted = learned.apply(
+            spectra, exclude=arguments.exclude, noise=noise, progress=not console.quiet
+        )
         summarise(fitted, console)
         results.write(fitted, None, console)
     return DONE if fitted.converged else NOT_CONVERGED
@@ -77,7 +70,7 @@ def apply(arguments: Namespace, console: Console) -> int:
 
 def summarise(fitted: BackgroundFit, console: Console) -> None:
     # Its warnings have gone to standard error already.
-    console.say(fit_flags(re.sub(r"\n  warning .*", "", repr(fitted))))
+    console.say(describe(fitted._record, with_warnings=False))
 
 
 def publish(folder: Folder, console: Console) -> None:
@@ -127,14 +120,8 @@ def _origin(arguments: Namespace, earlier_fit: Path | None) -> Origin:
         name: given.get(name) for name in ("noise", "direction", "blank", "sigma", "lam", "eps")
     }
     earlier = str(earlier_fit) if earlier_fit else None
-    return Origin(
-        arguments.inputs,
-        reading,
-        settings,
-        earlier,
-        fit_flags,
-        [ends for _, ends in arguments.area or ()],
-    )
+    bands = [ends for _, ends in arguments.area or ()]
+    return Origin(arguments.inputs, reading, settings, earlier, bands)
 
 
 def _sample(
@@ -145,19 +132,10 @@ def _sample(
     earlier = len(console.warnings)
     logging.disable(logging.INFO)  # PyMC narrates its work
     try:
-        with _errors_naming_flags():
-            posterior = fitted.sample(draws, random_seed=seed, progressbar=not console.quiet)
+        posterior = fitted.sample(draws, random_seed=seed, progressbar=not console.quiet)
     finally:
         logging.disable(logging.NOTSET)
     # nutpie answers Ctrl-C by returning the draws that it has so far.
     if posterior["posterior"].sizes["draw"] < draws:
         raise KeyboardInterrupt
     return posterior, not any("converge" in text for text in console.warnings[earlier:])
-
-
-@contextmanager
-def _errors_naming_flags() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(fit_flags(str(error))) from error

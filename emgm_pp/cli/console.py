@@ -11,8 +11,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from typing import Any, TextIO
 
-from emgm_pp.cli.wording import fit_flags, reader_flags
-
 _LOG_INTERVAL = 10.0  # seconds between lines of progress, where there is no terminal
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 _CONTROL = re.compile(r"\x1b\[A|[\x00-\x1f\x7f-\x9f]")
@@ -63,7 +61,7 @@ class Console:
 
     def _show_warning(self, message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
         if not issubclass(category, _FOR_PROGRAMMERS):
-            getattr(self._thread, "warn", self.warn)(fit_flags(reader_flags(str(message))))
+            getattr(self._thread, "warn", self.warn)(str(message))
 
 
 def one_line(text: str) -> str:

@@ -17,7 +17,6 @@ from emgm_pp.cli.names import given_names
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.status import DONE, NOT_CONVERGED
 from emgm_pp.cli.tables import write_csv
-from emgm_pp.cli.wording import fit_flags
 from emgm_pp.files.reading.api import read
 from emgm_pp.fitting import fit_background
 from emgm_pp.options import BAND
@@ -32,7 +31,7 @@ _FILES = (_LIBRARY, FIT, FIGURE, REPORT, *(f"{quantity}.csv" for quantity in QUA
 
 def demo(arguments: Namespace, console: Console) -> int:
     may_replace = arguments.overwrite or _is_untouched_demo(Path(arguments.output).expanduser())
-    origin = Origin([_LIBRARY], {}, {}, None, fit_flags) if find_spec("plotly") else None
+    origin = Origin([_LIBRARY], {}, {}) if find_spec("plotly") else None
     files = [name for name in _FILES if origin or name != REPORT]
     with output_folder(arguments.output, [], may_replace, [*files, _RECEIPT]) as folder:
         truth = simulate(seed=0)

@@ -24,14 +24,13 @@ from emgm_pp.cli.measures import Measures, write_tables
 from emgm_pp.cli.names import cell_text, file_stems, given_names
 from emgm_pp.cli.results import Results, warn_of_lookalikes
 from emgm_pp.cli.status import DONE, NOT_CONVERGED, SKIPPED, explain
-from emgm_pp.cli.wording import reader_flags
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.reading.phrases import listing, plural
 from emgm_pp.files.reading.sources import find_files, stem
 from emgm_pp.machine import thread_count
+from emgm_pp.options import in_shell
 from emgm_pp.result import BackgroundFit
-from emgm_pp.views.drawing.contacts import draw_contacts
-from emgm_pp.views.panels import Contacts, Frame, Thumbnail
+from emgm_pp.views.plots.contacts import Thumbnail, draw_contacts
 
 _MOST_PICTURES = 120
 _SHOWN = ("name", "status", "spectra", "points", "x_first", "x_last", "noise")
@@ -78,7 +77,7 @@ def each(arguments: Namespace, console: Console) -> int:
         for name in measured[0] if measured else ():
             write_tables(folder.staging, {name: pd.concat([tables[name] for tables in measured])})
         console.say(f"{_aligned(rows)}\n{title}; {TABLE} says how each was read")
-        draw_contacts(Contacts(title + part, [*pictures.values()])).savefig(folder.staging / FIGURE)
+        draw_contacts([*pictures.values()], title + part).savefig(folder.staging / FIGURE)
         warn_of_lookalikes(folder, console)
         publish(folder, console)
     return SKIPPED if counts["skipped"] else NOT_CONVERGED if counts["not converged"] else DONE
@@ -88,7 +87,7 @@ def _on_all_cores(
     work: Callable[[Path, str], _Outcome], files: list[Path], stems: list[str], console: Console
 ) -> Generator[_Outcome, None, None]:
     """Yield the outcomes in order, and pass on their messages. Once closed, no thread writes."""
-    pool = ThreadPoolExecutor(thread_count())
+    pool = ThreadPoolExecutor(thread_count(), initializer=in_shell.set, initargs=(True,))
     bar = tqdm(
         total=len(files), desc="fitting", unit=" files", delay=2, leave=False, disable=console.quiet
     )
@@ -111,7 +110,7 @@ def _fit_file(
     with console.collecting() as messages:
         try:
             inputs = read_whole(arguments, file)
-            row["read_as"] = reader_flags(inputs.spectra.attrs["description"])
+            row["read_as"] = inputs.spectra.attrs["description"]
             fitted = fit(inputs, progress=False)
             tables = Measures.of(arguments).take(fitted).tables(inputs.spectra)
         except Exception as error:
@@ -141,9 +140,7 @@ def _thumbnail(spectra: xr.DataArray, fitted: BackgroundFit, name: str, remark: 
     row = filled[np.argsort(np.nansum(background, axis=1)[filled])[len(filled) // 2]]
     title = f"{name}: {given_names(spectra)[row]}" if len(data) > 1 else name
     title = title if len(title) <= 34 else f"{title[:16]}…{title[-17:]}"
-    return Thumbnail(
-        Frame(x[order], "", "", title), data[row, order], background[row, order], remark
-    )
+    return Thumbnail(x[order], data[row, order], background[row, order], title, remark)
 
 
 def _write_table(path: Path, rows: list[dict[str, Any]]) -> None:

@@ -3,11 +3,13 @@
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from contextvars import copy_context
 
 from emgm_pp.cli.arguments import parse
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.interruptions import stops_as_interrupts
 from emgm_pp.cli.status import FAILED, INTERRUPTED, explain
+from emgm_pp.options import in_shell
 
 
 def script() -> int:
@@ -24,7 +26,7 @@ def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> in
     console = Console(arguments.quiet)
     try:
         with stops_as_interrupts(owns_process), console.taking_over():
-            return _run(arguments, console)
+            return copy_context().run(_run, arguments, console)
     except KeyboardInterrupt:
         console.complain("interrupted")
         return INTERRUPTED
@@ -40,6 +42,7 @@ def _run(arguments: Namespace, console: Console) -> int:
     from emgm_pp.cli import commands, demo, each
     from emgm_pp.maths.jit import CompilingNotice
 
+    in_shell.set(True)
     CompilingNotice.is_due &= not arguments.quiet
     fit = each.each if getattr(arguments, "each", False) else commands.fit
     command = {"fit": fit, "apply": commands.apply, "demo": demo.demo}[arguments.command]

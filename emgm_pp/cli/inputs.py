@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from emgm_pp.cli.console import Console, one_line
-from emgm_pp.cli.wording import reader_flags
 from emgm_pp.files.reading.api import read
 from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.phrases import plural
@@ -37,7 +36,7 @@ def read_inputs(arguments: Namespace, files: list[Path], console: Console) -> In
             chunks = max(1, _CHUNK_POINTS // shape[-1])
     spectra = read(source, chunks=chunks, **options)
 
-    console.say(f"Read {reader_flags(one_line(spectra.attrs['description']))}")
+    console.say(f"Read {one_line(spectra.attrs['description'])}")
     if spectra.chunks:
         console.say(f"Working in {plural(spectra.data.npartitions, 'chunk')}")
     return _with_noise(spectra, arguments.noise)

@@ -36,8 +36,7 @@ from emgm_pp.options import BAND, FitWarning
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.prepared import spread_evenly
 from emgm_pp.uncertainty.errors import normal_reach
-from emgm_pp.views.drawing.sheet import draw_overview
-from emgm_pp.views.overview import overview_panels, overview_rows
+from emgm_pp.views.plots.overview import draw_overview, overview_rows
 from emgm_pp.views.report import Origin, plotting_script, report, report_rows
 
 _KEPT_SPECTRA = 64  # in the fit.nc of a run in chunks
@@ -111,7 +110,7 @@ class Results:
             measured.draw(fit, staging / VALUES)
         if self.report_of:
             report(shown, staging / REPORT, origin=self.report_of, lines=measured.lines)
-        draw_overview(overview_panels(shown)).savefig(staging / FIGURE)
+        draw_overview(shown).savefig(staging / FIGURE)
 
     def write_apart(self, fit: BackgroundFit) -> None:
         self._write_spectra(fit, None, quiet=True)

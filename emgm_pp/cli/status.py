@@ -4,8 +4,6 @@ import errno
 import os
 from argparse import Namespace
 
-from emgm_pp.cli.wording import reader_flags
-
 DONE, FAILED, NOT_CONVERGED, SKIPPED, INTERRUPTED = 0, 1, 3, 4, 130  # argparse has 2
 
 
@@ -17,5 +15,5 @@ def explain(error: Exception, arguments: Namespace) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; store the spectra as .npy, HDF5 or Zarr, and set a small --chunks"
     if isinstance(error, ValueError | OSError | ImportError):
-        return reader_flags(str(error))
+        return str(error)
     return f"{type(error).__name__}: {error} (python -X dev -m emgm_pp shows the traceback)"

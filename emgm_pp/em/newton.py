@@ -22,6 +22,13 @@ class Steps(NamedTuple):
     size: np.ndarray  # squared, where it counts, in units of the noise; infinite at a bound
 
 
+class _System(NamedTuple):
+    components: Rows
+    precision: Row  # of their activations' prior
+    curvature: OutRows  # of one spectrum at a time
+    change: OutRow  # what its step does to each channel
+
+
 def newton_steps(
     score: np.ndarray,
     weight: np.ndarray,
@@ -33,8 +40,8 @@ def newton_steps(
     (spectra, size), channels = activations.shape, score.shape[1]
     step = np.multiply(prior.precision, prior.mean - activations, order="C")
     sizes = np.empty(spectra)
-    work = np.empty((size, size)), np.empty(channels)
-    _fill_steps(weight, components, prior.precision, *work, score, step, sizes)
+    system = _System(components, prior.precision, np.empty((size, size)), np.empty(channels))
+    _fill_steps(system, weight, score, step, sizes)
     if prior.blanks:
         for row in np.flatnonzero(((activations + step)[:, prior.blanks] < 0).any(axis=1)):
             curvature = damped((components * weight[row]) @ components.T + np.diag(prior.precision))
@@ -70,52 +77,31 @@ def _solve(matrix: np.ndarray, vector: np.ndarray) -> None:
             vector[k] -= vector[j] * matrix[j, k]
 
 
-@helper(SUMMING)
-def fill_step(
-    score: np.ndarray,
-    weight: np.ndarray,
-    components: np.ndarray,
-    precision: np.ndarray,
-    matrix: np.ndarray,
-    spare: np.ndarray,
-    step: np.ndarray,
-) -> None:
-    """Turn `step` from the prior's gradient into Newton's; leave the change it makes in `spare`."""
-    for j in range(len(step)):
-        regressor, slope, own = components[j], 0.0, 0.0
-        for i in range(len(spare)):
-            spare[i] = weight[i] * regressor[i]
-            slope += score[i] * regressor[i]
-            own += spare[i] * regressor[i]
-        step[j] += slope
-        matrix[j, j] = own + precision[j]
-        for k in range(j):
-            matrix[j, k] = _dot(spare, components[k], len(spare))
-    _solve(matrix, step)
-    for j in range(len(step)):
-        regressor, factor = components[j], step[j]
-        for i in range(len(spare)):
-            spare[i] = (spare[i] if j else 0.0) + factor * regressor[i]
-
-
 @kernel(SUMMING)
 def _fill_steps(
-    weights: OutRows,
-    components: Rows,
-    precision: Row,
-    matrix: OutRows,
-    spare: OutRow,
-    scores: OutRows,
-    steps: OutRows,
-    sizes: OutRow,
+    system: _System, weights: Rows, scores: OutRows, steps: OutRows, sizes: OutRow
 ) -> None:
+    """Turn `steps` from the prior's gradients into Newton's steps."""
+    components, precision, curvature, change = system
     for row in range(len(steps)):
-        weight, score = weights[row], scores[row]
-        fill_step(score, weight, components, precision, matrix, spare, steps[row])
+        weight, score, step = weights[row], scores[row], steps[row]
+        for j in range(len(step)):
+            regressor = components[j]
+            for i in range(len(change)):
+                change[i] = weight[i] * regressor[i]
+            step[j] += _dot(score, regressor, len(change))
+            for k in range(j + 1):
+                curvature[j, k] = _dot(change, components[k], len(change))
+            curvature[j, j] += precision[j]
+        _solve(curvature, step)
+        for j in range(len(step)):
+            regressor, factor = components[j], step[j]
+            for i in range(len(change)):
+                change[i] = (change[i] if j else 0.0) + factor * regressor[i]
         first = second = 0.0
-        for i in range(len(spare)):
-            pull = weight[i] * spare[i]
+        for i in range(len(change)):
+            pull = weight[i] * change[i]
             score[i] -= pull
-            first += pull * spare[i]
-            second += (pull * spare[i]) * (pull * spare[i])
+            first += pull * change[i]
+            second += (pull * change[i]) * (pull * change[i])
         sizes[row] = second / (first + 1e-300)

@@ -1,13 +1,13 @@
 """The EM loop: sweeps and shared steps, extrapolated, and never letting the objective fall."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgm_pp.em.m_step import shared_log_prior, shared_step
 from emgm_pp.em.objective import Estimate, Model, constrain, unconstrain
-from emgm_pp.em.steps import shared_log_prior, shared_step
 from emgm_pp.em.sweep import Sums, Sweep
 from emgm_pp.spectra.blocks import Source
 
@@ -110,11 +110,11 @@ def _products(coefficients: np.ndarray, sharp: np.ndarray, basis: np.ndarray) ->
     return whole @ whole.T
 
 
-def _is_last(best: _Visit, stepped: Estimate, basis: np.ndarray, trust: float) -> bool:
+def _is_last(best: _Visit, stepped: Estimate, basis: np.ndarray, limit: float) -> bool:
     """The spectra's own steps and the mixture's leave far less undone than the components' does."""
     own, _ = _movement(best.estimate, best.improved, basis)
     shared, mixture = _movement(best.improved, stepped, basis)
-    return shared + own / 9 + mixture**2 < trust
+    return shared + own / 9 + mixture**2 < limit
 
 
 def _movement(before: Estimate, after: Estimate, basis: np.ndarray) -> tuple[float, float]:
@@ -142,7 +142,7 @@ def _trials(
     # Towards the start of the shared step: only from there is it an ascent.
     for share in _SHARES:
         yield anderson.between(best.improved, stepped, share), share
-    # The spectra's own steps were taken on trust, and overshot.
+    # The spectra's own steps were taken unchecked, and overshot.
     for share in _SHARES[:4]:
         yield anderson.between(best.estimate, best.improved, share), 0.0
 
@@ -155,35 +155,43 @@ def optimise(
     tolerance: float,
     max_sweeps: int,
     stillness: float = 0.0,
-    trust: float = 0.0,
+    last_step: float = 0.0,
+    first_sweep: tuple[np.ndarray, Sequence[np.ndarray]] | None = None,
     on_sweep: Callable[[], object] = lambda: None,
 ) -> Solution:
     """Maximise the log posterior.
 
     It stops at a gain under `tolerance` a point that follows one under 100 times that, or at a
     mean squared movement of the background under `stillness`. A step that would move it by
-    less than `trust` is the last, and is taken without a sweep to check it.
+    less than `last_step` is taken without a sweep to check it. `first_sweep` is what a sweep at
+    the start gives, if the caller has that already.
     """
     held = np.array([prior.family == "held" for prior in model.priors.mixture])
     values = np.array([prior.first for prior in model.priors.mixture])
     anderson = _Anderson(start, model.basis)
 
-    def sweep(trial: Estimate) -> _Visit:
+    def sweep(trial: Estimate, found: Any = None) -> _Visit:
         trial = replace(trial, mixture=np.where(held, values, trial.mixture))
         if blanks := model.priors.blanks:  # extrapolation knows of no bounds
             trial.activations[:, blanks] = np.maximum(trial.activations[:, blanks], 0)
-        activations, totals = source.reduce(sweep_of(model, trial), trial.activations, model.pilot)
+        task = sweep_of(model, trial)
+        activations, totals = found or source.reduce(task, trial.activations, model.pilot)
         on_sweep()
         sums = Sums(*totals)
         objective = sums.likelihood[0] + shared_log_prior(model.priors, trial)
         return _Visit(trial, objective, replace(trial, activations=activations), sums)
 
-    best = sweep(start)
+    best = sweep(start, first_sweep)
+    if first_sweep:  # it was rounded otherwise, so no later objective is compared with its own
+        stepped = shared_step(model, best.improved, best.sums)
+        if _is_last(best, stepped, model.basis, last_step):
+            return Solution(stepped, best.sums, np.array([best.objective]), True)
+        best = sweep(stepped)
     history, converged, gain = [best.objective], False, np.inf
     negligible = max(tolerance * best.sums.likelihood[1], 1e-13 * abs(best.objective))
     while not converged and len(history) < max_sweeps:
         stepped = shared_step(model, best.improved, best.sums)
-        if trust and _is_last(best, stepped, model.basis, trust):
+        if last_step and _is_last(best, stepped, model.basis, last_step):
             return Solution(stepped, best.sums, np.array(history), True)
         for trial, share in _trials(anderson, best, stepped):
             visit = sweep(trial)

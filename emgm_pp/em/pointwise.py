@@ -1,24 +1,69 @@
 """The E-step: the mixture's log density, score and curvature at every point, compiled."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from emgm_pp.maths.density import LOG_SQRT_2PI, NORMAL_PEAK, mills_terms
 from emgm_pp.maths.elementary import exp, log
-from emgm_pp.maths.jit import SUMMING, OutRows, Rows, helper, kernel
+from emgm_pp.maths.jit import SUMMING, OutRow, OutRows, Rows, helper, kernel
 
-WORK = (11, 256)  # the working arrays of so many channels fit in the first-level cache
+_CHUNK = 256  # the working arrays of so many channels fit in the first-level cache
 
 SUMS = 11
 """Per spectrum: log density, valid points, then the gradient (3) and the Hessian's upper
 triangle (6) in log sigma, log lam and logit eps."""
 
 
+class Terms(NamedTuple):
+    """The log likelihood of a block, with its derivatives in the background."""
+
+    sums: OutRows  # (spectra, SUMS); column 0 is the log likelihood, column 1 the valid points
+    score: OutRows  # (spectra, channels)
+    weight: OutRows  # (spectra, channels)
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...]) -> "Terms":
+        return cls(np.zeros((shape[0], SUMS)), np.empty(shape), np.empty(shape))
+
+
+class Density(NamedTuple):
+    """The mixture at each point. An array with one row serves every spectrum."""
+
+    sigma: float
+    noise_variance: Rows  # in units of sigma squared
+    lam: Rows
+    eps: Rows
+    offset: Rows  # of its centre from the background
+    power: Rows  # to which it is raised
+
+
+class Work(NamedTuple):
+    """What is worked out for each point of a chunk."""
+
+    z: OutRow  # the residual, in standard deviations
+    alpha: OutRow  # lam times that deviation
+    precision: OutRow  # one over it
+    power: OutRow
+    probability: OutRow  # of a peak
+    mean: OutRow  # of that peak's height, in standard deviations
+    variance: OutRow  # likewise
+    exponent: OutRow  # the density is exp(exponent) × factor
+    factor: OutRow
+    mills_ratio: OutRow
+    normal: OutRow  # the standard normal density at alpha - z
+
+    @classmethod
+    def empty(cls) -> "Work":
+        return cls(*np.empty((len(cls._fields), _CHUNK)))
+
+
 @helper()
-def _set_scales(size: int, inputs: tuple[np.ndarray, ...], sigma: float, work: np.ndarray) -> None:
-    _, noise_variance, lam, _ = inputs
-    alphas, precisions = work[1], work[2]
+def _set_scales(
+    size: int, sigma: float, noise_variance: np.ndarray, lam: np.ndarray, work: Work
+) -> None:
+    alphas, precisions = work.alpha, work.precision
     for i in range(size):
         scale = sigma * math.sqrt(noise_variance[i])
         alphas[i], precisions[i] = lam[i] * scale, 1.0 / scale
@@ -26,32 +71,26 @@ def _set_scales(size: int, inputs: tuple[np.ndarray, ...], sigma: float, work: n
 
 @helper()
 def _standardise(
-    size: int,
-    residual: np.ndarray,
-    offset: np.ndarray,
-    trust: np.ndarray,
-    power: float,
-    work: np.ndarray,
+    size: int, residual: np.ndarray, offset: np.ndarray, power: np.ndarray, work: Work
 ) -> int:
     """Fill `work` with each point's z and power, and return how many points are valid."""
-    zs, precisions, powers, count = work[0], work[2], work[3], 0
+    zs, precisions, powers, count = work.z, work.precision, work.power, 0
     for i in range(size):
         is_valid = residual[i] == residual[i]
         count += is_valid
-        powers[i] = power * trust[i] if is_valid else 0.0
+        powers[i] = power[i] if is_valid else 0.0
         zs[i] = (residual[i] - offset[i]) * precisions[i] if is_valid else 0.0
     return count
 
 
 @helper()
-def _posterior(size: int, eps: np.ndarray, work: np.ndarray) -> None:
+def _posterior(size: int, eps: np.ndarray, work: Work) -> None:
     """Fill `work` with each point's posterior.
 
     Short loops let successive points overlap. Divisions cost most, so they are shared.
     """
-    zs, alphas, precisions = work[0], work[1], work[2]
-    probabilities, means, variances, exponents = work[4], work[5], work[6], work[7]
-    ratios, normals, factors = work[8], work[9], work[10]
+    zs, alphas, precisions, _, probabilities, means, variances = work[:7]
+    exponents, factors, ratios, normals = work.exponent, work.factor, work.mills_ratio, work.normal
 
     for i in range(size):
         ratios[i], means[i] = mills_terms(min(abs(alphas[i] - zs[i]), 1e10))
@@ -79,11 +118,10 @@ def _posterior(size: int, eps: np.ndarray, work: np.ndarray) -> None:
 
 @helper(SUMMING)
 def _location_terms(
-    size: int, work: np.ndarray, score: np.ndarray, weight: np.ndarray, exact: bool
+    size: int, work: Work, score: np.ndarray, weight: np.ndarray, exact: bool
 ) -> float:
-    zs, alphas, precisions, ratios, powers = work[0], work[1], work[2], work[8], work[3]
-    probabilities, means, variances, exponents = work[4], work[5], work[6], work[7]
-    factors, log_density = work[10], 0.0
+    zs, alphas, precisions, powers, probabilities, means, variances = work[:7]
+    exponents, factors, ratios, log_density = work.exponent, work.factor, work.mills_ratio, 0.0
     for i in range(size):
         z, gamma, mean, precision = zs[i], probabilities[i], means[i], precisions[i]
         curvature = 1.0 - gamma * variances[i] - gamma * (1.0 - gamma) * mean * mean
@@ -98,9 +136,8 @@ def _location_terms(
 
 
 @helper(SUMMING)
-def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.ndarray) -> None:
-    zs, alphas, powers = work[0], work[1], work[3]
-    probabilities, means, variances = work[4], work[5], work[6]
+def _add_mixture_terms(size: int, work: Work, eps: np.ndarray, sums: np.ndarray) -> None:
+    zs, alphas, _, powers, probabilities, means, variances = work[:7]
     d_s = d_l = d_e = d_ss = d_sl = d_se = d_ll = d_le = d_ee = 0.0
     for i in range(size):
         z, alpha, mean, variance = zs[i], alphas[i], means[i], variances[i]
@@ -130,56 +167,36 @@ def _add_mixture_terms(size: int, work: np.ndarray, eps: np.ndarray, sums: np.nd
 
 @kernel()
 def fill_terms(
-    residual: Rows,
-    noise_variance: Rows,
-    lam: Rows,
-    eps: Rows,
-    trust: Rows,
-    offset: Rows,
-    power: float,
-    sigma: float,
-    exact: bool,
-    work: OutRows,
-    sums: OutRows,
-    score: OutRows,
-    weight: OutRows,
-    probability: OutRows,
+    residuals: Rows, density: Density, exact: bool, work: Work, terms: Terms, probability: OutRows
 ) -> None:
-    """Evaluate a block of residuals less `offset`, in which NaN marks a point to leave out.
+    """Evaluate a block of residuals, in which NaN marks a point to leave out.
 
-    A point's Gaussian has variance sigma² noise_variance, and its density is
-    raised to `power` × `trust`. An input with one row serves every spectrum. `sums` starts at zero;
-    `probability` is filled unless it is empty.
+    The weight is the true curvature if `exact`. `probability` is filled unless it is empty.
     """
-    channels, chunk = residual.shape[1], work.shape[1]
-    scales_vary = len(noise_variance) > 1 or len(lam) > 1
-    for start in range(0, channels, chunk):
-        size = min(chunk, channels - start)
-        for row in range(len(residual)):
-            inputs = (
-                residual[row, start:],
-                noise_variance[row % len(noise_variance), start:],
-                lam[row % len(lam), start:],
-                eps[row % len(eps), start:],
-            )
-            if scales_vary or row == 0:
-                _set_scales(size, inputs, sigma, work)
-            offsets, trusts = offset[row % len(offset), start:], trust[row % len(trust), start:]
-            sums[row, 1] += _standardise(size, inputs[0], offsets, trusts, power, work)
-            _posterior(size, inputs[3], work)
+    sigma, variance, lam, epss, offset, power = density
+    (sums, score, weight), channels = terms, residuals.shape[1]
+    for start in range(0, channels, _CHUNK):
+        size = min(_CHUNK, channels - start)
+        for row in range(len(residuals)):
+            residual, eps = residuals[row, start:], epss[row % len(epss), start:]
+            if row == 0 or len(variance) > 1 or len(lam) > 1:
+                variances = variance[row % len(variance), start:]
+                _set_scales(size, sigma, variances, lam[row % len(lam), start:], work)
+            offsets, powers = offset[row % len(offset), start:], power[row % len(power), start:]
+            sums[row, 1] += _standardise(size, residual, offsets, powers, work)
+            _posterior(size, eps, work)
             sums[row, 0] += _location_terms(
                 size, work, score[row, start:], weight[row, start:], exact
             )
-            _add_mixture_terms(size, work, inputs[3], sums[row])
+            _add_mixture_terms(size, work, eps, sums[row])
             if probability.size:
                 for i in range(size):
-                    probability[row, start + i] = work[4, i] + 0.0 * inputs[0][i]
+                    probability[row, start + i] = work.probability[i] + 0.0 * residual[i]
 
 
 @kernel(SUMMING)
-def fill_quantile_terms(
-    residual: Rows, quantile: float, corner: float, sums: OutRows, score: OutRows, weight: OutRows
-) -> None:
+def fill_quantile_terms(residual: Rows, quantile: float, corner: float, terms: Terms) -> None:
+    sums, score, weight = terms
     reach = min(corner, 1e100)
     scale = max(reach, 1.0)  # keeps a wide corner from flattening the loss
     for row in range(len(residual)):

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.jit import SUMMING, OutRow, OutRows, Rows, kernel
-
 _STRETCHES = 16
 _TAIL_SHARE = 0.1  # of the tallest peak in a stretch, which may lift the floor of that stretch
 
@@ -33,31 +31,12 @@ class Quality(NamedTuple):
 
 def assess(y: np.ndarray, level: np.ndarray, noise: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Return the columns of `Quality`. `noise` may have one row for all spectra."""
-    columns = np.empty((len(y), len(Quality._fields)))
-    _fill_quality(y, level, noise, weight, np.empty(y.shape[1]), columns)
-    return columns
-
-
-@kernel(SUMMING)
-def _fill_quality(
-    y: Rows, levels: Rows, noises: Rows, weights: Rows, z: OutRow, columns: OutRows
-) -> None:
-    length = max(len(z) // _STRETCHES, 8)
-    for row in range(len(y)):
-        noise = noises[row % len(noises)]
-        support = overshoot = clearance = count = 0.0
-        for i in range(len(z)):
-            z[i] = (y[row, i] - levels[row, i]) / noise[i]
-            support += weights[row, i] * noise[i] * noise[i]
-            overshoot += 2 * z[i] * z[i] if z[i] < 0 else 0.0
-        for start in range(0, len(z), length):
-            stretch, lowest, highest, known = z[start : start + length], np.inf, -np.inf, 0
-            for i in range(len(stretch)):
-                lowest = stretch[i] if stretch[i] < lowest else lowest
-                highest = stretch[i] if stretch[i] > highest else highest
-                known += stretch[i] == stretch[i]
-            count += known
-            if 2 * known > length:
-                clearance = max(clearance, lowest - _TAIL_SHARE * (highest - lowest))
-        columns[row, 0], columns[row, 1] = support / count, overshoot / count
-        columns[row, 2] = clearance if count else np.nan
+    z, length = (y - level) / noise, max(y.shape[1] // _STRETCHES, 8)
+    starts = np.arange(0, y.shape[1], length)
+    lowest, highest = (extreme.reduceat(z, starts, axis=1) for extreme in (np.fmin, np.fmax))
+    known = np.add.reduceat(~np.isnan(z), starts, axis=1, dtype=int)
+    count = np.where(known.any(axis=1), known.sum(axis=1), np.nan)
+    gaps = lowest - _TAIL_SHARE * (highest - lowest)
+    clearance = np.max(gaps, axis=1, where=2 * known > length, initial=0) + 0 * count
+    support, overshoot = np.vecdot(weight, noise**2), 2 * np.sum(np.fmin(z, 0) ** 2, axis=1)
+    return np.column_stack([support / count, overshoot / count, clearance])

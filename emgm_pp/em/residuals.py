@@ -1,27 +1,19 @@
 """What the factorisation can be fitted under: the EMG mixture, or a robust loss."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from emgm_pp.em.pointwise import SUMS, WORK, fill_quantile_terms, fill_terms
+from emgm_pp.em.pointwise import Density, Terms, Work, fill_quantile_terms, fill_terms
 from emgm_pp.spectra.blocks import Block
-
-
-class Terms(NamedTuple):
-    """The log likelihood of a block, with its derivatives in the background."""
-
-    sums: np.ndarray  # (spectra, SUMS); column 0 is the log likelihood, column 1 the valid points
-    score: np.ndarray  # (spectra, channels)
-    weight: np.ndarray  # (spectra, channels)
 
 
 class Points(Protocol):
     """The residual model of one block of spectra."""
 
     @property
-    def trusted_step(self) -> float:
+    def safe_step(self) -> float:
         """The longest step, in units of the noise, that needs no second look."""
 
     def terms(self, residual: np.ndarray, mixture: np.ndarray) -> Terms: ...
@@ -43,9 +35,8 @@ class MixturePoints:
     lam: np.ndarray | None = None  # None: the one value that is being fitted
     eps: np.ndarray | None = None
     offset: np.ndarray | None = None  # what the peaks are expected to add
-    power: float = 1.0  # of the likelihood; below 1 where the noise is correlated
-    trust: np.ndarray | None = None  # a further power at each point, for errors that peaks share
-    trusted_step: float = 0.25
+    power: np.ndarray | float = 1.0  # of the density; below 1 where points share their errors
+    safe_step: float = 0.25
 
     def terms(self, residual: np.ndarray, mixture: np.ndarray, exact: bool = False) -> Terms:
         """Return the terms; the weight is the true curvature if `exact`, else kept positive."""
@@ -66,9 +57,9 @@ class MixturePoints:
 
     def powers(self) -> np.ndarray:
         """Return what each point's density is raised to, as a two-dimensional array."""
-        if self.trust is None:
-            return np.full((1, self.noise_variance.shape[1]), self.power)
-        return self.trust if self.power == 1 else self.power * self.trust
+        if isinstance(self.power, np.ndarray):
+            return self.power
+        return np.full((1, self.noise_variance.shape[1]), self.power)
 
     def parameters(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the noise variance, lam and eps as two-dimensional arrays."""
@@ -82,12 +73,11 @@ class MixturePoints:
     def _fill(
         self, residual: np.ndarray, mixture: np.ndarray, exact: bool, probability: np.ndarray
     ) -> Terms:
-        terms = empty_terms(residual)
-        ones = np.ones((1, residual.shape[1]))
-        trust = ones if self.trust is None else self.trust
-        offset = 0 * ones if self.offset is None else self.offset
-        inputs = *self.parameters(mixture), trust, offset, self.power, mixture[0], exact
-        fill_terms(residual, *inputs, np.empty(WORK), *terms, probability)
+        terms = Terms.empty(residual.shape)
+        offset = np.zeros((1, residual.shape[1])) if self.offset is None else self.offset
+        variance, lam, eps = self.parameters(mixture)
+        density = Density(mixture[0], variance, lam, eps, offset, self.powers())
+        fill_terms(residual, density, exact, Work.empty(), terms, probability)
         return terms
 
 
@@ -100,7 +90,7 @@ class QuantileLoss:
 
     quantile: float
     corner: float
-    trusted_step: float = np.inf  # only a residual that changes sign can make a step overshoot
+    safe_step: float = np.inf  # only a residual that changes sign can make a step overshoot
 
     def points(self, block: Block, pilot: np.ndarray) -> "QuantileLoss":
         return self
@@ -109,12 +99,6 @@ class QuantileLoss:
         return self
 
     def terms(self, residual: np.ndarray, mixture: np.ndarray) -> Terms:
-        terms = empty_terms(residual)
-        fill_quantile_terms(residual, self.quantile, self.corner, *terms)
+        terms = Terms.empty(residual.shape)
+        fill_quantile_terms(residual, self.quantile, self.corner, terms)
         return terms
-
-
-def empty_terms(residual: np.ndarray) -> Terms:
-    return Terms(
-        np.zeros((len(residual), SUMS)), np.empty(residual.shape), np.empty(residual.shape)
-    )

@@ -34,7 +34,7 @@ def settle(sweep: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
         done = (change < _SETTLED**2) | (number == _ROUNDS - 1)
         if done.any():
             level, noise = improved @ sweep.components, np.sqrt(variance)
-            quality[moving] = assess(part.y, level, noise, terms.weight) / [points.power, 1, 1]
+            quality[moving] = assess(part.y, level, noise, terms.weight / points.power)
         moving = moving[~done]
         if not moving.size:
             break

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.optimise import Solution, optimise
 from emgm_pp.em.residuals import QuantileLoss
-from emgm_pp.maths.basis import bin_size, binned
 from emgm_pp.maths.filters import bridged
 from emgm_pp.maths.priors import ScalarPrior
 from emgm_pp.spectra.blocks import Block, Source, block_slices
@@ -19,14 +19,12 @@ NO_MIXTURE = (ScalarPrior("held", 1.0), ScalarPrior("held", 1.0), ScalarPrior("h
 
 def lower_envelope(sample: Source, basis: np.ndarray) -> np.ndarray:
     """Return each spectrum's coefficients after repeatedly clipping what stands above its fit."""
-    from scipy.ndimage import minimum_filter1d  # slow to import, and the default needs none of it
-
-    size = bin_size(len(basis))
-    sums, cells = binned(basis.T, size).T, binned(np.ones(len(basis)), size)
+    starts = np.arange(0, len(basis), max(1, len(basis) // 1024))  # only smooth things matter here
+    sums, cells = np.add.reduceat(basis, starts), np.diff(starts, append=len(basis))
     means = np.ascontiguousarray(sums.T / cells)
 
     def fit(block: Block) -> tuple[np.ndarray, tuple[()]]:
-        clipped = binned(bridged(block.y), size) / cells
+        clipped = np.add.reduceat(bridged(block.y), starts, axis=1) / cells
         # Tall peaks make the first fits ring, and what is clipped in a trough never comes back.
         floor = minimum_filter1d(clipped, max(3, len(cells) // 3), axis=1, mode="nearest")
         for _ in range(30):

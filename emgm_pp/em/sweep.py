@@ -7,7 +7,8 @@ import numpy as np
 
 from emgm_pp.em.low_fit import LowFit
 from emgm_pp.em.newton import ActivationPrior, newton_steps
-from emgm_pp.em.residuals import Points, Residuals, Terms
+from emgm_pp.em.pointwise import Terms
+from emgm_pp.em.residuals import Points, Residuals
 from emgm_pp.maths.pairs import pair_products
 from emgm_pp.spectra.blocks import Block
 
@@ -54,8 +55,12 @@ class Sweep:
     def __call__(
         self, block: Block, activations: np.ndarray, pilot: np.ndarray
     ) -> tuple[np.ndarray, Sums]:
-        points = self.residuals.points(block, pilot)
-        activations, terms = self.improve(block.y, points, activations)
+        return self.of_points(block.y, self.residuals.points(block, pilot), activations)
+
+    def of_points(
+        self, y: np.ndarray, points: Points, activations: np.ndarray
+    ) -> tuple[np.ndarray, Sums]:
+        activations, terms = self.improve(y, points, activations)
         return activations, sums_of(terms, activations)
 
     def first_activations(self, block: Block) -> np.ndarray:
@@ -80,19 +85,19 @@ class Sweep:
             terms.score, terms.weight, self.components, activations, self.prior
         )
 
-        doubtful = np.flatnonzero(~(size < points.trusted_step**2))
+        unchecked = np.flatnonzero(~(size < points.safe_step**2))
         for halving in range(_HALVINGS + 2):
-            if not doubtful.size:
+            if not unchecked.size:
                 break
             if halving:
-                step[doubtful] *= 0.3 if halving <= _HALVINGS else 0.0
-            is_all = len(doubtful) == len(y)
-            some = (y, points) if is_all else (y[doubtful], points.subset(doubtful))
-            tried = self._terms(*some, (activations + step)[doubtful])
+                step[unchecked] *= 0.3 if halving <= _HALVINGS else 0.0
+            is_all = len(unchecked) == len(y)
+            some = (y, points) if is_all else (y[unchecked], points.subset(unchecked))
+            tried = self._terms(*some, (activations + step)[unchecked])
             for whole, part in zip(terms, tried, strict=True):
-                whole[doubtful] = part
-            least = before[doubtful] - 1e-13 * np.abs(before[doubtful])  # rounding is not a fall
-            doubtful = doubtful[~(tried.sums[:, 0] >= least)]
+                whole[unchecked] = part
+            least = before[unchecked] - 1e-13 * np.abs(before[unchecked])  # rounding is not a fall
+            unchecked = unchecked[~(tried.sums[:, 0] >= least)]
         terms.sums[:, 0] = before
         return activations + step, terms
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from emgm_pp.options import option
+
 PRECISION = 1e-8
 """Eigenvectors are kept while their eigenvalue exceeds this share of the largest."""
 
@@ -21,8 +23,9 @@ def bump_centres(span: float) -> np.ndarray:
 def require_possible_length_scale(x: np.ndarray, length_scale: float) -> None:
     if np.ptp(x) / length_scale > MAX_LENGTH_SCALES:
         raise ValueError(
-            f"length_scale={length_scale:g} is too short for an axis that spans {np.ptp(x):g}: "
-            f"it is in the units of x, and must be at least {np.ptp(x) / MAX_LENGTH_SCALES:.3g}"
+            f"{option('length_scale', length_scale)} is too short for an axis that spans "
+            f"{np.ptp(x):g}: it is in the units of x, and must be at least "
+            f"{np.ptp(x) / MAX_LENGTH_SCALES:.3g}"
         )
 
 
@@ -56,13 +59,3 @@ def rbf_basis(x: np.ndarray, length_scale: float) -> tuple[np.ndarray, np.ndarra
     # The Gram matrix squares the condition number; one more pass restores orthogonality.
     correction = np.linalg.inv(np.linalg.cholesky(basis.T @ basis))
     return (correction @ basis.T).T, np.vecdot(features, features)
-
-
-def bin_size(channels: int) -> int:
-    """Return how many channels can be taken together where only smooth things matter."""
-    return max(1, channels // 1024)
-
-
-def binned(array: np.ndarray, size: int) -> np.ndarray:
-    """Return the sums over each `size` channels of the last axis."""
-    return array if size == 1 else np.add.reduceat(array, np.arange(0, array.shape[-1], size), -1)

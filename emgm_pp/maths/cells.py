@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from emgm_pp.maths.bins import sums_between
-
 _TURN = 0.15  # the most that the basis changes within a cell, relative to its size there
 _LEAST_GAIN = 2  # channels a cell; with fewer, each channel is its own
 
@@ -26,11 +24,12 @@ class Cells:
         sizes = np.einsum("nk,nk->n", basis, basis)
         changes = sizes[1:] + sizes[:-1] - 2 * np.einsum("nk,nk->n", basis[1:], basis[:-1])
         turned = np.cumsum(np.sqrt(np.maximum(changes, 0) / (sizes[1:] + 1e-300)))
-        self._edges = np.flatnonzero(np.diff(turned // _TURN, prepend=(-1, 0), append=np.inf))
-        if _LEAST_GAIN * len(self._edges) > len(basis):
-            self._edges = np.arange(len(basis) + 1)
-        self._functions = sums_between(basis.T, self._edges) / np.diff(self._edges)
+        self._starts = np.flatnonzero(np.diff(turned // _TURN, prepend=(-1, 0)))
+        if _LEAST_GAIN * len(self._starts) > len(basis):
+            self._starts = np.arange(len(basis))
+        counts = np.diff(self._starts, append=len(basis))
+        self._functions = np.add.reduceat(basis.T, self._starts, axis=1) / counts
 
     def products(self, weights: np.ndarray) -> np.ndarray:
         """Return `basis.T @ diag(row) @ basis` for each row of weights."""
-        return weighted_products(self._functions, sums_between(weights, self._edges))
+        return weighted_products(self._functions, np.add.reduceat(weights, self._starts, axis=1))

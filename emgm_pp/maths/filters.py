@@ -3,15 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import convolve1d, grey_opening
 
-from emgm_pp.maths.jit import Indices, OutRow, OutRows, Rows, helper, inlined, kernel
-
-
-@inlined
-def gate(value: float, low: float, high: float) -> float:
-    """Rise smoothly from 0 at `low` to 1 at `high`."""
-    share = min(max((value - low) * (1 / (high - low)), 0.0), 1.0)
-    return share * share * (3.0 - 2.0 * share)
+from emgm_pp.maths.jit import OutRows, Rows, kernel
 
 
 def bridged(rows: np.ndarray) -> np.ndarray:
@@ -38,73 +32,37 @@ def _bridge(rows: OutRows) -> None:
             last = i
 
 
-def blurred(rows: np.ndarray, lags: Sequence[int], side: float = 0.25) -> np.ndarray:
-    """Return the rows after a `blur` at each lag in turn."""
-    out, spare = np.empty(rows.shape), np.empty(rows.shape[1])
-    _blur_rows(rows, lags, side, spare, out)
-    return out
-
-
-def smoothed(rows: np.ndarray, reach: float) -> np.ndarray:
-    """Return the rows blurred over about `reach` places either way."""
-    lags = [2**power for power in range(int(reach).bit_length()) for _ in range(2)]
-    return blurred(rows, lags) if lags else rows
-
-
-@helper()
-def blur(values: np.ndarray, lag: int, side: float, out: np.ndarray) -> None:
-    """Mix in a share `side` of the values `lag` places either way, reflected at the ends.
-
-    No constant appears, so that single precision stays single.
-    """
-    size = len(values)
-    lag = min(lag, size // 2)
-    here, ahead, inner = values[lag:], values[2 * lag :], out[lag:]
-    for i in range(size - 2 * lag):
-        inner[i] = here[i] + side * (values[i] + ahead[i] - here[i] - here[i])
-    for i in range(lag):
-        out[i] = values[i] + side * (values[lag - 1 - i] + values[i + lag] - values[i] - values[i])
-        j = size - 1 - i
-        out[j] = values[j] + side * (
-            values[size - lag + i] + values[j - lag] - values[j] - values[j]
-        )
-
-
-@kernel()
-def _blur_rows(rows: Rows, lags: Indices, side: float, spare: OutRow, out: OutRows) -> None:
-    for row in range(len(rows)):
-        values = rows[row]
-        for number in range(len(lags)):
-            target = out[row] if (len(lags) - number) % 2 else spare
-            blur(values, lags[number], side, target)
-            values = target
-
-
-def opened(rows: np.ndarray, half: int, keeps_ends: bool) -> np.ndarray:
-    """Level whatever stands up for under 2 half + 1 places; a rise to an end too, unless kept."""
-    half, out = min(half, rows.shape[1]), np.empty(rows.shape)
-    _open_rows(rows, half, keeps_ends, np.empty((2, rows.shape[1] + 4 * half)), out)
+def roughness(rows: np.ndarray, lag: int) -> np.ndarray:
+    """Return the size of fourth differences, scaled so that their mean is that of white noise."""
+    out = np.empty(rows.shape)
+    _fill_roughness(rows, min(lag, (rows.shape[1] - 1) // 4), out)
     return out
 
 
 @kernel()
-def _open_rows(rows: Rows, half: int, keeps_ends: bool, work: OutRows, out: OutRows) -> None:
-    """Take the running minimum, then that of its negative. Each doubles its runs until they fit."""
-    size, values, spare = rows.shape[1], work[0], work[1]
+def _fill_roughness(rows: Rows, lag: int, out: OutRows) -> None:
+    size, factor = rows.shape[1] - 4 * lag, np.sqrt(np.pi / 2 / 70)
     for row in range(len(rows)):
-        for i in range(len(values)):
-            values[i] = rows[row, i - 2 * half] if 0 <= i - 2 * half < size else np.inf
-        count = len(values)
-        for _ in range(2):
-            covered = 1
-            while covered <= 2 * half:
-                shift = min(covered, 2 * half + 1 - covered)
-                ahead, count, covered = values[shift:], count - shift, covered + shift
-                for i in range(count):
-                    spare[i] = values[i] if values[i] < ahead[i] else ahead[i]
-                values, spare = spare, values
-            for i in range(count):
-                is_beyond = (count > size) & (not keeps_ends) & ((i < half) | (i >= size + half))
-                values[i] = np.inf if is_beyond else -values[i]
+        a, inner = rows[row], out[row, 2 * lag :]
+        b, c, d, e = a[lag:], a[2 * lag :], a[3 * lag :], a[4 * lag :]
         for i in range(size):
-            out[row, i] = values[i]
+            inner[i] = factor * abs(a[i] + e[i] - 4 * (b[i] + d[i]) + 6 * c[i])
+        for i in range(2 * lag):  # the ends are reflected
+            out[row, 2 * lag - 1 - i] = inner[i % size]
+            inner[size + i] = inner[size - 1 - i % size]
+
+
+def blurred(row: np.ndarray, lags: Sequence[int], side: float = 0.25) -> np.ndarray:
+    """Mix in a share `side` of the values each lag away on either side, reflected at the ends."""
+    for lag in lags:
+        weights = np.zeros(2 * min(lag, len(row) // 2) + 1)
+        weights[:: len(weights) // 2] = side, 1 - 2 * side, side
+        row = convolve1d(row, weights)
+    return row
+
+
+def opened(rows: np.ndarray, half: int) -> np.ndarray:
+    """Level whatever stands up for under 2 half + 1 places, but for a rise to an end."""
+    half = min(half, rows.shape[1])
+    walled = np.pad(rows, ((0, 0), (half, half)), constant_values=np.inf)
+    return grey_opening(walled, (1, 2 * half + 1), mode="nearest")[:, half : half + rows.shape[1]]

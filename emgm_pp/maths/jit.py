@@ -7,7 +7,8 @@ the first fit's wait.
 
 import sys
 from collections.abc import Callable
-from functools import update_wrapper
+from functools import partial, update_wrapper
+from operator import call
 from threading import Lock
 from typing import Annotated, Any, get_type_hints
 
@@ -19,10 +20,12 @@ from numba.extending import register_jitable
 
 from emgm_pp.maths.fingerprint import fingerprint
 
-# A kernel's annotations are its only signature. An output must be contiguous; an input is made so.
+# A kernel's annotations are its only signature: these, or named tuples of them. An output must be
+# contiguous; an input is made so.
 Row = Annotated[np.ndarray, types.Array(types.float64, 1, "C", readonly=True)]
 Rows = Annotated[np.ndarray, types.Array(types.float64, 2, "C", readonly=True)]
 Indices = Annotated[np.ndarray, types.Array(types.int64, 1, "C", readonly=True)]
+IndexRows = Annotated[np.ndarray, types.Array(types.int64, 2, "C", readonly=True)]
 Singles = Annotated[np.ndarray, types.Array(types.float32, 2, "C", readonly=True)]
 OutRow = Annotated[np.ndarray, types.float64[::1]]
 OutRows = Annotated[np.ndarray, types.float64[:, ::1]]
@@ -43,8 +46,29 @@ Decorator = Callable[[Callable[..., Any]], Any]
 
 def _signature(function: Callable[..., Any]) -> tuple:
     hints = get_type_hints(function, include_extras=True)
-    del hints["return"]
-    return tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
+    return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+
+
+def _numba_type(hint: Any) -> Any:
+    if hasattr(hint, "_fields"):
+        return types.BaseTuple.from_types(_signature(hint), hint)
+    return _SCALARS.get(hint) or hint.__metadata__[0]
+
+
+def _converter(kind: Any) -> Callable[[Any], Any]:
+    """Return what gives an argument exactly that type, since Numba converts nothing in a tuple."""
+    if isinstance(kind, types.BaseNamedTuple):
+        parts = [_converter(part) for part in kind.types]
+        return lambda group: kind.instance_class(*map(call, parts, group))
+    if isinstance(kind, types.Array) and not kind.mutable:
+        return partial(_read_only, np.dtype(kind.dtype.name))
+    return {numba_type: own for own, numba_type in _SCALARS.items()}.get(kind, np.asarray)
+
+
+def _read_only(dtype: np.dtype, array: Any) -> np.ndarray:
+    view = np.ascontiguousarray(array, dtype).view()
+    view.setflags(write=False)
+    return view
 
 
 def _noting(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
@@ -97,20 +121,13 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], fastmath: frozenset[str]) -> None:
         update_wrapper(self, function)
         self._function, self._fastmath = function, fastmath
-        self._inputs = [
-            (place, np.dtype(kind.dtype.name))
-            for place, kind in enumerate(_signature(function))
-            if isinstance(kind, types.Array) and not kind.mutable
-        ]
+        self._converters = [_converter(kind) for kind in _signature(function)]
         self._compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
         if self._compiled is None:
             self._load()
-        given = list(arguments)
-        for place, dtype in self._inputs:
-            given[place] = np.ascontiguousarray(given[place], dtype)
-        return self._compiled(*given)
+        return self._compiled(*map(call, self._converters, arguments))
 
     def _load(self) -> None:
         with (

@@ -25,9 +25,15 @@ def line_shape(x: Any, position: Any, width: Any, area: Any, lorentzian: Any) ->
     lorentzian
         The Lorentzian's share of that area, from 0 to 1.
 
+    Returns
+    -------
+    array or tensor
+        The line's height at each `x`.
+
     Examples
     --------
-    >>> float(line_shape(5.0, position=5.0, width=2.0, area=np.pi, lorentzian=1.0))
+    >>> import numpy as np, emgm_pp as emgm
+    >>> float(emgm.line_shape(5.0, position=5.0, width=2.0, area=np.pi, lorentzian=1.0))
     1.0
     """
     x, position, width, area, lorentzian = (

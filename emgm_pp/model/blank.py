@@ -95,10 +95,10 @@ def _denoised(row: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     finest, longer = (grid.interpolated(noise_at(lag, block, grid))[0] ** 2 for lag in (1, 3))
     details, left, before = np.zeros(len(row)), np.zeros(len(row)), 1.0
     for lag in (2**octave for octave in range(_OCTAVES)):
-        smoother = blurred(coarse[None], [lag])[0]
+        smoother = blurred(coarse, [lag])
         after = 1 / (3 * lag)  # the share of the variance still in it
         detail, variance = coarse - smoother, finest * max(before - after, 0.1 * before)
-        energy = blurred(detail[None] ** 2, [lag], 1 / 3)[0]
+        energy = blurred(detail**2, [lag], 1 / 3)
         kept = np.clip(1 - _SIGNIFICANT**2 / 3 * variance / (energy + 1e-300), 0, 1)
         details, left = details + kept * detail, left + kept * variance
         coarse, before = smoother, after

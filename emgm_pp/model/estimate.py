@@ -10,20 +10,19 @@ from emgm_pp.maths.priors import ScalarPrior
 from emgm_pp.model.blank import Blank
 from emgm_pp.model.handover import length_scale_of, local_model
 from emgm_pp.model.paper import independent_fit
-from emgm_pp.model.pilot import Pilot, Sample, settled, start
-from emgm_pp.model.settling import settle_all
+from emgm_pp.model.pilot import Pilot, Sample
+from emgm_pp.model.settling import settle_local
 from emgm_pp.model.state import State, stops_at_zero
-from emgm_pp.model.survey import FEW, surveyed
+from emgm_pp.model.survey import FEW, pilot_fit
 from emgm_pp.options import Options, require_possible_rank
 from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.progress import Progress
 from emgm_pp.spectra.unit import is_noise_free
 
-_TRUST, _MOST_TRUST = 2e4, 25  # by default, a last step of 0.014 of the noise, or up to 0.07
-
 
 def estimate_background(
     spectra: Spectra,
+    sample: Sample,
     options: Options,
     priors: tuple[ScalarPrior, ...],
     blank: Blank,
@@ -39,9 +38,8 @@ def estimate_background(
         return independent_fit(spectra, None, options, priors, progress)
 
     progress("choosing settings")
-    sample = surveyed(spectra, options, blank)
     require_possible_rank(options.rank, options.substrate, len(sample.block.y), sample.space.size)
-    pilot = settled(sample, start(sample, options.substrate, blank))
+    sample, pilot = pilot_fit(sample, options, blank)
     if is_local:
         return _local_fit(spectra, sample, pilot, options, priors[0], blank, progress)
     return independent_fit(spectra, (sample, pilot), options, priors, progress)
@@ -63,16 +61,21 @@ def _local_fit(
     settler = sweep_of(model, estimate)
     starts = np.full((len(spectra.values), len(estimate.coefficients)), np.nan)
     starts[rows] = estimate.activations
-    each = settle_all(spectra.source, settler, starts)
+    each = settle_local(spectra, settler, starts)
 
-    model = replace(model, pilot=each.activations)
+    model = replace(model, pilot=each.pilot)
     # A sweep of many spectra is dear, and what it adds is small beside each one's own error.
-    trust = _TRUST * options.tolerance * min(multiple**2, _MOST_TRUST)
-    # With the terms held there is no plateau to stop on, so small steps mean the end.
-    stopping: dict = options.stopping | {"stillness": 1000 * options.tolerance, "trust": trust}
-    estimate = replace(estimate, activations=each.activations)
+    reach = max(float(np.median(each.band_width[rows])) / 2, 1.0)
     solution = optimise(
-        spectra.source, model, estimate, **stopping, on_sweep=partial(progress, "fitting")
+        spectra.source,
+        model,
+        replace(estimate, activations=each.activations),
+        **options.stopping,
+        # With the terms held there is no plateau to stop on, so small steps mean the end.
+        stillness=1000 * options.tolerance,
+        last_step=options.last_step * min(multiple, 5 * reach) ** 2,
+        first_sweep=each.first_sweep,
+        on_sweep=partial(progress, "fitting"),
     )
 
     peaks = pilot.terms.peak_share * sample.binned.counts

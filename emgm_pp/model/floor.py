@@ -20,4 +20,4 @@ def rough_floor(
     """Return the bins, with whatever stands up for less than a peak's foot levelled."""
     # Whoever gives anchors fears that a hump is taken for background.
     clearing = max(min(clearing, 1.5 * length_scale or 1.0), 2.5 * peak_width, has_anchors / 2)
-    return opened(coarser(parts, BINS), round(clearing * BINS / 2), True)
+    return opened(coarser(parts, BINS), round(clearing * BINS / 2))

@@ -7,12 +7,12 @@ import numpy as np
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.start import NO_MIXTURE
 from emgm_pp.maths.cells import weighted_products
-from emgm_pp.maths.filters import bridged
+from emgm_pp.maths.filters import bridged, roughness
 from emgm_pp.maths.priors import VAGUE_SIGMA, Priors, ScalarPrior
 from emgm_pp.model.blank import Blank
 from emgm_pp.model.grid import NODES, coarser
 from emgm_pp.model.local import LocalMixture
-from emgm_pp.model.noise import Noise, channel_noise, fit_noise_law, smoothing_of
+from emgm_pp.model.noise import Noise, fit_noise_law, smoothing_of
 from emgm_pp.model.pilot import Pilot, Sample
 from emgm_pp.model.smoothness import SCALES, covariance_of, octaves
 from emgm_pp.options import Options
@@ -113,7 +113,7 @@ def noise_of(
         correlation = max(correlation, smoothing_of((block.y - level) / seen))
     is_white = correlation < 1 + _LAW_MISFIT and sample.weigher.least_noise < 1
     # Where the floor shows, white noise can be measured more closely than the network sees it.
-    measured = channel_noise(block.y - level)
+    measured = roughness(block.y - level, 1)
     is_clear = (grid.interpolated(terms.peak_share) < 0.5) & (measured < 5 * seen)
     is_direct = is_white and is_clear.sum() > max(_FEWEST_CLEAR, 0.1 * is_measured.sum())
     sizes, where = (measured, is_clear) if is_direct else (seen, is_measured)

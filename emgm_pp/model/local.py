@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from emgm_pp.maths.jit import ROUGH, Indices, OutRows, Rows, kernel
 from emgm_pp.model.binned import Binned
 from emgm_pp.model.noise import Noise
 from emgm_pp.model.sharp import allowing_for
-from emgm_pp.model.terms import Terms
+from emgm_pp.model.terms import HeldTerms, Terms
 from emgm_pp.model.weighing import Weigher
 from emgm_pp.spectra.blocks import Block
 
@@ -46,7 +47,7 @@ class LocalMixture:
         )
 
     def deviation(
-        self, block: Block, level: np.ndarray, binned: Binned, terms: Terms
+        self, block: Block, level: np.ndarray, binned: Binned, terms: Terms | HeldTerms
     ) -> np.ndarray:
         """Return the noise of each point, for the pilot's sigma."""
         if self.has_noise_law:
@@ -66,19 +67,25 @@ class LocalMixture:
         return (self.seen(block, pilot)[2] / self.noise.sigma) ** 2
 
     def points(self, block: Block, pilot: np.ndarray) -> MixturePoints:
-        grid, (terms, residual, noise) = self.weigher.grid, self.seen(block, pilot)
+        binned = self.weigher.binned(block)
+        return self.points_of(block, pilot, binned, self.terms(binned, pilot).held())
+
+    def points_of(
+        self, block: Block, pilot: np.ndarray, binned: Binned, terms: HeldTerms
+    ) -> MixturePoints:
+        grid, level = self.weigher.grid, pilot @ self.components
         peaks = terms.peak_share.clip(_RAREST, 1 - _RAREST)
         # A bin that points far away gets more weight and less shift, and so the same pull. Each
         # point's mixture then lies about the point, as predictive draws need.
         pull = terms.weight * terms.shift
         weight = np.maximum(terms.weight, np.abs(pull) / (_FARTHEST * terms.noise))
         weight += _LEAST_WEIGHT * grid.counts / terms.noise**2
-        of_groups = map(grid.in_groups, (weight, pull, weight * peaks))
-        variance = noise * noise
-        lam, eps, trust = (np.empty(residual.shape) for _ in range(3))
-        _fill_points(*of_groups, grid.groups, variance, residual, lam, eps, trust)
+        groups = _Groups(grid.groups, *map(grid.in_groups, (weight, pull, weight * peaks)))
+        variance = self.deviation(block, level, binned, terms) ** 2
+        points = _Points(variance, block.y - level, *np.empty((3, *level.shape)))
+        _fill_points(groups, points)
         variance *= self.noise.sigma**-2
-        return MixturePoints(variance, lam, eps, offset=residual, trust=trust)
+        return MixturePoints(variance, points.lam, points.eps, points.offset, points.power)
 
     def of_residuals(self, block: Block, pilot: np.ndarray) -> MixturePoints:
         """Return the paper's mixture for each channel, with the `eps` and `lam` of its bin."""
@@ -88,29 +95,37 @@ class LocalMixture:
         return MixturePoints((noise / self.noise.sigma) ** 2, lam=1 / height, eps=eps)
 
 
+class _Groups(NamedTuple):
+    """Runs of whole channels, with their shares of the bins' terms."""
+
+    edges: Indices
+    weight: Rows
+    pull: Rows  # the weight times the shift
+    peaks: Rows  # the weight times the share of peaks
+
+
+class _Points(NamedTuple):
+    variance: OutRows  # of the noise, to begin with
+    offset: OutRows  # the residuals, to begin with
+    lam: OutRows
+    eps: OutRows
+    power: OutRows
+
+
 @kernel(ROUGH)
-def _fill_points(
-    weights: Rows,
-    pulls: Rows,
-    peaks: Rows,
-    groups: Indices,
-    variances: OutRows,
-    residuals: OutRows,
-    lams: OutRows,
-    epss: OutRows,
-    trusts: OutRows,
-) -> None:
+def _fill_points(groups: _Groups, points: _Points) -> None:
     """Give each group's channels mixtures that together have its weight and its pull.
 
     The residuals become the offsets: all of them but the shift, and their noise about their mean.
     The variances are scaled to what is then left, so that sigma's optimum stays the noise.
     """
-    for row in range(len(residuals)):
-        residual, variance = residuals[row], variances[row]
-        lam, eps, trust = lams[row], epss[row], trusts[row]
+    edges, weights, pulls, peaks = groups
+    for row in range(len(weights)):
+        residual, variance = points.offset[row], points.variance[row]
+        lam, eps, power = points.lam[row], points.eps[row], points.power[row]
         found = wanted = 1e-300
-        for group in range(len(groups) - 1):
-            start, stop = np.uint64(groups[group]), np.uint64(groups[group + 1])
+        for group in range(len(edges) - 1):
+            start, stop = np.uint64(edges[group]), np.uint64(edges[group + 1])
             count = total = squares = expected = 0.0
             for j in range(start, stop):
                 if residual[j] == residual[j]:
@@ -126,10 +141,10 @@ def _fill_points(
             share = min(max(peaks[row, group] / weight, _RAREST), 1 - _RAREST)
             for j in range(start, stop):
                 residual[j] -= shift + kept * (residual[j] - mean)
-                eps[j], trust[j] = share, weight * inverse
+                eps[j], power[j] = share, weight * inverse
         factor = max(found / wanted, _RAREST)
         for j in range(len(residual)):
-            trust[j] *= factor * variance[j]
+            power[j] *= factor * variance[j]
             variance[j] *= factor / (1 + eps[j] * (2 - eps[j]) * _EXPONENTIAL**2)
             height = _EXPONENTIAL * np.sqrt(variance[j])
             lam[j] = 1 / height

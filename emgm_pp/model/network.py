@@ -1,16 +1,40 @@
-"""Runs the trained network: a U-Net over the bins. `models/training` defines and trains it."""
+"""Runs the trained network: a U-Net over the bins. `models/training` defines and trains it.
+
+The layers are listed once, as a table, and one kernel takes each spectrum through all of them. Its
+features then never leave the cache.
+"""
 
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.jit import OutSingle, OutSingles, Singles, kernel
+from emgm_pp.maths.jit import IndexRows, OutSingle, OutSingles, Singles, helper, kernel
 from emgm_pp.maths.lanes import LANES, ROWS, multiply_tile
+from emgm_pp.model.grid import BINS, NODES
+from emgm_pp.model.inputs import INPUTS
 
 _LEVELS, _NODE_LEVEL, _KNOT_LEVEL = 6, 2, 3  # each has half the places of the one before
-_AT_ONCE = 24  # spectra, whose features then stay in the cache
+_MARGIN = 64  # zeros between features, which pad a convolution's ends
+
+
+class _Features(NamedTuple):
+    """A (places, width) array within the working array."""
+
+    start: int
+    places: int
+    width: int
+
+    def regrouped(self, places: int) -> "_Features":
+        return _Features(self.start, places, self.places * self.width // places)
+
+
+class _Plan(NamedTuple):
+    layers: IndexRows  # as `_convolve` unpacks them; or, with no inputs, `_pool`
+    panels: Singles  # each layer's weights, `LANES` columns at a time
+    ends: IndexRows  # the features that are the two inputs, and the two outputs
 
 
 class Network:
@@ -18,67 +42,72 @@ class Network:
 
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         self.weights = dict(weights)
-        self._layers = {}
-        for name, matrix in self.weights.items():
-            if name.startswith("up"):  # each place serves two of the finer level
-                matrix = np.tile(matrix, 2)
-            self._layers[name] = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % LANES))).astype(
-                "f4"
-            )
+        self._size, self._layers = _MARGIN, list[tuple[int, ...]]()
+        self._panels = np.empty((0, LANES), np.float32)
+        of_bins, of_nodes = self._new(BINS, INPUTS), self._new(NODES, INPUTS)
+        ends = of_bins, of_nodes, *self._add_u_net(of_bins, of_nodes)
+        self._plan = _Plan(np.array(self._layers), self._panels, np.array(ends))
 
     def __call__(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Map (spectra, inputs, bins or nodes) to (spectra, outputs, bins or knots)."""
-        runs = [slice(start, start + _AT_ONCE) for start in range(0, len(of_bins), _AT_ONCE)]
-        bins, knots = zip(
-            *(self._run(of_bins[run].mT, of_nodes[run].mT) for run in runs), strict=True
+        bins, knots = (
+            np.empty((len(of_bins), self.weights[name].shape[1], places), np.float32)
+            for name, places in zip(("bins_out", "knots_out"), self._plan.ends[2:, 1], strict=True)
         )
-        return np.concatenate(bins), np.concatenate(knots)
+        rows = (array.reshape(len(array), -1) for array in (of_bins, of_nodes, bins, knots))
+        _run(self._plan, np.zeros(self._size, np.float32), *rows)
+        return bins, knots
 
-    def _run(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        features, skipped = self._layer("bins_in", of_bins, is_activated=True), []
+    def _add_u_net(self, of_bins: _Features, of_nodes: _Features) -> tuple[_Features, _Features]:
+        weights, add = self.weights, self._add_layer
+        features, skipped = add(weights["bins_in"], of_bins), []
         for level in range(_LEVELS):
             if level:
-                pairs = features.reshape(len(features), -1, 2 * features.shape[2])
-                features = self._layer(f"down{level}", pairs, is_activated=True)
+                features = add(weights[f"down{level}"], features.regrouped(features.places // 2))
             if level == _NODE_LEVEL:
-                features = self._layer("nodes_in", of_nodes, onto=features)
-            features = self._layer(f"falling{level}", features, features, is_activated=True)
+                features = add(weights["nodes_in"], of_nodes, features, is_activated=False)
+            features = add(weights[f"falling{level}"], features, features)
             skipped.append(features)
-        features = features + self._of_whole_axis(features, skipped[_NODE_LEVEL])[:, None]
+        features = self._add_whole_axis(features, skipped[_NODE_LEVEL])
         for level in reversed(range(_LEVELS)):
-            features = self._layer(f"rising{level}", features, features, is_activated=True)
+            features = add(weights[f"rising{level}"], features, features)
             if level == _KNOT_LEVEL:
-                of_knots = self._outputs("knots_out", features)
-            if level:
-                finer = skipped[level - 1]
-                features = self._layer(f"up{level}", features, finer).reshape(finer.shape)
-        return self._outputs("bins_out", features), of_knots
+                of_knots = add(weights["knots_out"], features, is_activated=False)
+            if level:  # each place serves two of the finer level
+                twice, finer = np.tile(weights[f"up{level}"], 2), skipped[level - 1]
+                features = add(twice, features, finer, is_activated=False).regrouped(finer.places)
+        return add(weights["bins_out"], features, is_activated=False), of_knots
 
-    def _of_whole_axis(self, coarsest: np.ndarray, of_nodes: np.ndarray) -> np.ndarray:
-        def dense(name: str, rows: np.ndarray) -> np.ndarray:
-            return np.vecmat(rows, self._layers[name][:-1]) + self._layers[name][-1]
+    def _add_whole_axis(self, coarsest: _Features, at_nodes: _Features) -> _Features:
+        """Tell every place the means and the maxima of some features."""
+        pooled = self._new(1, 2 * (coarsest.width + at_nodes.width))
+        self._layers.append((*coarsest, 0, 0, pooled.start, 0, 0, 0))
+        self._layers.append((*at_nodes, 0, 0, pooled.start + 2 * coarsest.width, 0, 0, 0))
+        whole, gather = (self.weights[name].astype("f4") for name in ("whole_in", "gather"))
+        joined = np.vstack([whole[:-1], 0 * gather[:-1], gather[:-1], whole[-1] + gather[-1]])
+        hidden = self._add_layer(joined, _Features(pooled.start, coarsest.places, 0))
+        return self._add_layer(self.weights["whole_out"], hidden, coarsest, is_activated=False)
 
-        hidden = dense("whole_in", np.hstack([coarsest.mean(axis=1), coarsest.max(axis=1) / 2]))
-        hidden += dense("gather", of_nodes.max(axis=1) / 2)
-        return dense("whole_out", hidden * np.clip(hidden / 6 + 0.5, 0, 1))
-
-    def _outputs(self, name: str, features: np.ndarray) -> np.ndarray:
-        return self._layer(name, features)[..., : self.weights[name].shape[1]].mT.copy()
-
-    def _layer(
+    def _add_layer(
         self,
-        name: str,
-        features: np.ndarray,
-        onto: np.ndarray | None = None,
-        is_activated: bool = False,
-    ) -> np.ndarray:
-        """Convolve (spectra, places, features); then activate the result, and add it `onto`."""
-        (spectra, places, width), weights = features.shape, self._layers[name]
-        out = np.empty((spectra, places * weights.shape[1]), np.float32)
-        padded = np.zeros(places * width + len(weights) - 1 - width, np.float32)
-        onto = out[:0] if onto is None else onto.reshape(out.shape)
-        _convolve(features.reshape(spectra, -1), weights, onto, width, is_activated, padded, out)
-        return out.reshape(spectra, places, -1)
+        matrix: np.ndarray,
+        source: _Features,
+        onto: _Features | None = None,
+        is_activated: bool = True,
+    ) -> _Features:
+        """Convolve; then activate the result, and add it `onto`. Places of no width are all one."""
+        matrix, inputs = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % LANES))), len(matrix) - 1
+        out = self._new(source.places, matrix.shape[1])
+        window = source._replace(start=source.start - source.width * (inputs == 3 * source.width))
+        after = out.start, out.width, onto.start if onto else 0, is_activated
+        self._layers.append((*window, inputs, len(self._panels), *after))
+        self._panels = np.vstack([self._panels, *np.hsplit(matrix, out.width // LANES)], dtype="f4")
+        return out
+
+    def _new(self, places: int, width: int) -> _Features:
+        features = _Features(self._size, places, width)
+        self._size += places * width + _MARGIN
+        return features
 
 
 @cache
@@ -87,34 +116,65 @@ def shipped_network() -> Network:
         return Network(np.load(file))
 
 
-@kernel()
-def _convolve(
-    features: Singles,
-    weights: Singles,
-    onto: Singles,
-    width: int,
-    is_activated: bool,
-    padded: OutSingle,
-    outputs: OutSingles,
-) -> None:
-    size, columns = features.shape[1], weights.shape[1]
-    inner = padded[(len(padded) - size) // 2 :]
+@helper()
+def _convolve(layer: np.ndarray, panels: np.ndarray, work: np.ndarray) -> None:
+    source, places, width, inputs, first_panel, target, outputs, onto, is_activated = layer
+    for column in range(0, outputs, LANES):
+        start = first_panel + column // LANES * (inputs + 1)
+        panel = panels[start : start + inputs + 1]
+        for place in range(0, places, ROWS):
+            tile = target + place * outputs + column
+            multiply_tile(work, source + place * width, width, panel, tile, outputs)
+    out, base = work[target : target + places * outputs], work[onto:]
     zero, half, one, sixth = np.float32(0), np.float32(0.5), np.float32(1), np.float32(1 / 6)
-    for row in range(len(features)):
-        own, out = features[row], outputs[row]
-        for i in range(size):
-            inner[i] = own[i]
-        for place in range(0, size // width, ROWS):
-            for column in range(0, columns, LANES):
-                multiply_tile(
-                    padded[place * width :], width, weights, column, out[place * columns :]
-                )
-        if is_activated:  # the hard swish
-            for i in range(len(out)):
-                share = out[i] * sixth + half
-                share = share if share > zero else zero
-                out[i] *= share if share < one else one
-        if len(onto):
-            base = onto[row]
-            for i in range(len(out)):
-                out[i] += base[i]
+    for i in range(len(out) * is_activated):  # the hard swish
+        share = out[i] * sixth + half
+        share = share if share > zero else zero
+        out[i] *= share if share < one else one
+    for i in range(len(out) * (onto > 0)):
+        out[i] += base[i]
+
+
+@helper()
+def _pool(layer: np.ndarray, work: np.ndarray) -> None:
+    """Write each feature's mean over the places, and then half its maximum."""
+    source, places, width, _, _, target, _, _, _ = layer
+    for feature in range(width):
+        total, highest = 0.0, -np.inf
+        for place in range(places):
+            value = work[source + place * width + feature]
+            total, highest = total + value, value if value > highest else highest
+        work[target + feature], work[target + width + feature] = total / places, highest / 2
+
+
+@helper()
+def _transpose(source: np.ndarray, step: int, rows: int, columns: int, out: np.ndarray) -> None:
+    """Copy so many columns of a flat array, whose rows start `step` apart."""
+    for column in range(np.uint64(columns)):
+        for row in range(np.uint64(rows)):
+            out[column * np.uint64(rows) + row] = source[row * np.uint64(step) + column]
+
+
+@kernel()
+def _run(
+    plan: _Plan,
+    work: OutSingle,
+    of_bins: Singles,
+    of_nodes: Singles,
+    bins_out: OutSingles,
+    knots_out: OutSingles,
+) -> None:
+    for spectrum in range(len(of_bins)):
+        for end in range(2):
+            start, places, width = plan.ends[end]
+            given = of_nodes[spectrum] if end else of_bins[spectrum]
+            _transpose(given, places, width, places, work[start:])
+        for number in range(len(plan.layers)):
+            if plan.layers[number, 3]:
+                _convolve(plan.layers[number], plan.panels, work)
+            else:
+                _pool(plan.layers[number], work)
+        for end in range(2):
+            start, places, width = plan.ends[2 + end]
+            out = knots_out[spectrum] if end else bins_out[spectrum]
+            _transpose(work[start:], width, places, len(out) // places, out)

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgm_pp.maths.filters import gate
-from emgm_pp.maths.jit import SUMMING, OutRow, OutRows, Rows, kernel
+from emgm_pp.maths.jit import SUMMING, OutRow, Rows, kernel
 from emgm_pp.spectra.blocks import Block
 
 _FLAT = 0.04  # RMS of the logarithm of a noise that counts as constant
@@ -64,12 +63,6 @@ class Noise:
         return replace(self, law=law, sigma=self.sigma * factor)
 
 
-def channel_noise(residual: np.ndarray) -> np.ndarray:
-    """Return for each point a value whose mean is the standard deviation of white noise."""
-    sizes = np.abs(np.diff(residual, 4)) * np.sqrt(np.pi / 2 / 70)
-    return np.pad(sizes, ((0, 0), (2, 2)), constant_values=np.nan)
-
-
 def smoothing_of(z: np.ndarray) -> float:
     """Return how many channels count as one, if unit noise was smoothed to be as rough as this."""
     bends = np.nanmedian(np.abs(np.diff(z, 2))) / 0.6745
@@ -105,16 +98,19 @@ def _rescale(residual: np.ndarray, typical: float, noise: np.ndarray) -> np.ndar
 
     If a `typical` one is given, scale the noise of spectra that are clearly rougher or smoother.
     """
-    roughness, work = np.empty(len(residual)), np.empty((2, residual.shape[1] - 3))
-    _fill_roughness(residual, typical, work, noise, roughness)
+    (roughness, counts), work = np.empty((2, len(residual))), np.empty((2, residual.shape[1] - 3))
+    _fill_third_differences(residual, noise, *work, roughness, counts)
+    if typical:
+        log_ratio = np.log(np.maximum(roughness / typical, 0.02))
+        clear = np.clip((np.abs(log_ratio) / np.sqrt(1.5 / counts + 0.03**2) - 2.5) / 1.5, 0, 1)
+        noise *= np.exp(log_ratio * clear * clear * (3 - 2 * clear))[:, None]
     return roughness
 
 
 @kernel(SUMMING)
-def _fill_roughness(
-    residuals: Rows, typical: float, work: OutRows, noises: OutRows, roughness: OutRow
+def _fill_third_differences(
+    residuals: Rows, noises: Rows, sizes: OutRow, weights: OutRow, means: OutRow, counts: OutRow
 ) -> None:
-    sizes, weights = work[0], work[1]
     for row in range(len(residuals)):
         residual, noise, count, mean = residuals[row], noises[row], 1e-9, np.inf
         for i in range(len(sizes)):
@@ -128,9 +124,4 @@ def _fill_roughness(
             for i in range(len(sizes)):
                 total += weights[i] * (sizes[i] if sizes[i] < limit else limit)
             mean = total / count
-        roughness[row] = mean
-        if typical:
-            log_ratio, error = np.log(max(mean / typical, 0.02)), np.sqrt(1.5 / count + 0.03**2)
-            factor = np.exp(log_ratio * gate(abs(log_ratio) / error, 2.5, 4.0))
-            for i in range(len(noise)):
-                noise[i] *= factor
+        means[row], counts[row] = mean, count

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from emgm_pp.em.m_step import own_curvature
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.optimise import optimise, sweep_of
 from emgm_pp.em.residuals import QuantileLoss
@@ -15,7 +16,6 @@ from emgm_pp.em.start import (
     lower_envelope,
     mixture_from_residuals,
 )
-from emgm_pp.em.steps import own_curvature
 from emgm_pp.em.sweep import residual_of
 from emgm_pp.maths.basis import rbf_basis
 from emgm_pp.maths.priors import ScalarPrior, vague_priors
@@ -23,7 +23,7 @@ from emgm_pp.model.handover import noise_of
 from emgm_pp.model.mixture import Mixture
 from emgm_pp.model.noise import Noise
 from emgm_pp.model.pilot import Pilot, Sample
-from emgm_pp.model.settling import settle_all
+from emgm_pp.model.settling import settle_independent
 from emgm_pp.model.state import State
 from emgm_pp.options import Options, require_possible_rank
 from emgm_pp.spectra.blocks import Source
@@ -97,7 +97,7 @@ def independent_fit(
         )
     source = spectra.source if follows_pilot else spectra.source.for_light_work()
     settler = sweep_of(model, estimate)
-    activations, quality, *_ = settle_all(source, settler)
+    activations, quality = settle_independent(source, settler)
     model = replace(model, pilot=activations if follows_pilot else activations[:, :0])
     if follows_pilot or not is_whole:
         start = replace(estimate, activations=activations)

@@ -1,8 +1,6 @@
 """The pilot fit of a few spectra: one step from state to state, repeated until it settles."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,36 +22,33 @@ from emgm_pp.model.weighing import Weigher
 from emgm_pp.spectra.blocks import Block
 
 MOST_COMPONENTS = 12
-MOST_STEPS = 40
-_SETTLED = 0.05  # the RMS change in a step, as a share of the band's reach
+MOST_REPEATS = 40
+SETTLED = 0.05  # the RMS change in a step, as a share of the band's reach
 _RESHAPINGS = 4
 _LEAST_SHARE = 0.1  # of signal, in a component that the user's rank asks for
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
     """The spectra of the pilot, and what stays fixed while they are fitted."""
 
     block: Block
     binned: Binned
     weigher: Weigher
-    rank: int | None = None
+    rank: int | None
+    space: Space
+    functions: np.ndarray  # (functions, channels)
+    in_parts: np.ndarray  # the same in the parts of the bins
+    in_bins: np.ndarray
 
-    @cached_property
-    def space(self) -> Space:
-        return space_of(self.weigher.length_scale, len(self.weigher.steps))
-
-    @cached_property
-    def functions(self) -> np.ndarray:
-        return self.space.functions(self.weigher.grid.places, self.weigher.steps)
-
-    @cached_property
-    def in_parts(self) -> np.ndarray:
-        return self.weigher.grid.parts(self.functions)
-
-    @cached_property
-    def in_bins(self) -> np.ndarray:
-        return coarser(self.in_parts, BINS)
+    @classmethod
+    def of(cls, block: Block, weigher: Weigher, rank: int | None) -> "Sample":
+        space = space_of(weigher.length_scale, len(weigher.steps))
+        functions = space.functions(weigher.grid.places, weigher.steps)
+        in_parts = weigher.grid.parts(functions)
+        binned = weigher.binned(block)
+        return cls(
+            block, binned, weigher, rank, space, functions, in_parts, coarser(in_parts, BINS)
+        )
 
 
 class Backgrounds(NamedTuple):
@@ -159,16 +154,21 @@ def step(sample: Sample, state: Backgrounds) -> Pilot:
     return Pilot(activations, coefficients, sharp, precision, amplitudes, terms)
 
 
+def next_share(share: Any, agreement: Any) -> Any:
+    """Return how much of a step to take. One that turns back is shortened, which ends any cycle."""
+    return np.where(agreement < 0, share / 2, np.minimum(1.3 * share, 1.0))
+
+
 def settled(sample: Sample, state: Backgrounds) -> Pilot:
-    """Repeat the step. One that turns back is shortened, which ends any cycle."""
+    """Repeat the step."""
     share, before = 1.0, np.zeros((len(state.coefficients), BINS))
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_REPEATS):
         pilot = step(sample, state)
         stride = pilot.backgrounds.coefficients - state.coefficients
         moved = coarser(pilot.backgrounds.seen(sample)[1] - state.seen(sample)[1], BINS)
         change = moved / pilot.terms.band.mean(axis=1)
-        if np.mean(change**2) < _SETTLED**2:
+        if np.mean(change**2) < SETTLED**2:
             return pilot._replace(is_settled=True)
-        share = share / 2 if np.vdot(change, before) < 0 else min(1.3 * share, 1.0)
+        share = next_share(share, np.vdot(change, before))
         state, before = Backgrounds(state.coefficients + share * stride, pilot.sharp), change
     return pilot

@@ -11,7 +11,7 @@ import xarray as xr
 
 from emgm_pp.em.objective import Estimate
 from emgm_pp.model.state import State
-from emgm_pp.options import FitWarning, Options
+from emgm_pp.options import FitWarning, Options, spelled
 from emgm_pp.spectra.blocks import Block, MemorySource, Source, serial_blas
 from emgm_pp.spectra.cleaning import Cleaner
 from emgm_pp.spectra.prepared import Spectra
@@ -19,7 +19,7 @@ from emgm_pp.spectra.validation import is_lazy
 
 
 class Findings(NamedTuple):
-    """Warnings cast doubt on the result; notes do not."""
+    """Warnings say that the result may be wrong; notes do not. Each is yet to be `spelled`."""
 
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
@@ -27,12 +27,12 @@ class Findings(NamedTuple):
     def noting(self, note: str) -> "Findings":
         return self._replace(notes=(*self.notes, note))
 
-    def doubting(self, warning: str) -> "Findings":
+    def cautioning(self, warning: str) -> "Findings":
         return self._replace(warnings=(*self.warnings, warning))
 
     def warn(self) -> None:
         for message in self.warnings:
-            warnings.warn(message, FitWarning, stacklevel=3)
+            warnings.warn(spelled(message), FitWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)

@@ -1,108 +1,120 @@
 """Fits each spectrum to the pilot's components, with the terms following its own residuals."""
 
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from emgm_pp.em.low_fit import LowFit
-from emgm_pp.em.newton import ActivationPrior, newton_steps
+from emgm_pp.em.newton import newton_steps
 from emgm_pp.em.quality import Quality, assess
 from emgm_pp.em.settle import settle
-from emgm_pp.em.sweep import Sweep
+from emgm_pp.em.sweep import Sums, Sweep
+from emgm_pp.model.binned import Binned
 from emgm_pp.model.grid import BINS, coarser
 from emgm_pp.model.local import LocalMixture
-from emgm_pp.model.pilot import MOST_STEPS
+from emgm_pp.model.pilot import MOST_REPEATS, SETTLED, next_share
+from emgm_pp.model.terms import HeldTerms, Terms
 from emgm_pp.spectra.blocks import Block, Source
+from emgm_pp.spectra.prepared import Spectra
+from emgm_pp.spectra.sampling import REPRESENTATIVES
 
-# The RMS change in a step, as a share of the band's reach; the EM then takes one more. Large sets
-# get the larger, which saves most of their spectra all but one pass of the network.
-_SETTLED, _SETTLED_IF_MANY = 0.03, 1.0
-_FEW = 70  # spectra
+_PROBED = 12  # spectra
+# In a large set, a step that is this small beside both the band and the noise is the last. That
+# saves many spectra all but one pass of the network.
+_SMALL = 0.5
 
 
 class Settled(NamedTuple):
     """Each has a row for each spectrum."""
 
-    activations: np.ndarray
+    pilot: np.ndarray  # the activations at which its terms are held
+    activations: np.ndarray  # a last step further
     quality: Quality
     lowest: np.ndarray  # of the data
-    band_width: np.ndarray  # RMS, in units of the noise; zero for independent peaks
+    band_width: np.ndarray  # RMS, in units of the noise
     is_settled: np.ndarray
+    first_sweep: tuple[np.ndarray, list]  # the EM's, from there, made while the terms are at hand
 
 
-def settle_all(source: Source, settler: Sweep, starts: np.ndarray | None = None) -> Settled:
+def settle_independent(source: Source, settler: Sweep) -> tuple[np.ndarray, Quality]:
+    rows, count = source.reduce(partial(settle, settler))[0], len(settler.components)
+    return rows[:, :count].copy(), Quality(*rows[:, count:].T.copy())
+
+
+def settle_local(spectra: Spectra, settler: Sweep, starts: np.ndarray | None = None) -> Settled:
     """`starts` has activations for some spectra, and NaN for the rest."""
-    count = len(settler.components)
-    if isinstance(settler.residuals, LocalMixture):
-        starts = np.full((source.shape[0], count), np.nan) if starts is None else starts
-        low_fit = first_fit(settler.residuals, settler.precision)
-        enough = np.clip(_SETTLED * (len(starts) / _FEW) ** 2, _SETTLED, _SETTLED_IF_MANY)
-        task = partial(_settle_local, settler.residuals, settler.prior, low_fit, enough)
-        rows, _ = source.reduce(task, starts)
-    else:
-        rows, _ = source.reduce(partial(_settle_independent, settler))
-    *quality, lowest, band_width, is_settled = rows[:, count:].T.copy()
-    return Settled(rows[:, :count].copy(), Quality(*quality), lowest, band_width, is_settled > 0)
+    assert isinstance(settler.residuals, LocalMixture)
+    count, task = len(settler.components), _Settling(settler.residuals, settler)
+    if spectra.survey[0].sum() > REPRESENTATIVES:
+        task = task.suited_to(spectra.typical(_PROBED))
+    starts = np.full((len(spectra.values), count), np.nan) if starts is None else starts
+    rows, sums = spectra.source.reduce(task, starts)
+    pilot, stepped, swept = (part.copy() for part in np.hsplit(rows[:, : 3 * count], 3))
+    *quality, lowest, width, is_settled = rows[:, 3 * count :].T.copy()
+    return Settled(pilot, stepped, Quality(*quality), lowest, width, is_settled > 0, (swept, sums))
 
 
-def first_fit(mixture: LocalMixture, precision: np.ndarray) -> LowFit:
+def first_fit(mixture: LocalMixture, precision: np.ndarray, binned: Binned) -> np.ndarray:
     """With the peaks that are usual as a last component, a low quantile is near the background."""
-    return LowFit(
-        np.vstack([mixture.components, mixture.typical_peaks]), np.append(precision, 1e-9)
-    )
+    shapes = mixture.weigher.grid.bins(np.vstack([mixture.components, mixture.typical_peaks]))
+    return LowFit(shapes, np.append(precision, 1e-9)).activations(binned.means())[:, :-1]
 
 
-def _settle_independent(settler: Sweep, block: Block) -> tuple[np.ndarray, tuple[()]]:
-    lowest = np.fmin.reduce(block.y, axis=1)
-    return np.column_stack(
-        [settle(settler, block)[0], lowest, 0 * lowest, np.ones_like(lowest)]
-    ), ()
+@dataclass(frozen=True)
+class _Settling:
+    """The work on a block. Each spectrum stops by itself, whatever the rest of the block do."""
 
+    mixture: LocalMixture
+    settler: Sweep
+    offset: np.ndarray | None = None  # in a large set: from the `first_fit` to the usual outcome
 
-def _settle_local(
-    mixture: LocalMixture,
-    prior: ActivationPrior,
-    low_fit: LowFit,
-    enough: float,
-    block: Block,
-    starts: np.ndarray,
-) -> tuple[np.ndarray, tuple[()]]:
-    """Each spectrum stops by itself, so its result does not depend on the rest of the block."""
-    activations = np.where(np.isnan(starts), low_fit.activations(block.y)[:, :-1], starts)
-    binned, components = mixture.weigher.binned(block), coarser(mixture.in_parts, BINS)
-    moving, shares = np.arange(len(starts)), np.ones((len(starts), 1))
-    weight, noise, band, before = np.zeros((4, len(starts), BINS))
-    for _ in range(MOST_STEPS):
-        some = binned if len(moving) == len(starts) else binned.take(moving)
-        terms = mixture.terms(some, activations[moving])
-        weight[moving], noise[moving], band[moving] = (
-            terms.weight,
-            terms.noise,
-            terms.band.mean(axis=1),
-        )
-        own = weight[moving]
-        step = newton_steps(own * terms.shift, own, components, activations[moving], prior).step
+    @cached_property
+    def components(self) -> np.ndarray:
+        return coarser(self.mixture.in_parts, BINS)
+
+    def suited_to(self, block: Block) -> "_Settling":
+        binned = self.mixture.weigher.binned(block)
+        _, steps, _ = self.step(binned, first_fit(self.mixture, self.settler.precision, binned))
+        return replace(self, offset=np.median(steps, axis=0))
+
+    def step(self, binned: Binned, pilot: np.ndarray) -> tuple[Terms, np.ndarray, np.ndarray]:
+        """Return the terms, the step that they call for, and its effect as a share of the band."""
+        terms, components = self.mixture.terms(binned, pilot), self.components
+        weight, prior = terms.weight.astype(float), self.settler.prior
+        step, _ = newton_steps(weight * terms.shift, weight, components, pilot, prior)
         # No background needs to move by more than its data span.
-        moved = np.abs(step @ components).max(axis=1) + 1e-300
-        step *= np.minimum((np.ptp(some.parts, axis=1) + some.scale.max(axis=1)) / moved, 1)[
-            :, None
-        ]
-        change = step @ components / band[moving]
-        # A step that turns back is shortened, which ends any cycle.
-        turns = np.vecdot(change, before[moving])[:, None] < 0
-        shares[moving] = np.where(turns, shares[moving] / 2, np.minimum(1.3 * shares[moving], 1))
-        activations[moving] += shares[moving] * step
-        before[moving] = change
-        moving = moving[~(np.mean(change**2, axis=1) < enough**2)]
-        if not moving.size:
-            break
-    means = np.where(binned.counts > 0, coarser(binned.parts, BINS), np.nan)
-    of_means = noise / np.sqrt(np.maximum(binned.counts / mixture.noise.correlation, 1))
-    columns = (
-        assess(means, activations @ components, of_means, weight),
-        np.fmin.reduce(block.y, axis=1),
-        2 * np.sqrt(np.mean((band / noise) ** 2, axis=1)),
-        ~np.isin(np.arange(len(starts)), moving),
-    )
-    return np.column_stack([activations, *columns]), ()
+        span = np.ptp(binned.parts, axis=1) + binned.scale.max(axis=1)
+        step *= np.minimum(span / (np.abs(step @ components).max(axis=1) + 1e-300), 1)[:, None]
+        return terms, step, step @ components / terms.band.mean(axis=1)
+
+    def __call__(self, block: Block, starts: np.ndarray) -> tuple[np.ndarray, Sums]:
+        mixture, binned = self.mixture, self.mixture.weigher.binned(block)
+        low, is_large = first_fit(mixture, self.settler.precision, binned), self.offset is not None
+        pilot = np.where(np.isnan(starts), low + self.offset if is_large else low, starts)
+        count = len(pilot)
+        held = HeldTerms(*np.empty((len(HeldTerms._fields), count, BINS), np.float32))
+        moving, shares, steps = np.arange(count), np.ones(count), np.zeros(pilot.shape)
+        band_width, before = np.zeros(count), np.zeros((count, BINS))
+        for _ in range(MOST_REPEATS):
+            pilot[moving] += shares[moving, None] * steps[moving]
+            some = binned if len(moving) == count else binned.take(moving)
+            terms, steps[moving], change = self.step(some, pilot[moving])
+            for whole, part in zip(held, terms.held(), strict=True):
+                whole[moving] = part
+            band_width[moving] = np.sqrt(np.mean((terms.band.sum(1) / terms.noise) ** 2, axis=1))
+            shares[moving] = next_share(shares[moving], np.vecdot(change, before[moving]))
+            before[moving] = change
+            small = np.maximum(is_large * _SMALL / np.maximum(band_width[moving] / 2, 1), SETTLED)
+            moving = moving[~(np.mean(change**2, axis=1) < small**2)]
+            if not moving.size:
+                break
+        points, stepped = mixture.points_of(block, pilot, binned, held), pilot + steps
+        swept, sums = self.settler.of_points(block.y, points, stepped)
+        of_means = held.noise / np.sqrt(np.maximum(binned.counts / mixture.noise.correlation, 1))
+        quality = assess(binned.means(), swept @ self.components, of_means, held.weight)
+        lowest, is_settled = np.fmin.reduce(block.y, axis=1), ~np.isin(np.arange(count), moving)
+        return np.column_stack(
+            [pilot, stepped, swept, quality, lowest, band_width, is_settled]
+        ), sums

@@ -82,7 +82,7 @@ class SharpParts(NamedTuple):
                 precision = scale**2 @ weight + 1e-12
                 shapes[number] += scale @ (weight * left) / precision
             # Only what stands clear of the noise is kept; the rest is the smooth components'.
-            power = blurred(shapes[[number]] ** 2, (1, 2))[0] + 1e-300
+            power = blurred(shapes[number] ** 2, (1, 2)) + 1e-300
             share = np.clip(1 - 9 / (power * np.minimum(precision, 9 / spread.mean(axis=0))), 0, 1)
             shapes[number] *= share
             variance[number] = power * share + 1e-6

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emgm_pp.maths.jit import OutRows, Rows, kernel
 from emgm_pp.model.grid import KNOTS, NODES, averaging, centres
 
 SCALES = np.array([1 / 38, 1 / 22, 1 / 12, 1 / 6, 1 / 2.5])  # shares of the axis
@@ -155,20 +154,4 @@ def space_of(length_scale: float, steps: int) -> Space:
 
 def covariance_of(amplitudes: np.ndarray, kernels: np.ndarray) -> np.ndarray:
     """Return the prior's covariance for each (terms, size) array of amplitudes."""
-    size = amplitudes.shape[-1]
-    covariance = np.zeros((*amplitudes.shape[:-2], size, size))
-    _add_terms(*(array.reshape(-1, size) for array in (amplitudes, kernels, covariance)))
-    return covariance
-
-
-@kernel()
-def _add_terms(amplitudes: Rows, kernels: Rows, covariances: OutRows) -> None:
-    size = kernels.shape[1]
-    terms = len(kernels) // size
-    for row in range(len(amplitudes)):
-        a = amplitudes[row]
-        for i in range(size):
-            out, own = covariances[row // terms * size + i], a[i]
-            correlation = kernels[row % terms * size + i]
-            for j in range(size):
-                out[j] += own * a[j] * correlation[j]
+    return np.einsum("...ti,tij,...tj->...ij", amplitudes, kernels, amplitudes)

@@ -12,7 +12,7 @@ from emgm_pp.em.sweep import Sweep
 from emgm_pp.maths.priors import ScalarPrior
 from emgm_pp.model.local import LocalMixture
 from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.settling import first_fit, settle_all
+from emgm_pp.model.settling import first_fit, settle_independent, settle_local
 from emgm_pp.options import Options
 from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.progress import Progress
@@ -56,7 +56,7 @@ def stops_at_zero(spectra: Spectra, lowest: np.ndarray) -> np.ndarray:
 def _on_scale_of(spectra: Spectra, state: State, mixture: LocalMixture) -> State:
     """Return the fit with its priors and its noise suited to far stronger or weaker spectra."""
     typical, settler, estimate = spectra.typical(), state.settler, state.solution.estimate
-    found = first_fit(mixture, 1e-6 * settler.precision).activations(typical.y)
+    found = first_fit(mixture, 1e-6 * settler.precision, mixture.weigher.binned(typical))
     strength, ratio = np.median(np.abs(found[:, 0])), noise_unit(typical)
     precision = settler.precision / (strength**2 if strength > _FAR_OFF else 1)
     if min(strength, ratio) > _FAR_OFF or max(strength, ratio) < 1 / _FAR_OFF:
@@ -84,25 +84,31 @@ def extend(state: State, spectra: Spectra, options: Options, progress: Progress)
     if state.local and spectra.survey[0].any():
         state = _on_scale_of(spectra, state, state.local)
     settler, priors, estimate = state.settler, state.model.priors, state.solution.estimate
-    each = settle_all(spectra.source, settler)
+    first_sweep, is_settled = None, True
+    if state.local:
+        each = settle_local(spectra, settler)
+        pilot, activations, quality, lowest, band_width, settled, first_sweep = each
+        state = replace(state, non_negative=stops_at_zero(spectra, lowest), band_width=band_width)
+        is_settled = bool(settled.all())
+    else:
+        activations, quality = settle_independent(spectra.source, settler)
+        pilot = activations
     held = tuple(ScalarPrior("held", value) for value in estimate.mixture)
     model = replace(
         state.model,
         priors=replace(priors, mixture=held),
-        pilot=each.activations[:, : state.model.pilot.shape[1]],
+        pilot=pilot[:, : state.model.pilot.shape[1]],
         fixed_components=True,
     )
-    start = replace(estimate, activations=each.activations)
+    start = replace(estimate, activations=activations)
     # Tighter, so that a spectrum's result does not show which others it came with.
     stopping: dict = options.stopping | {"tolerance": 1e-4 * options.tolerance}
-    solution = optimise(spectra.source, model, start, **stopping, on_sweep=on_sweep)
-    # The components are as well known as the spectra that they came from made them.
-    converged = solution.converged and bool(each.is_settled.all())
-    return replace(
-        state,
-        model=model,
-        solution=solution._replace(sums=state.solution.sums, converged=converged),
-        quality=each.quality,
-        non_negative=stops_at_zero(spectra, each.lowest) if state.local else None,
-        band_width=each.band_width,
+    stopping["last_step"] = options.last_step if state.local else 0.0
+    solution = optimise(
+        spectra.source, model, start, **stopping, first_sweep=first_sweep, on_sweep=on_sweep
     )
+    # The components are as well known as the spectra that they came from made them.
+    solution = solution._replace(
+        sums=state.solution.sums, converged=solution.converged and is_settled
+    )
+    return replace(state, model=model, solution=solution, quality=quality)

@@ -63,7 +63,11 @@ def _profile(spectrum: np.ndarray, places: np.ndarray, low: float, high: float) 
     t, y = places[near], spectrum[near]
     lower, upper = sorted(np.median(side) for side in np.array_split(y, 4)[::3])
     if y.max() > 3 * upper - 2 * lower + 6 * np.median(np.abs(np.diff(y))):
-        return Step(centre, _SUDDEN)  # a peak hides its profile
+        # A peak hides the profile, but a sudden jump still shows in the third differences.
+        kinks = np.abs(np.diff(y, 3))
+        at = np.argmax(kinks) + 1
+        is_clear = kinks.max() > 5 * np.median(kinks)
+        return Step(float(t[at : at + 2].mean()) if is_clear else centre, _SUDDEN)
     y = y - y.mean()
     offset = (t - centre) / slack
 

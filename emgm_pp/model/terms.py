@@ -5,7 +5,7 @@ Training runs these same formulas on PyTorch's tensors, so they use only what bo
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,16 @@ PEDESTAL, NOISE, COUNTING, CORRELATION, THRESHOLD, DIPS, REACH, COMMON, KNOT_OUT
 _TO_BINS = interpolation(KNOTS, centres(BINS)).astype(np.float32)
 
 
+class HeldTerms(NamedTuple):
+    """Those that the likelihood is made of."""
+
+    weight: np.ndarray
+    shift: np.ndarray
+    peak_share: np.ndarray
+    noise: np.ndarray  # with any allowance for a substrate's changes of shape
+    noise_factor: np.ndarray  # times the `scale` of the binned spectra, it is the noise alone
+
+
 class Terms:
     """Arrays have the spectra on their first axes, and the bins on their last."""
 
@@ -29,6 +39,9 @@ class Terms:
         shape = scale.shape[:-1]
         self.of_bins, self.of_knots = (part.reshape(*shape, *part.shape[1:]) for part in outputs)
         self._levels, self._counts, self._scale, self._xp = levels, counts, scale, xp
+
+    def held(self) -> HeldTerms:
+        return HeldTerms(*(getattr(self, name) for name in HeldTerms._fields))
 
     def _bounded(self, output: Any, most: float = 10.0) -> Any:
         return most * self._xp.tanh(output / most)
@@ -125,7 +138,7 @@ class Terms:
         """The log odds that a channel's peaks exceed the noise."""
         return 2 * self.of_bins[..., PEAK, :]
 
-    @property
+    @cached_property
     def peak_share(self) -> Any:
         return 0.5 + 0.5 * self._xp.tanh(self.peak_odds / 2)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from emgm_pp.options import option
 from emgm_pp.spectra.blocks import Block, MemorySource, Source
 from emgm_pp.spectra.cleaning import Cleaner, Rows
 from emgm_pp.spectra.rays import NO_RAYS, judge_spikes, ray_points, ray_rule, spike_counts
@@ -178,7 +179,9 @@ def prepare_like(known: Spectra, y: Any, x: Any, mask: Any, exclude: Any, noise:
     """Prepare new spectra for the components that were fitted to `known`."""
     if (noise is None) != (known.noise is None):
         had = "had no" if known.noise is None else "had"
-        raise ValueError(f"the fit {had} known standard deviations; noise must be given likewise")
+        raise ValueError(
+            f"the fit {had} known standard deviations; give {option('noise')} likewise"
+        )
     if (channels := np.shape(y)[-1:]) != known.x.shape:
         raise ValueError(
             f"the new spectra have {channels[0] if channels else 'no'} channels on their last "
@@ -200,7 +203,7 @@ def prepare_like(known: Spectra, y: Any, x: Any, mask: Any, exclude: Any, noise:
     if apart > 0.05 * np.ptp(known.x) / len(known.x):
         raise ValueError(
             f"the new axis ({new.x.min():g} to {new.x.max():g}) is up to {apart:.3g} from the "
-            f"fit's ({known.x.min():g} to {known.x.max():g}); interpolate the spectra onto fit.x"
+            f"fit's ({known.x.min():g} to {known.x.max():g}); interpolate onto the fit's axis"
         )
     return new
 

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from emgm_pp.maths.bins import bins_of
-
 REPRESENTATIVES = 48  # as many as the network's largest sets had
 _UNUSUAL = 8
-_WINDOWS = 12
+_WINDOWS = 13
 
 
 def signatures(y: np.ndarray) -> np.ndarray:
     """Return each spectrum's mean, and then its lowest value in each of a few windows."""
     is_known = ~np.isnan(y)
     mean = np.sum(y, axis=1, where=is_known) / np.maximum(is_known.sum(axis=1), 1)
-    lows = np.fmin.reduceat(y, bins_of(y.shape[1], y.shape[1] / _WINDOWS).edges[:-1], axis=1)
+    half = np.unique(np.arange(1, _WINDOWS // 2 + 1) * y.shape[1] // _WINDOWS)
+    starts = np.unique(np.r_[0, half, y.shape[1] - half[half > 0]])  # alike from either end
+    lows = np.fmin.reduceat(y, starts, axis=1)
     return np.column_stack(
         [mean, np.where(np.isnan(lows), np.fmin.reduce(lows, axis=1)[:, None], lows)]
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emgm_pp.maths.filters import roughness
 from emgm_pp.spectra.blocks import Block
 
 _POINTS = 2**14  # plenty for a first estimate
@@ -24,9 +25,7 @@ def _upper_quartile(values: np.ndarray, most: int) -> float:
     if (stride := len(values) // most) > 1:
         half = len(values) // 2
         values = np.append(values[:half:stride], values[::-1][:half:stride])
-    rank, share = divmod(3 * (len(values) - 1), 4)
-    parted = np.partition(values, rank)  # `np.quantile` selects four ranks, and is so much slower
-    return parted[rank] + share / 4 * (parted[rank + 1 :].min() - parted[rank])
+    return float(np.quantile(values, 0.75))
 
 
 def _is_exact(row: np.ndarray) -> bool:
@@ -78,13 +77,11 @@ def least_noise(sample: Block) -> float:
     if sample.noise is not None or not rows:
         return LEAST_NOISE
     # Smoothing hides the noise between neighbours, and such data would pass for nearly exact.
-    near, far = (np.median([_roughness(row, lag) for row in rows]) for lag in (1, _FAR))
+    near, far = (np.median([_noise_at(row, lag) for row in rows]) for lag in (1, _FAR))
     span = np.median([np.ptp(np.quantile(row, (0.05, 0.75))) for row in rows])
     return float(max(LEAST_NOISE, min(far, _BEST_PRECISION * span) * (far > 2.5 * near)))
 
 
-def _roughness(row: np.ndarray, lag: int) -> float:
-    """Return the standard deviation of white noise with these fourth differences."""
-    for _ in range(4):
-        row = row[lag:] - row[:-lag]
-    return float(np.median(np.abs(row))) / 5.64
+def _noise_at(row: np.ndarray, lag: int) -> float:
+    """Return the standard deviation of white noise that is as rough over so many channels."""
+    return float(np.median(roughness(row[None], lag)[0, 2 * lag : -2 * lag])) / 0.8449

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from emgm_pp.options import Options, Ranges, checked_ranges, require_choice
+from emgm_pp.options import Options, Ranges, checked_ranges, option, require_choice
 from emgm_pp.spectra.screen import FEWEST_POINTS
 
 
@@ -166,14 +166,14 @@ def check_against_axis(options: Options, x: np.ndarray) -> None:
     try:
         channels_within(x, options.anchors)
     except ValueError as error:
-        raise ValueError(f"anchors: {error}") from None
+        raise ValueError(f"{option('anchors')}: {error}") from None
     for place in options.steps or ():
         if not x[0] < place < x[-1]:
             raise ValueError(f"steps: {place:g} is not inside the axis, {x[0]:g} to {x[-1]:g}")
     if options.peak_width and not spacing_of(x) * (1 - 1e-9) <= options.peak_width <= np.ptp(x):
         raise ValueError(
-            f"peak_width={options.peak_width:g} is in the units of x, and must lie between one "
-            f"channel ({spacing_of(x):.3g}) and the whole axis ({np.ptp(x):.4g})"
+            f"{option('peak_width', options.peak_width)} is in the units of x, and must lie "
+            f"between one channel ({spacing_of(x):.3g}) and the whole axis ({np.ptp(x):.4g})"
         )
 
 

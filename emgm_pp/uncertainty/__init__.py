@@ -1,1 +1,1 @@
-"""Bands, areas, draws and doubts."""
+"""Bands, areas, draws and warnings."""

@@ -1,12 +1,9 @@
 """What is known of each point: the band of the background, the noise, the chance of a peak."""
 
-from functools import partial
 from typing import Any
 
-import numpy as np
-
 from emgm_pp.model.record import Record
-from emgm_pp.spectra.blocks import Block, serial_blas
+from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.uncertainty.draws import Draws
 from emgm_pp.uncertainty.errors import BackgroundErrors, SpectrumErrors, normal_reach
 from emgm_pp.uncertainty.sums import SumErrors
@@ -34,17 +31,8 @@ def peak_probability(record: Record) -> Any:
 
 def corrected_error(record: Record) -> Any:
     with serial_blas:
-        task = partial(
-            _corrected_error, SumErrors(record.state, record.unit), BackgroundErrors(record.state)
-        )
-    return record.per_point(task, abs(record.unit), record.lowest())
-
-
-def _corrected_error(
-    of_noise: SumErrors, of_background: BackgroundErrors, block: Block, *rows: np.ndarray
-) -> np.ndarray:
-    sides = of_background.deviations(block, *rows[:2])
-    return np.sqrt(of_noise.corrected(block, *rows).variance + np.mean(sides**2, axis=0))
+        errors = SumErrors(record.state, record.unit)
+    return record.per_point(errors.of_points, abs(record.unit), record.lowest())
 
 
 def noise(record: Record) -> Any:

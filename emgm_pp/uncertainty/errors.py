@@ -4,13 +4,16 @@ For independent peaks it is Laplace's approximation of the posterior. For local 
 gives it, since most of it is what the peaks hide, which no posterior with held terms can see.
 """
 
+from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
+from emgm_pp.em.m_step import ComponentSystem
+from emgm_pp.em.pointwise import Terms
 from emgm_pp.em.residuals import MixturePoints
-from emgm_pp.em.steps import ComponentSystem
-from emgm_pp.em.sweep import Terms, residual_of
+from emgm_pp.em.sweep import residual_of
 from emgm_pp.maths.pairs import pair_products, pairs_of, unpack_pairs
 from emgm_pp.maths.priors import damped
 from emgm_pp.model.state import State
@@ -116,22 +119,33 @@ class BackgroundErrors(SpectrumErrors):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.shared = packed(ComponentErrors(state).per_channel())
+        self.of_components = ComponentErrors(state)
+
+    @cached_property
+    def _per_channel(self) -> np.ndarray:
+        return packed(self.of_components.per_channel()).T
+
+    def shared_variance(self, activations: np.ndarray) -> np.ndarray:
+        # With spare components, huge terms cancel in these sums.
+        return np.maximum(pair_products(activations.T).T @ self._per_channel, 0)
+
+    def own_deviations(
+        self, block: Block, activations: np.ndarray, pilot: np.ndarray
+    ) -> np.ndarray:
+        if self.local:
+            return self.reach_of(self.local.terms(self.local.weigher.binned(block), pilot))
+        covariance = np.linalg.inv(self.curvature(*self.terms(block, activations, pilot)))
+        return np.sqrt([np.maximum(packed(covariance) @ self.pairs, 0)] * 2)
+
+    def reach_of(self, terms: Any) -> np.ndarray:
+        assert self.local
+        band = self.local.weigher.grid.interpolated(terms.bounded_band)
+        return band.swapaxes(0, 1) / normal_reach(BAND)
 
     def deviations(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
         """Return it away from the peaks, and towards them: (2, spectra, channels)."""
-        # With spare components, huge terms cancel in these sums.
-        shared = np.maximum(pair_products(activations.T).T @ self.shared.T, 0)
-        if self.local:
-            terms = self.local.terms(self.local.weigher.binned(block), pilot)
-            own = (
-                self.local.weigher.grid.interpolated(terms.bounded_band).swapaxes(0, 1)
-                / normal_reach(BAND)
-            ) ** 2
-        else:
-            covariance = np.linalg.inv(self.curvature(*self.terms(block, activations, pilot)))
-            own = np.array([np.maximum(packed(covariance) @ self.pairs, 0)] * 2)
-        return np.sqrt(shared + own)
+        own = self.own_deviations(block, activations, pilot)
+        return np.sqrt(self.shared_variance(activations) + own**2)
 
 
 def packed(matrices: np.ndarray) -> np.ndarray:

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from emgm_pp.model.state import State
-from emgm_pp.options import BAND
 from emgm_pp.spectra.blocks import Block
-from emgm_pp.uncertainty.errors import ComponentErrors, SpectrumErrors, normal_reach
-from emgm_pp.uncertainty.waves import wave_sizes, waves
+from emgm_pp.uncertainty.errors import BackgroundErrors
+from emgm_pp.uncertainty.waves import WAVES, wave_sizes, waves
 
 
 class Corrected(NamedTuple):
@@ -29,59 +28,48 @@ class Corrected(NamedTuple):
     correlation: float  # how many channels' noise counts as one
 
 
-class SumErrors(SpectrumErrors):
+class SumErrors(BackgroundErrors):
     """Weights are (spectra or 1, sums, channels), and covariances are (spectra, sums, sums)."""
 
     def __init__(self, state: State, unit: float) -> None:
         super().__init__(state)
-        self.unit = abs(unit)
-        self.of_components, self.blank_noise = ComponentErrors(state), state.blank_noise
+        self.unit, self.blank_noise = abs(unit), state.blank_noise
 
     def corrected(
         self, block: Block, activations: np.ndarray, pilot: np.ndarray, lowest: np.ndarray
     ) -> Corrected:
         noise, background = self.mixture.noise, np.maximum(activations @ self.components, lowest)
-        y, ones = block.y - background, np.ones(block.y.shape)
+        y, ones, rest = (
+            block.y - background,
+            np.ones(block.y.shape),
+            (activations, noise.correlation),
+        )
         peaks = np.fmax(y, 0)
         if self.local:
-            grid, (terms, _, deviation) = self.local.weigher.grid, self.local.seen(block, pilot)
+            weigher, (terms, _, deviation) = self.local.weigher, self.local.seen(block, pilot)
+            counting, share = map(weigher.grid.interpolated, (terms.counting, terms.peak_share))
             variance = (self.parameters[0] / noise.sigma * deviation) ** 2
             if block.noise is None:  # a peak's own counts are noisy too
-                variance += (
-                    self._gain(background, variance, grid.interpolated(terms.counting)) * peaks
-                )
-            reach = grid.interpolated(terms.bounded_band).swapaxes(0, 1) / normal_reach(BAND)
-            sizes = wave_sizes(terms.error_scale)
-            company = self.local.weigher.company
-            is_set = company is not None and company.size > 1
-            return Corrected(
-                y,
-                variance,
-                grid.interpolated(terms.peak_share),
-                reach,
-                waves(grid.places),
-                sizes[..., None] * np.eye(sizes.shape[1]),
+                variance += self._gain(background, variance, counting) * peaks
+            shapes, sizes = waves(weigher.grid.places), wave_sizes(terms.error_scale)
+            is_set = weigher.company is not None and weigher.company.size > 1
+            root, own = (
+                sizes[..., None] * np.eye(WAVES),
                 1 / (1 + is_set * np.exp(terms.common_odds)),
-                activations,
-                noise.correlation,
             )
+            return Corrected(y, variance, share, self.reach_of(terms), shapes, root, own, *rest)
         variance = self.parameters[0] ** 2 * self.mixture.noise_variance(block, pilot) * ones
         if noise.law.follows_level:
             variance *= noise.law.variance(background + peaks) / noise.law.variance(background)
         curvature = self.curvature(*self.terms(block, activations, pilot))
-        root = np.linalg.inv(np.linalg.cholesky(curvature)).mT
-        reach = np.array([ones, ones])
-        return Corrected(
-            y,
-            variance,
-            ones,
-            reach,
-            self.components,
-            root,
-            ones[:, 0],
-            activations,
-            noise.correlation,
-        )
+        root, reach = np.linalg.inv(np.linalg.cholesky(curvature)).mT, np.array([ones, ones])
+        return Corrected(y, variance, ones, reach, self.components, root, ones[:, 0], *rest)
+
+    def of_points(self, block: Block, *rows: np.ndarray) -> np.ndarray:
+        """Return the standard deviation of each corrected point."""
+        found = self.corrected(block, *rows)
+        own = found.reach if self.local else self.own_deviations(block, *rows[:2])
+        return np.sqrt(found.variance + self.shared_variance(rows[0]) + np.mean(own**2, axis=0))
 
     def _gain(self, background: np.ndarray, variance: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """Return the variance that a unit of height adds: as in counts, if the noise is theirs."""

@@ -2,12 +2,12 @@
 
 from emgm_pp.model.record import Record
 from emgm_pp.model.state import State
-from emgm_pp.options import Options
+from emgm_pp.options import Options, spelled
 from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.screen import EMPTY, KEPT, REASONS
 
 
-def describe(record: Record) -> str:
+def describe(record: Record, with_warnings: bool = True) -> str:
     if summary := record.stored.get("summary"):
         return summary
     spectra, state, options = record.spectra, record.state, record.options
@@ -18,14 +18,14 @@ def describe(record: Record) -> str:
         ("noise", _noise(state, options, abs(spectra.cleaner.unit))),
         ("peaks", _peaks(state, spectra.cleaner.unit)),
         ("set aside", _set_aside(spectra)),
-        *(("warning", text) for text in record.findings.warnings),
+        *(("warning", text) for text in record.findings.warnings if with_warnings),
         *(("note", text) for text in record.findings.notes),
     ]
     title = (
         f"Background of {_counted(count, 'spectrum', 'spectra')} × {channels} channels: "
         f"{outcome} after {_counted(len(solution.history), 'sweep', 'sweeps')}"
     )
-    return "\n".join([title, *(f"  {name:<10} {text}" for name, text in rows if text)])
+    return "\n".join([title, *(f"  {name:<10} {spelled(text)}" for name, text in rows if text)])
 
 
 def _counted(count: int, one: str, many: str) -> str:

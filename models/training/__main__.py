@@ -20,7 +20,7 @@ from .step import Batch
 
 SCENES = {1: 60_000, 3: 4_200, 12: 2_100, 48: 750}  # by their number of spectra
 SET_SIZES = (2, 3, 6, 12, 24, 6, 12, 48)
-ALONE, IN_SETS = 64, 24  # spectra in each step
+ALONE, IN_SETS = 48, 24  # spectra in each step
 RENEWAL = 0.18  # the chance that a scene makes way for a new one after a step
 RATE = 5e-3
 
@@ -127,7 +127,7 @@ def train(examples: dict[int, Examples], steps: int, seed: int, checkpoint: Path
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--steps", type=int, default=32_000)
+    parser.add_argument("--steps", type=int, default=30_000)
     parser.add_argument(
         "--work",
         type=Path,

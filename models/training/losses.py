@@ -31,6 +31,7 @@ def losses(batch: Batch, terms: Terms, background: Tensor, ages: np.ndarray) -> 
     return {
         # The logarithm makes it the geometric mean over scenes that falls.
         "background": is_upright * torch.log(squared.mean(1) + _NEGLIGIBLE**2) / 2,
+        "consistency": 0.6 * _inconsistency(error, truth.peaks, counted / noise**2),
         "band": 0.25 * is_late * _interval_score(error.detach(), terms.band),
         "correlation of errors": 0.05 * is_late * _error_correlation(error.detach(), terms),
         "noise": 0.6 * is_upright * _log_distance(terms.noise, truth.noise),
@@ -40,6 +41,19 @@ def losses(batch: Batch, terms: Terms, background: Tensor, ages: np.ndarray) -> 
         "steps": 25 * is_upright * _surprise(terms.step_odds, truth.at_step),
         "direction": 1.0 * _surprise(terms.dip_odds, truth.is_upside_down) * (error.shape[1] == 1),
     }
+
+
+def _inconsistency(error: Tensor, peaks: Tensor, weight: Tensor) -> Tensor:
+    """Score what spoils comparisons within a set: the error that is not in proportion to the peaks.
+
+    It is often far smaller than the whole error, and would otherwise go unheeded.
+    """
+    if error.shape[1] == 1:
+        return 0 * error[:, 0, 0]
+    amounts = peaks.mean(2, keepdim=True) + 1e-3
+    common = (amounts * weight * error).sum(1) / (amounts**2 * weight).sum(1)
+    squared = weight * (error - amounts * common[:, None]) ** 2
+    return torch.log(squared.mean((1, 2)) + _NEGLIGIBLE**2) / 2
 
 
 def _log_distance(found: Tensor, truth: Tensor) -> Tensor:

@@ -42,7 +42,7 @@ def run(request, tmp_path, monkeypatch, capsys, table):
     monkeypatch.chdir(tmp_path)
     table()
     if "real_figure" not in request.fixturenames:
-        monkeypatch.setattr(results, "draw_overview", lambda panels: Figure((1, 1)))  # it is slow
+        monkeypatch.setattr(results, "draw_overview", lambda record: Figure((1, 1)))  # it is slow
 
     def run(line, *more):
         status = main([*line.split(), *map(str, more)])

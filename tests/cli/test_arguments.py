@@ -7,7 +7,6 @@ import pytest
 
 import emgm_pp as emgm
 from emgm_pp.cli.arguments import parse
-from emgm_pp.cli.wording import fit_flags, reader_flags
 
 
 def test_help_and_version_load_no_numerical_library():
@@ -64,20 +63,16 @@ def test_a_wrong_command_line_is_one_line_and_status_2(run, flags, cause):
 
 
 @pytest.mark.parametrize(
-    ("python", "shell"),
+    ("setting", "python", "shell"),
     [
-        ("set substrate=1", "set --substrate 1"),
-        ("if so, set direction='down'", "if so, set --direction down"),
-        ("length_scale=1e-05 is too short", "--length-scale 1e-05 is too short"),
-        ("raise max_sweeps, or lower the rank", "raise --max-sweeps, or lower --rank"),
-        ("a shorter length_scale or a higher rank", "a shorter --length-scale or a higher --rank"),
-        ("rank 2 (auto), length scale 3.9", "rank 2 (auto), length scale 3.9"),
+        ({"length_scale": 1e-5}, "length_scale=1e-05 is", "--length-scale 1e-05 is"),
+        ({"rank": 1, "substrate": 1}, "rank=1 with substrate=1", "--rank 1 with --substrate 1"),
     ],
 )
-def test_advice_names_flags(python, shell):
-    assert fit_flags(python) == shell
-
-
-def test_the_readers_advice_names_flags_and_spares_file_names():
-    message = "rank=2.csv: set layout='rows' (--layout rows) or x_column (--x-column)"
-    assert reader_flags(message) == "rank=2.csv: set --layout rows or --x-column"
+def test_each_front_end_spells_an_option_its_own_way(run, table, spectra, setting, python, shell):
+    table("rank=2.csv", spectra[:1])
+    flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in setting.items())
+    assert run(f"fit rank=2.csv -o out {flags}").refused(shell)
+    assert f"rank=2.csv: skipped: {shell}" in run(f"fit rank=2.csv --each -o out {flags}").err
+    with pytest.raises(ValueError, match=python):
+        emgm.fit_background(emgm.read("rank=2.csv"), **setting)

@@ -17,6 +17,6 @@ def test_progress_goes_to_a_log_as_occasional_whole_lines(capsys, monkeypatch):
 def test_a_warning_is_one_plain_line_once_even_when_quiet(capsys):
     with Console(quiet=True).taking_over():
         for _ in range(2):
-            warnings.warn("set\nsubstrate=1", stacklevel=1)
+            warnings.warn("plot\nthem", stacklevel=1)
             warnings.warn("for programmers", FutureWarning, stacklevel=1)
-    assert capsys.readouterr() == ("", "emgm: warning: set --substrate 1\n")
+    assert capsys.readouterr() == ("", "emgm: warning: plot them\n")

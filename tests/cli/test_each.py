@@ -28,7 +28,7 @@ def lab(request, run, table, spectra, monkeypatch):
     sheets = []
     monkeypatch.setattr(each, "thread_count", lambda: 2)
     if "real_figure" not in request.fixturenames:
-        monkeypatch.setattr(each, "draw_contacts", lambda s: sheets.append(s) or Figure((1, 1)))
+        monkeypatch.setattr(each, "draw_contacts", lambda *s: sheets.append(s) or Figure((1, 1)))
     return sheets
 
 
@@ -92,8 +92,8 @@ def test_a_full_sheet_keeps_the_files_that_need_a_look(run, lab, monkeypatch):
     )
     monkeypatch.setattr(each, "_MOST_PICTURES", 2)
     assert run(f"{EACH} --max-sweeps 1").status == 3
-    assert [picture.frame.title[:2] for picture in lab[0].pictures] == ["a", "b:"]
-    assert lab[0].title.endswith("2 shown")
+    assert [picture.title[:2] for picture in lab[0][0]] == ["a", "b:"]
+    assert lab[0][1].endswith("2 shown")
 
 
 def test_overwriting_removes_only_the_last_runs_files(run, contents):

@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 from emgm_pp.cli import commands, folder, results
 
@@ -134,7 +135,9 @@ def test_a_signal_after_the_results_are_in_place_changes_nothing(run, monkeypatc
 
 
 def test_a_hang_up_is_ignored_under_nohup(run, monkeypatch):
-    monkeypatch.setattr(results, "overview_panels", lambda _: signal.raise_signal(signal.SIGHUP))
+    monkeypatch.setattr(
+        results, "draw_overview", lambda _: signal.raise_signal(signal.SIGHUP) or Figure((1, 1))
+    )
     before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
     assert run(f"{FIT} -o out").status == 0
     signal.signal(signal.SIGHUP, signal.SIG_DFL)

@@ -14,7 +14,7 @@ from emgm_pp.cli import arrays, inputs, results, scheduler
 from emgm_pp.cli.excerpt import Excerpt, served_from
 from emgm_pp.files.reading.arrays.on_disk import OnDisk
 from emgm_pp.spectra.prepared import spread_evenly
-from emgm_pp.views.overview import overview_panels
+from emgm_pp.views.plots.overview import draw_overview
 from emgm_pp.views.report.content import content
 
 PAPER = "--rank 2 --length-scale 9 --peaks independent --noise constant"
@@ -92,7 +92,8 @@ def test_an_excerpt_shows_what_the_whole_fit_does(stored, wanted):
     lazy = stored.chunk(row=3)
     record = emgm.fit_background(lazy, noise=1 + lazy / 1000, exclude=[(20, 22)])._record
     shown = served_from(record, Excerpt(lazy.data, lazy.shape, np.array(wanted)))
-    assert_equal(overview_panels(shown), overview_panels(record))
+    figures = [draw_overview(one) for one in (shown, record)]
+    assert_equal(*([[c.get_ydata() for c in ax.lines] for ax in one.axes] for one in figures))
     assert content(shown, None, 10**7) == content(record, None, 10**7)
 
 

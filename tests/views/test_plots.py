@@ -11,10 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import emgm_pp as emgm
 from emgm_pp import datasets
-from emgm_pp.views.drawing.sheet import draw_overview
-from emgm_pp.views.drawing.single import draw_squeezed
-from emgm_pp.views.overview import overview_panels
-from emgm_pp.views.panels import Fitted, Frame, Spectrum
+from emgm_pp.views.plots import spectrum
+from emgm_pp.views.plots.overview import draw_overview
 
 pytestmark = pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")
 
@@ -42,7 +40,7 @@ def drawn(ax, label):
 
 
 def overview(fit):
-    return draw_overview(overview_panels(fit._record))
+    return draw_overview(fit._record)
 
 
 def placed(fit, across, up):
@@ -205,8 +203,7 @@ def test_the_overview_gives_the_background_room_however_tall_the_peak(height, ax
     x = np.linspace(0, 1, 5000)  # dense, so that the drawn curve shows where each value lies
     background = 100 + 20 * x
     data = np.random.default_rng(0).normal(background) + height * np.exp(-(((x - 0.5) / 0.01) ** 2))
-    fitted = Fitted(background, {}, 0 * x, x >= 0, "")
-    draw_squeezed(Spectrum(Frame(x, "x", "y", ""), data, fitted), ax)
+    spectrum(emgm.fit_background(data, x, screen=False)._record, 0, None, None, ax, why="")
     (low, high), heights = ax.get_ylim(), drawn(ax, "data").get_ydata()
     assert np.ptp(drawn(ax, "background").get_ydata()) > 0.25 * (high - low)
     assert low < heights.min() and heights.max() < high

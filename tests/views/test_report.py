@@ -19,10 +19,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import emgm_pp as emgm
 from emgm_pp import fitting
-from emgm_pp.cli import main
+from emgm_pp.cli import main, results
 from emgm_pp.model.record import Findings
-from emgm_pp.uncertainty.doubts import spectrum_doubts
-from emgm_pp.views.drawing import sheet
+from emgm_pp.uncertainty.findings import spectrum_concerns
 from emgm_pp.views.report import commands, content, page
 from emgm_pp.views.report.selection import held_rows
 
@@ -47,7 +46,7 @@ def fit(spectra):
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch, spectra):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sheet, "draw_overview", lambda panels: Figure((1, 1)))  # it is slow
+    monkeypatch.setattr(results, "draw_overview", lambda record: Figure((1, 1)))  # it is slow
     np.savetxt("in.csv", np.c_[spectra.x, spectra.values.T], delimiter=",")
 
 
@@ -168,7 +167,7 @@ def test_of_many_lazy_spectra_only_the_held_ones_are_loaded(fit, spectra, monkey
     many.report("a.html")
     held = content_of("a.html")
     assert loaded == {index // 10 for index in held["indices"]}
-    assert held["indices"][held["ranking"][0]] == 431 == spectrum_doubts(many._record)[0].argmax()
+    assert held["indices"][held["ranking"][0]] == 431 == spectrum_concerns(many._record)[0].argmax()
     assert (
         "holds 8 of the 600 spectra: the 2 of most concern, and an even sample" in held["holding"]
     )
@@ -297,7 +296,7 @@ def test_one_reason_is_placed_by_the_width_of_the_band(fit):
 
 
 def test_a_page_from_the_command_line_advises_flags(monkeypatch):
-    findings = Findings(("set peak_width=3",), ("set substrate=1",))
+    findings = Findings(("set {peak_width=3}",), ("set {substrate=1}",))
     monkeypatch.setattr(fitting, "examine", lambda record: findings)
     assert main(["fit", "in.csv", "-o", "out", "--report"]) == 0
     held = content_of("out/report.html")

@@ -14,7 +14,8 @@ from playwright.sync_api import sync_playwright
 
 import emgm_pp as emgm
 from emgm_pp.cli import main
-from emgm_pp.uncertainty.doubts import spectrum_doubts
+from emgm_pp.options import spelled
+from emgm_pp.uncertainty.findings import spectrum_concerns
 from emgm_pp.views.report import content
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")]
@@ -113,9 +114,7 @@ class Reader:
 
 
 @pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("there is no chromium on PATH")
+def browser(chromium):
     quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=quiet)
@@ -194,13 +193,13 @@ def assert_shows(reader, fit, index):
 
 
 def test_the_list_the_keys_and_the_clicks_lead_to_the_fits_own_values(show, map_fit):
-    reader, (concerns, reasons, words) = show(map_fit), spectrum_doubts(map_fit._record)
+    reader, (concerns, reasons, words) = show(map_fit), spectrum_concerns(map_fit._record)
     ranking = np.argsort(-concerns, kind="stable")
     assert_shows(reader, map_fit, ODD)
     assert words[reasons[ODD]] in reader.text("verdict")
     assert f"not finite: {GAP.stop - GAP.start}" in reader.text("at-aside")
     assert reader.texts("#findings .warning") == [
-        f"Warning: {text}" for text in map_fit._record.findings.warnings
+        f"Warning: {spelled(text)}" for text in map_fit._record.findings.warnings
     ]
     listed = reader.texts("#list li")
     assert [int(text.split(":")[0]) for text in listed] == ranking.tolist()

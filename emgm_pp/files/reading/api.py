@@ -14,11 +14,12 @@ import xarray as xr
 from emgm_pp.files.reading.arrays.choice import chunk_shape
 from emgm_pp.files.reading.formats import read_file
 from emgm_pp.files.reading.limits import check_values
-from emgm_pp.files.reading.options import Column, Options, option, require
+from emgm_pp.files.reading.options import Column, Options, require
 from emgm_pp.files.reading.phrases import listing, plural
 from emgm_pp.files.reading.sources import PathLike, find_files, stem
 from emgm_pp.files.reading.spectra import NO_AXIS, Scans
 from emgm_pp.files.reading.stacking import stack
+from emgm_pp.options import option
 
 logger = logging.getLogger("emgm_pp.reading")
 
@@ -78,7 +79,14 @@ def read(
     Warns
     -----
     UserWarning
-        If a table without a header leaves it in doubt which columns are spectra.
+        If a table without a header leaves it open which columns are spectra.
+
+    Examples
+    --------
+    >>> import numpy as np, emgm_pp as emgm
+    >>> np.savetxt("scan.xy", np.column_stack([np.arange(10, 60), np.arange(50) % 7]))
+    >>> emgm.read("scan.xy").sizes["x"]
+    50
     """
     variable = None if variable is None else str(variable)
     options = Options(
@@ -87,14 +95,14 @@ def read(
     files, skipped = find_files(source)
     if len(files) == 1:
         spectra = read_file(files[0], options)
-        doubts = dict.fromkeys(spectra.attrs.get("doubts", ()), files)
+        guesses = dict.fromkeys(spectra.attrs.get("guesses", ()), files)
         named_directly = isinstance(source, str | Path) and Path(source).expanduser() == files[0]
         if not named_directly and spectra.ndim == 1:
             spectra.coords["name"] = stem(files[0])
     else:
-        spectra, doubts = _read_many(files, replace(options, chunks=None))
-    for doubt, where in doubts.items():
-        warnings.warn(f"{listing([file.name for file in where], 2)}: {doubt}", stacklevel=2)
+        spectra, guesses = _read_many(files, replace(options, chunks=None))
+    for guess, where in guesses.items():
+        warnings.warn(f"{listing([file.name for file in where], 2)}: {guess}", stacklevel=2)
     if chunks is not None and spectra.chunks is None:
         require("dask.array", "dask", option("chunks"))
         sizes = chunk_shape(spectra.shape, chunks)
@@ -121,8 +129,8 @@ def read(
 
 
 def _read_many(files: list[Path], options: Options) -> tuple[xr.DataArray, dict]:
-    """Also return the files of which each doubt was raised, so that it is said once."""
-    doubts: dict[str, list[Path]] = {}
+    """Also return the files for which each guess was made, so that it is said once."""
+    guesses: dict[str, list[Path]] = {}
     parts: list[Scans] = []
     descriptions: dict[str, list[Path]] = {}
     size = 0
@@ -139,8 +147,8 @@ def _read_many(files: list[Path], options: Options) -> tuple[xr.DataArray, dict]
         part.coords = {**part.coords, "name": _names(file, part)}
         parts.append(part)
         descriptions.setdefault(array.attrs["description"], []).append(file)
-        for doubt in dict.fromkeys(array.attrs.get("doubts", ())):
-            doubts.setdefault(doubt, []).append(file)
+        for guess in dict.fromkeys(array.attrs.get("guesses", ())):
+            guesses.setdefault(guess, []).append(file)
 
     without_axis = [group[0] for text, group in descriptions.items() if NO_AXIS in text]
     if 0 < len(without_axis) < len(descriptions):
@@ -154,7 +162,7 @@ def _read_many(files: list[Path], options: Options) -> tuple[xr.DataArray, dict]
     if len(descriptions) > 3:
         notes.append(f"{plural(len(descriptions) - 3, 'further variation')} among the files")
     apart = ", or fit each file by itself, as emgm fit --each does"
-    return stack(parts, notes, options.resample, [str(file) for file in files], apart), doubts
+    return stack(parts, notes, options.resample, [str(file) for file in files], apart), guesses
 
 
 def _names(file: Path, part: Scans) -> list[str]:

@@ -14,7 +14,7 @@ from typing import Any
 
 from emgm_pp.files.reading import limits
 from emgm_pp.files.reading.limits import check_bytes, check_unpacked
-from emgm_pp.files.reading.options import option
+from emgm_pp.options import option
 
 _PACKERS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     rb"\x1f\x8b\x08": ("gzip", gzip.open),

@@ -18,7 +18,7 @@ from emgm_pp.files.reading.content import (
     refuse_binary,
     unpacked_bytes,
 )
-from emgm_pp.files.reading.limits import USE_CHUNKS
+from emgm_pp.files.reading.limits import chunks_advice
 from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.signatures import Format, marked_at_start, marked_within
 from emgm_pp.files.reading.sources import extension
@@ -44,7 +44,7 @@ def read_file(path: Path, options: Options) -> xr.DataArray:
 def _failure(error: Exception, what: str) -> str:
     """On a damaged file, each library fails with exceptions of its own."""
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
-        return f"{what} in the memory that is free; {USE_CHUNKS}"
+        return f"{what} in the memory that is free; {chunks_advice()}"
     return f"{what}, and may be damaged ({type(error).__name__}: {_one_line(error)})"
 
 

@@ -1,6 +1,6 @@
 """How much the reader takes into memory. Each limit is far above what instruments write."""
 
-from emgm_pp.files.reading.options import option
+from emgm_pp.options import option
 
 MAX_BYTES = 2**30
 MAX_VALUES = 2**29
@@ -10,7 +10,10 @@ MAX_LINE_LENGTH = 2**26
 # limit, a few hundred bytes of bzip2 could ask for all of MAX_BYTES.
 MAX_EXPANSION = 1100
 ANY_EXPANSION_BYTES = 2**25
-USE_CHUNKS = f"with one .npy, HDF5, netCDF or Zarr file, set {option('chunks', 'auto')}"
+
+
+def chunks_advice() -> str:
+    return f"with one .npy, HDF5, netCDF or Zarr file, set {option('chunks', 'auto')}"
 
 
 def check_bytes(size: int) -> None:
@@ -33,5 +36,5 @@ def check_unpacked(size: int, packed_size: int) -> None:
 def check_values(count: int) -> None:
     if count > MAX_VALUES:
         raise ValueError(
-            f"holds more than {MAX_VALUES:,} values, too many to load at once; {USE_CHUNKS}"
+            f"holds more than {MAX_VALUES:,} values, too many to load at once; {chunks_advice()}"
         )

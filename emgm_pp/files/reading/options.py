@@ -1,10 +1,12 @@
-"""The reader's options, and how messages refer to them."""
+"""The reader's options, and the libraries that it may need."""
 
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
+
+from emgm_pp.options import option
 
 Column = str | int
 LAYOUTS = ("columns", "rows", "long")
@@ -48,16 +50,6 @@ class Options:
     @property
     def infers_columns(self) -> bool:
         return self.x_column is None and not self.y_columns
-
-
-def option(name: str, value: object = None) -> str:
-    """Spell an option for Python and for the command line: `layout='rows' (--layout rows)`."""
-    flag = "--" + name.replace("_", "-")
-    if value is None:
-        return f"{name} ({flag})"
-    if value is True:
-        return f"{name}=True ({flag})"
-    return f"{name}={value!r} ({flag} {value})"
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.files.reading.limits import check_values
-from emgm_pp.files.reading.options import Options, option
+from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.phrases import plural
 from emgm_pp.files.reading.spectra import Scans
+from emgm_pp.options import option
 
 # Axes that agree to this fraction of a step differ only in how they were rounded.
 _SAME_AXIS = 0.01

@@ -23,7 +23,7 @@ from emgm_pp.files.saved.schema import (
     fit_from,
 )
 from emgm_pp.model.record import Record
-from emgm_pp.options import whole_number
+from emgm_pp.options import in_shell, whole_number
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.cleaning import Cleaner
 from emgm_pp.spectra.prepared import Spectra, sorting_order
@@ -66,7 +66,8 @@ def load_record(path: str | os.PathLike, chunks: int | str | None) -> Record:
 
 
 def _foreign(path: Path) -> _Refused:
-    return _Refused(f"{path} is not a fit saved by emgm_pp; for spectra, use emgm.read")
+    cure = "name the fit first, then spectra" if in_shell.get() else "for spectra, use emgm.read"
+    return _Refused(f"{path} is not a fit saved by emgm_pp; {cure}")
 
 
 def _checked_version(path: Path, file: h5py.File) -> int:

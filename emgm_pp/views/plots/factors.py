@@ -6,16 +6,24 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from emgm_pp.model.record import Record
-from emgm_pp.views.curves import components_panel
-from emgm_pp.views.drawing.axes import axes_or_new, label_axes, legend_above_data
-from emgm_pp.views.drawing.components import draw_components
 from emgm_pp.views.labels import component_name
 from emgm_pp.views.places import places_of
+from emgm_pp.views.plots.axes import axes_or_new, draw_frame, label_axes, legend_above_data
 from emgm_pp.views.plots.values import draw_map, draw_series
 
 
 def components(record: Record, ax: Axes | None = None) -> Axes:
-    return draw_components(components_panel(record), axes_or_new(ax))
+    """Each has its typical strength (root mean square) in the spectra."""
+    spectra, ax = record.spectra, axes_or_new(ax)
+    strengths = record.activations()[spectra.survey[0]]
+    sizes = np.sqrt(np.mean(strengths**2, axis=0)) if len(strengths) else 1.0
+    ax.axhline(0, color="0.8", linewidth=0.6)
+    for number, curve in enumerate((record.components().T * sizes).T[:, spectra.cleaner.order]):
+        width = 1.5 if number < record.estimate.rank else 0.8
+        ax.plot(spectra.sorted_x, curve, linewidth=width, label=component_name(record, number))
+    draw_frame(ax, record, "components, at their typical strength")
+    legend_above_data(ax, 3)
+    return ax
 
 
 def activations(record: Record, component: int | None = None, ax: Axes | None = None) -> Axes:

@@ -8,8 +8,7 @@ from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.prepared import spread_evenly
 from emgm_pp.uncertainty.errors import SpectrumErrors
-from emgm_pp.views.drawing.axes import axes_or_new
-from emgm_pp.views.drawing.single import BACKGROUND, PEAKS
+from emgm_pp.views.plots.axes import BACKGROUND, PEAKS, axes_or_new
 
 _MOST_SPECTRA, _MOST_POINTS = 64, 40_000
 _LINEAR = 4.0  # the axis is linear to about this many standard deviations, then logarithmic

@@ -1,5 +1,6 @@
 """One spectrum with its background, and any lines that were fitted to it."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,103 @@ from matplotlib.axes import Axes
 from emgm_pp.lines.table import flat_lines
 from emgm_pp.maths.line_shape import line_shape
 from emgm_pp.model.record import Record
-from emgm_pp.views.curves import flat_index, spectrum_panel
-from emgm_pp.views.drawing.axes import axes_or_new
-from emgm_pp.views.drawing.single import draw_spectrum
+from emgm_pp.spectra.screen import KEPT, MASKED, REASONS
+from emgm_pp.uncertainty import bands
+from emgm_pp.views.labels import spectrum_title
+from emgm_pp.views.plots import axes
+from emgm_pp.views.plots.axes import ASIDE, BACKGROUND, DATA, LINES, PEAKS
+from emgm_pp.views.plots.squeeze import Squeeze
+
+_STRIP = 0.07  # the height of the peak probability, as a share of the axes
 
 
 def spectrum(
-    record: Record, spectrum: Any, prob: float | None, lines: Any, ax: Axes | None = None
+    record: Record, which: Any, prob: float | None, lines: Any, ax: Any, why: str | None = None
 ) -> Axes:
-    panel = spectrum_panel(record, spectrum, prob)
-    if lines is not None and panel.fitted:
-        table, row = flat_lines(record, lines), flat_index(record, spectrum)
-        own = (table[name][row, :, None] for name in ("position", "width", "area", "lorentzian"))
-        curves = line_shape(panel.frame.x, *own)
-        panel = panel._replace(lines=curves[np.isfinite(curves).all(axis=1)])
-    return draw_spectrum(panel, axes_or_new(ax))
+    """Draw the data, the background, its band, the points set aside and the peak probability.
+
+    In the overview a spectrum has a reason `why` it is shown, and its tall peaks are squeezed.
+    """
+    index, spectra = _flat_index(record, which), record.spectra
+    chosen, order, x = record.of(index), spectra.cleaner.order, spectra.sorted_x
+    edges = [] if prob is None else [edge[0, order] for edge in bands.band(chosen, prob)]
+    table = None if lines is None else flat_lines(record, lines)
+    data, ax = chosen.data()[0, order], axes.axes_or_new(ax)
+    axes.draw_frame(ax, record, " · ".join(filter(None, (why, spectrum_title(record, index)))))
+    if not spectra.survey[0][index]:
+        ax.plot(x, np.where(np.isfinite(data), data, np.nan), color=ASIDE, linewidth=0.7)
+        ax.text(0.5, 0.7, "empty: no points to fit", ha="center", transform=ax.transAxes)
+        return ax
+
+    reasons: Any = spectra.source.take(np.array([index])).reasons
+    background, is_kept = chosen.background()[0, order], reasons[0] == KEPT
+    if why is not None:
+        squeeze = Squeeze(background, data[is_kept], edges)
+        data, *edges = map(squeeze, (data, *edges))
+    kept = np.where(is_kept, data, np.nan)
+    ax.plot(x, kept, color=DATA, linewidth=0.6, label="data")
+    ax.plot(x, background, color=BACKGROUND, linewidth=1.2, label="background", zorder=3)
+    in_view = [kept, background, *edges]
+    if prob is not None:
+        style: dict[str, Any] = {"color": BACKGROUND, "alpha": 0.35, "linewidth": 0, "zorder": 2.5}
+        ax.fill_between(x, *edges, label=f"{100 * prob:g}% band", **style)
+    if table is not None:
+        own = (table[name][index, :, None] for name in ("position", "width", "area", "lorentzian"))
+        in_view.append(_draw_lines(ax, x, kept, background, line_shape(x, *own)))
+
+    # Points that were set aside can have any value, so they are drawn within the others' scale.
+    low, high = np.nanmin(in_view), np.nanmax(in_view)
+    span = max(high - low, 1e-6 * abs(high)) or 1.0
+    if (aside := ~is_kept & ~np.isnan(data)).any():
+        codes, size = np.unique(reasons[0, aside]), 6 if aside.sum() < 20 else 2.5
+        label = REASONS[codes[0]] if len(codes) == 1 and codes[0] != MASKED else "set aside"
+        heights = data[aside].clip(low - 0.03 * span, high + 0.03 * span)
+        ax.plot(x[aside], heights, "x", color=ASIDE, markersize=size, label=label)
+    _draw_strip(ax, x, bands.peak_probability(chosen)[0, order])
+    ax.set_ylim(low - 0.16 * span, high + 0.06 * span)  # with room for the strip
+    axes.legend_above_data(ax, 5 if lines is None else 4)
+    if why is not None:
+        squeeze.mark(ax)
+    return ax
+
+
+def _flat_index(record: Record, spectrum: Any) -> int:
+    usable, shape = record.spectra.survey[0], record.spectra.layout.shape[:-1]
+    if spectrum is None:
+        return int(np.argmax(usable))
+    places, sizes = (
+        (spectrum, shape) if isinstance(spectrum, tuple) else ((spectrum,), usable.shape)
+    )
+    if len(places) != len(sizes) or not all(
+        isinstance(place, Integral) and not isinstance(place, bool) and -size <= int(place) < size
+        for place, size in zip(places, sizes, strict=True)
+    ):
+        also = f", or a tuple within the map's shape {shape}" if len(shape) > 1 else ""
+        raise ValueError(
+            f"spectrum must be one whole number from 0 to {len(usable) - 1}{also}, not {spectrum!r}"
+        )
+    return int(np.ravel_multi_index(places, sizes, mode="wrap")) if places else 0
+
+
+def _draw_lines(
+    ax: Axes, x: np.ndarray, data: np.ndarray, background: np.ndarray, lines: np.ndarray
+) -> np.ndarray:
+    """Draw each line, their sum, and under the spectrum what they leave; return the last."""
+    lines = lines[np.isfinite(lines).all(axis=1)]
+    for line in lines:
+        ax.fill_between(x, background, background + line, color=LINES, alpha=0.2, linewidth=0)
+    total = background + lines.sum(axis=0)
+    ax.plot(x, total, color=LINES, linewidth=0.9, label="lines")
+    zero = np.nanmin(data) - 0.15 * (np.nanmax(data) - np.nanmin(data))
+    ax.axhline(zero, color="0.8", linewidth=0.5)
+    ax.plot(x, zero + data - total, color="0.55", linewidth=0.5, label="left over (shifted)")
+    return zero + data - total
+
+
+def _draw_strip(ax: Axes, x: np.ndarray, probability: np.ndarray) -> None:
+    style: dict[str, Any] = {"color": PEAKS, "transform": ax.get_xaxis_transform(), "alpha": 0.55}
+    ax.fill_between(x, _STRIP * probability, linewidth=0, label="peak probability", **style)
+    ax.plot([0, 1], [_STRIP, _STRIP], color="0.8", linewidth=0.5, transform=ax.transAxes)
+    style = {"color": PEAKS, "size": "x-small", "va": "center", "transform": ax.transAxes}
+    for value in (0, 1):
+        ax.text(1.006, value * _STRIP, str(value), **style)

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.validation import Layout
-from emgm_pp.views.drawing.axes import axes_or_new, label_axes
 from emgm_pp.views.labels import label_of
 from emgm_pp.views.places import Places, cell_edges, grid_of, on_map, places_of
+from emgm_pp.views.plots.axes import axes_or_new, label_axes
 
 
 def values(record: Record, given: Any, ax: Axes | None = None, title: str = "") -> Axes:

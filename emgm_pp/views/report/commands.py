@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +28,6 @@ class Origin(NamedTuple):
     reading: dict[str, Any]  # the options of `read` that were given
     settings: dict[str, Any]  # those of the fit that a record lacks; None if not given
     earlier_fit: str | None = None  # of `emgm apply`
-    reworded: Callable[[str], str] = str  # puts flags in place of keywords
     bands: Sequence[tuple[float, float]] = ()  # of --area
 
 
@@ -88,7 +87,7 @@ def _asked_settings(record: Record, origin: Origin | None) -> dict[str, Any]:
 def _asked_direction(record: Record) -> str | None:
     """A record has only the outcome, but a fit notes a turn that it chose, and warns of dips."""
     if record.unit < 0:
-        return None if "direction=" in str(record.findings.notes) else "down"
+        return None if "point down" in str(record.findings.notes) else "down"
     return "up" if "seem to point" in str(record.findings.warnings) else None
 
 

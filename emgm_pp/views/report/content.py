@@ -13,9 +13,9 @@ from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.lines.table import flat_lines
 from emgm_pp.model.record import Record
-from emgm_pp.options import BAND
+from emgm_pp.options import BAND, spelled
 from emgm_pp.spectra.screen import REASONS
-from emgm_pp.uncertainty.doubts import spectrum_doubts
+from emgm_pp.uncertainty.findings import spectrum_concerns
 from emgm_pp.views.labels import spectrum_title, x_label, y_label
 from emgm_pp.views.places import places_of
 from emgm_pp.views.report.commands import Origin, commands, own_marks
@@ -32,7 +32,7 @@ _LONGEST_NAME = 200
 
 def content(record: Record, origin: Origin | None, room: int, lines: Any = None) -> str:
     """Return text of at most `room` bytes, unless one spectrum alone needs more."""
-    concerns, reasons, words = spectrum_doubts(record)
+    concerns, reasons, words = spectrum_concerns(record)
     usable, places = record.spectra.survey[0], places_of(record.spectra.layout)
     columns = {} if lines is None else flat_lines(record, lines)
     whole = _of_whole_fit(record, origin) | {
@@ -66,7 +66,7 @@ def content(record: Record, origin: Origin | None, room: int, lines: Any = None)
 
 def report_rows(record: Record) -> np.ndarray:
     """Return the spectra that a page holds, unless they turn out to need too much room."""
-    return held_rows(spectrum_doubts(record)[0], record.spectra.survey[0], _most_held(record))[0]
+    return held_rows(spectrum_concerns(record)[0], record.spectra.survey[0], _most_held(record))[0]
 
 
 def _most_held(record: Record) -> int:
@@ -83,15 +83,15 @@ def _names(record: Record, rows: np.ndarray) -> list[str]:
 
 
 def _of_whole_fit(record: Record, origin: Origin | None) -> dict[str, Any]:
-    sources, reworded = sources_of(record.spectra.layout.attrs), origin.reworded if origin else str
+    sources = sources_of(record.spectra.layout.attrs)
     noise, sigma = record.state.mixture.noise, record.scalars["sigma"]
     slope = (noise.law.linear + noise.law.quadratic) / noise.law.span
     whole = {
         "version": __version__,
         "source": listing([Path(source).name for source in sources], 1),
-        "summary": reworded(describe(record)),
-        "warnings": list(map(reworded, record.findings.warnings)),
-        "notes": list(map(reworded, record.findings.notes)),
+        "summary": describe(record),
+        "warnings": list(map(spelled, record.findings.warnings)),
+        "notes": list(map(spelled, record.findings.notes)),
         "commands": commands(record, origin),
         "ownMarks": own_marks(record, origin),
         "total": len(record.spectra.values),

@@ -54,7 +54,7 @@ def test_a_map_keeps_its_shape_with_the_spectral_axis_last(tmp_path, kind):
 def test_chunks_keep_an_array_on_disk_whatever_its_size(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(limits, "MAX_VALUES", 100)
     path = save(kind, tmp_path)
-    with pytest.raises(ValueError, match="--chunks auto"):
+    with pytest.raises(ValueError, match="chunks='auto'"):
         read(path)
     lazy = read(path, chunks=10)
     assert lazy.chunks == ((2, 2), (5,), (30,))
@@ -94,7 +94,7 @@ def test_unnamed_axis_and_spectrum(tmp_path):
 
 def test_several_candidates_need_the_variable(tmp_path):
     np.savez(tmp_path / "a.npz", before=CUBE[0], after=CUBE[1])
-    with pytest.raises(ValueError, match=r"before, after.*--variable"):
+    with pytest.raises(ValueError, match=r"before, after.*set variable"):
         read(tmp_path / "a.npz")
     assert_array_equal(read(tmp_path / "a.npz", variable="after"), CUBE[1])
 
@@ -171,6 +171,6 @@ def test_a_npy_too_large_for_the_memory_gets_advice_that_works(tmp_path, monkeyp
 
     path = save("npy", tmp_path)
     monkeypatch.setattr(np, "memmap", little_memory)
-    with pytest.raises(ValueError, match=r"memory that is free.*--chunks"):
+    with pytest.raises(ValueError, match=r"memory that is free.*chunks="):
         read(path)
     assert_array_equal(read(path, chunks=5), CUBE)

@@ -274,7 +274,7 @@ def test_brml_blanks_what_was_not_measured(read_bytes):
 
 def test_each_range_can_be_had_whole(read_bytes):
     content = EVERY_FORMAT["uxd"] + lines("_START=30", "_COUNTS", records(Y[:40]))
-    with pytest.raises(ValueError, match=r"--variable\) to a number from 1 to 2"):
+    with pytest.raises(ValueError, match=r"variable to a number from 1 to 2"):
         read_bytes(content)
     assert_sample(read_bytes(content, variable=1))
     assert_sample(read_bytes(content, variable="2"), X[:40] + 20, Y[:40])

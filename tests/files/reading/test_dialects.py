@@ -112,7 +112,7 @@ def test_numbers_are_read_however_they_are_spelled(write, separator, cells):
 
 def test_a_comma_that_may_mark_thousands_needs_the_option(write):
     path = write([(10, "1,234"), (11, "2,500"), (12, "1,100")], separator="\t")
-    with pytest.raises(ValueError, match=r"'1,234' may mark decimals or thousands.*--decimal"):
+    with pytest.raises(ValueError, match=r"'1,234' may mark decimals or thousands.*decimal="):
         read(path)
     assert read(path, decimal=",")[0] == 1.234
     assert read(path, decimal=".")[0] == 1234
@@ -131,7 +131,7 @@ def test_commas_as_both_separator_and_decimal_mark_are_refused(write, made):
 
 def test_one_column_with_decimal_commas_needs_the_option(write, made):
     path = write([[str(y).replace(".", ",")] for y in made.y[0]])
-    with pytest.raises(ValueError, match="--decimal"):
+    with pytest.raises(ValueError, match="decimal="):
         read(path)
     np.testing.assert_array_equal(read(path, decimal=","), made.y[0])
 

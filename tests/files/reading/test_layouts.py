@@ -94,7 +94,7 @@ def test_a_row_of_totals_is_not_a_spectrum(write, made):
 def test_two_plausible_axes_need_the_layout(write, made):
     times, y = np.arange(30) * 0.5, np.tile(made.y, (10, 1))
     path = write([["", *made.x]], np.column_stack([times, y]))
-    with pytest.raises(ValueError, match=r"layout='rows' \(--layout rows\)"):
+    with pytest.raises(ValueError, match=r"layout='rows'"):
         read(path)
     assert_array_equal(assert_reads(path, made.x, y, layout="rows").time, times)
     assert_reads(path, times, y.T, layout="columns")
@@ -102,7 +102,7 @@ def test_two_plausible_axes_need_the_layout(write, made):
 
 def test_a_matrix_without_an_axis_needs_the_options(write, made):
     path = write(np.tile(made.y, (4, 1)))
-    with pytest.raises(ValueError, match="--x-column none"):
+    with pytest.raises(ValueError, match="x_column='none'"):
         read(path)
     spectra = assert_reads(path, range(40), np.tile(made.y, (4, 1)), layout="rows", x_column="none")
     assert "channel index" in spectra.attrs["description"]
@@ -125,7 +125,7 @@ def test_one_scan_of_a_long_table_can_be_chosen(write, made):
 
 def test_a_long_table_with_two_value_columns_needs_the_option(write, made):
     path = write("sample,shift,before,after", tidy(made).assign(after=made.y.ravel() + 1).values)
-    with pytest.raises(ValueError, match="--y-column"):
+    with pytest.raises(ValueError, match="y_column"):
         read(path)
     assert_reads(path, made.x, made.y, y_column="before")
 
@@ -151,7 +151,7 @@ def test_errors_of_several_spectra(write, made):
 
 def test_a_third_column_that_could_be_either_needs_the_option(write, made):
     path = write(np.column_stack([made.x, made.y[0], made.y[1] / 4]))
-    with pytest.raises(ValueError, match="--error-column 3"):
+    with pytest.raises(ValueError, match="error_column=3"):
         read(path)
     assert_array_equal(read(path, error_column=3).error, made.y[1] / 4)
     assert read(path, error_column="none").shape == (2, 40)
@@ -219,7 +219,7 @@ def test_a_second_axis_is_not_a_spectrum(write, made):
 
 def test_stages_of_one_measurement_need_the_option(write, made):
     path = write("Wavelength,Dark,Reference,Sample", np.column_stack([made.x, *made.y]))
-    with pytest.raises(ValueError, match="--y-column"):
+    with pytest.raises(ValueError, match="y_column"):
         read(path)
     assert_reads(path, made.x, made.y[2], y_column="sample")
     assert_reads(path, made.x, made.y[[2, 0]], x_column=1, y_column=["4", 2])
@@ -241,7 +241,7 @@ def test_a_workbook_is_read_like_text(tmp_path, made):
     assert assert_reads(path, made.x, made.y)["name"].values.tolist() == ["a", "b", "c"]
     with pd.ExcelWriter(path, mode="a") as book:
         pd.DataFrame(made.y[:2], columns=made.x).to_excel(book, sheet_name="wide")
-    with pytest.raises(ValueError, match=r"sheets long, wide.*--variable"):
+    with pytest.raises(ValueError, match=r"sheets long, wide.*set variable"):
         read(path)
     assert_reads(path, made.x, made.y[:2], variable="wide")
 

@@ -38,7 +38,7 @@ def test_globs_are_sorted_and_lists_are_not(folder):
 def test_a_different_axis_is_named_and_can_be_resampled(folder, write, made):
     x = made.x[::-1] + 1
     write(zip(x, x % 7, strict=True), name="scan3.xy")
-    with pytest.raises(ValueError, match=r"scan3\.xy has another axis.*--resample"):
+    with pytest.raises(ValueError, match=r"scan3\.xy has another axis.*resample=True"):
         read(folder)
     spectra = read(folder, resample=True)
     np.testing.assert_array_equal(spectra.x, made.x[1:])
@@ -87,7 +87,7 @@ def test_a_bad_file_gets_one_line_that_names_it(tmp_path, content, cause):
     "options", [{"layout": "wide"}, {"decimal": ";"}, {"chunks": 0}, {"encoding": "runes"}]
 )
 def test_a_bad_option_is_named(folder, options):
-    with pytest.raises(ValueError, match=f"--{next(iter(options))}"):
+    with pytest.raises(ValueError, match=f"^{next(iter(options))} "):
         read(folder, **options)
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from emgm_pp.files.reading.options import option
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.tables.labels import axis_rank, is_error, is_signal
+from emgm_pp.options import option
 
 _USUAL_NAMES = ("data", "spectra", "spectrum", "patterns")
 

@@ -15,7 +15,8 @@ from emgm_pp.files.reading.arrays.labelled import from_groups
 from emgm_pp.files.reading.arrays.nexus import Plot, find_plot, local_arrays
 from emgm_pp.files.reading.arrays.on_disk import OnDisk, npy_header
 from emgm_pp.files.reading.arrays.plain import from_arrays
-from emgm_pp.files.reading.options import Options, option, require
+from emgm_pp.files.reading.options import Options, require
+from emgm_pp.options import option
 
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zmetadata")
 _NO_OBJECTS = "holds Python objects, which are never unpickled; save it as an array of numbers"

@@ -7,10 +7,11 @@ import xarray as xr
 
 from emgm_pp.files.reading.arrays.choice import choose_array, chunk_shape
 from emgm_pp.files.reading.limits import check_values
-from emgm_pp.files.reading.options import NO_COLUMN, Options, option, require
+from emgm_pp.files.reading.options import NO_COLUMN, Options, require
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.spectra import NO_AXIS
 from emgm_pp.files.reading.tables.labels import axis_rank, is_error
+from emgm_pp.options import option
 
 
 def from_groups(groups: Mapping[str, xr.Dataset], kind: str, options: Options) -> xr.DataArray:

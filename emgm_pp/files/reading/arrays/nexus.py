@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from emgm_pp.files.reading.options import NO_COLUMN, option
+from emgm_pp.files.reading.options import NO_COLUMN
+from emgm_pp.options import option
 
 _SPECTRAL = re.compile(
     r"energ|wave_?(length|number)|lambda|shift|frequency|theta|tth|angle|time_of_flight|d_?spacing"

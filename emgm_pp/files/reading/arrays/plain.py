@@ -10,13 +10,14 @@ import xarray as xr
 from emgm_pp.files.reading.arrays.choice import choose_array, chunk_shape, leaf
 from emgm_pp.files.reading.arrays.nexus import Plot, stage_position
 from emgm_pp.files.reading.limits import check_values
-from emgm_pp.files.reading.options import NO_COLUMN, Options, option, require
+from emgm_pp.files.reading.options import NO_COLUMN, Options, require
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.spectra import NO_AXIS, axis_attrs
 from emgm_pp.files.reading.tables.axes import is_ordered
 from emgm_pp.files.reading.tables.columns import read_columns
 from emgm_pp.files.reading.tables.labels import axis_rank, coordinate_name, is_error
 from emgm_pp.files.reading.tables.table import Table
+from emgm_pp.options import option
 
 _LONGEST_COLUMN = 2**22
 

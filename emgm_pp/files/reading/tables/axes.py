@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 
 from emgm_pp.files.reading.tables.labels import axis_rank, is_signal
 
-_LONG_ENOUGH_TO_TRUST = 12
+_LONG_ENOUGH = 12
 
 
 def is_ordered(values: np.ndarray) -> bool:
@@ -24,7 +24,7 @@ def is_convincing_axis(values: np.ndarray) -> bool:
     if values.size < 3 or not is_ordered(values):
         return False
     steps = np.abs(np.diff(values))
-    return bool(values.size >= _LONG_ENOUGH_TO_TRUST or steps.max() <= 2 * steps.min())
+    return bool(values.size >= _LONG_ENOUGH or steps.max() <= 2 * steps.min())
 
 
 def is_count(values: np.ndarray) -> bool:
@@ -80,7 +80,7 @@ def count_turns(values: np.ndarray) -> int:
 def _follows(x: np.ndarray, line: np.ndarray, may_bend: bool) -> bool:
     """Pixels, nm, 1/cm, angles and d are smooth functions of one another or of their inverses."""
     x, line = np.array([x, line])[:, np.isfinite(x * line) & (x * line != 0)]
-    if x.size < _LONG_ENOUGH_TO_TRUST:
+    if x.size < _LONG_ENOUGH:
         return False
     is_even = np.isclose(np.diff(line), np.median(np.diff(line)), 0.01, 0).mean() > 0.9
     pairs, degree = (product((x, 1 / x), (line, 1 / line)), 4) if may_bend else ([(x, line)], 1)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from emgm_pp.files.reading.options import NO_COLUMN, Options, option
+from emgm_pp.files.reading.options import NO_COLUMN, Options
 from emgm_pp.files.reading.phrases import plural
 from emgm_pp.files.reading.spectra import NO_AXIS, Scans
 from emgm_pp.files.reading.stacking import stack, stack_scans
@@ -15,6 +15,7 @@ from emgm_pp.files.reading.tables.axes import sweeps
 from emgm_pp.files.reading.tables.keys import describe_keys, name_keys
 from emgm_pp.files.reading.tables.labels import axis_rank, coordinate_name, is_error, is_signal
 from emgm_pp.files.reading.tables.table import Table
+from emgm_pp.options import option
 
 Rows = slice | np.ndarray
 
@@ -23,8 +24,8 @@ def read_columns(table: Table, options: Options) -> xr.DataArray:
     axis = roles.choose_axis(table, options)
     parts = _side_by_side(table, axis, options) or _on_one_axis(table, axis, options)
     if table.dialect:
-        return stack_scans(parts, table.notes, options).assign_attrs(doubts=table.doubts)
-    return stack(parts, table.notes, options.resample).assign_attrs(doubts=table.doubts)
+        return stack_scans(parts, table.notes, options).assign_attrs(guesses=table.guesses)
+    return stack(parts, table.notes, options.resample).assign_attrs(guesses=table.guesses)
 
 
 def _side_by_side(table: Table, axis: int | None, options: Options) -> list[Scans]:
@@ -64,8 +65,8 @@ def _on_one_axis(table: Table, axis: int | None, options: Options) -> list[Scans
     candidates = [i for i in candidates if i not in axes] or candidates
     ys, errors = roles.choose_intensities(blocks[0], candidates, options)
     if len(groups) > 1 and len(ys) > 1 and keys and not options.y_columns:
-        doubt = f"any of columns {table.titles(ys)} could be the intensity"
-        raise ValueError(f"is in long form, and {doubt}; set {option('y_column')}")
+        guess = f"any of columns {table.titles(ys)} could be the intensity"
+        raise ValueError(f"is in long form, and {guess}; set {option('y_column')}")
     if options.layout == "long" and len(groups) == 1 and len(ys) > 1:
         raise ValueError(
             f"is not in long form: its x does not start over; set {option('x_column')}"

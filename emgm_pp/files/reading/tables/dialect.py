@@ -4,14 +4,13 @@ import re
 from collections.abc import Sequence
 from itertools import filterfalse, zip_longest
 
-from emgm_pp.files.reading.options import option
 from emgm_pp.files.reading.tables.cells import Dialect
+from emgm_pp.options import option
 
 # Of separators that explain a file equally well, the first wins.
 _SEPARATORS = ("\t", ";", "|", ", ", ",", None)
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 120, 400
 _POINT, _COMMA = Dialect(None, "."), Dialect(None, ",")
-SET_DECIMAL = f"set {option('decimal', ',')} or {option('decimal', '.')}"
 
 
 def detect_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
@@ -64,7 +63,7 @@ def _detect_decimal(sample: Sequence[str], lines: Sequence[str], separator: str 
     cells = [cell for row in rows for cell in row]
     commas = [cell for cell in cells if "," in cell]
     if not commas and (cell := _point_between_thousands(rows)):
-        raise ValueError(f"the point in {cell!r} may mark decimals or thousands; {SET_DECIMAL}")
+        raise ValueError(f"the point in {cell!r} may mark decimals or thousands; {set_decimal()}")
     if not commas:
         return "."
     for_comma = sum(_POINT.number(cell) is None for cell in commas)
@@ -76,7 +75,7 @@ def _detect_decimal(sample: Sequence[str], lines: Sequence[str], separator: str 
     is_european = separator == ";" and not any("." in cell for cell in cells)
     if is_european or any(re.match(r"[+-]?\d{4}", cell) for cell in cells):
         return ","
-    raise ValueError(f"the comma in {commas[0]!r} may mark decimals or thousands; {SET_DECIMAL}")
+    raise ValueError(f"the comma in {commas[0]!r} may mark decimals or thousands; {set_decimal()}")
 
 
 def _point_between_thousands(rows: list[list[str]]) -> str | None:
@@ -87,3 +86,7 @@ def _point_between_thousands(rows: list[list[str]]) -> str | None:
             if len(pointed) > 2 and sum(len(cell) == 3 for cell in column) > 2:
                 return pointed[0]
     return None
+
+
+def set_decimal() -> str:
+    return f"set {option('decimal', ',')} or {option('decimal', '.')}"

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from emgm_pp.files.reading.options import NO_COLUMN, Options, option
+from emgm_pp.files.reading.options import NO_COLUMN, Options
 from emgm_pp.files.reading.tables.axes import is_convincing_axis, is_count, is_ordered, sweeps
 from emgm_pp.files.reading.tables.columns import read_columns
 from emgm_pp.files.reading.tables.labels import axis_rank, coordinate_name
 from emgm_pp.files.reading.tables.rows import axis_in_labels, read_rows
 from emgm_pp.files.reading.tables.table import Table
+from emgm_pp.options import option
 
 _STEPS_COMPARED = 20
 

@@ -5,10 +5,11 @@ from itertools import combinations, takewhile
 
 import numpy as np
 
-from emgm_pp.files.reading.options import NO_COLUMN, Options, option
+from emgm_pp.files.reading.options import NO_COLUMN, Options
 from emgm_pp.files.reading.tables import axes, labels
 from emgm_pp.files.reading.tables.axes import is_convincing_axis, is_count, is_ordered, sweeps
 from emgm_pp.files.reading.tables.table import Table
+from emgm_pp.options import option
 
 # No instrument puts more columns than this before its axis.
 _LEADING_COLUMNS = 8
@@ -160,7 +161,7 @@ def _split_bare_pair(table: Table, first: int, second: int) -> tuple[list[int], 
     if level < (0.2 if is_flatter else 0.06) and np.median(other) < 3 * scatter:
         if np.ptp(other) > 0 and not table.labels[second]:
             advice = f"if it is a weak spectrum, set {option('error_column', NO_COLUMN)}"
-            table.doubts.append(f"column {second + 1} is taken as the error; {advice}")
+            table.guesses.append(f"column {second + 1} is taken as the error; {advice}")
         return [first], [second]
     if level >= 0.3:
         return _distinct_signals(table, [first, second]), []
@@ -180,7 +181,7 @@ def _distinct_signals(table: Table, columns: list[int]) -> list[int]:
             # Columns beyond a pair and x mark an instrument's export of a single spectrum.
             is_export = len(columns) == 2 and len(table.numeric_columns()) > 3
             taken = [first] if is_export else columns
-            table.doubts.append(
+            table.guesses.append(
                 f"columns {first + 1} and {second + 1} have the same noise, so they may be forms "
                 f"of one signal; the intensity is taken from {table.titles(taken)}, or set "
                 f"{option('y_column')}"

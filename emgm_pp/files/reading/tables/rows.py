@@ -6,13 +6,14 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from emgm_pp.files.reading.options import NO_COLUMN, Options, option
+from emgm_pp.files.reading.options import NO_COLUMN, Options
 from emgm_pp.files.reading.phrases import plural
 from emgm_pp.files.reading.spectra import NO_AXIS, Scans
 from emgm_pp.files.reading.stacking import stack
 from emgm_pp.files.reading.tables.axes import best_axis, second_axes
 from emgm_pp.files.reading.tables.keys import describe_keys, name_keys
 from emgm_pp.files.reading.tables.table import Table
+from emgm_pp.options import option
 
 _NUMBER_IN_LABEL = re.compile(r"(\D*?)(-?\d+\.?\d*(?:[eE][+-]?\d+)?)(\D*|\s*cm-1)")
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from emgm_pp.files.reading.options import Column, option
+from emgm_pp.files.reading.options import Column
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.tables.cells import Dialect
 from emgm_pp.files.reading.tables.labels import coordinate_name
+from emgm_pp.options import option
 
 
 @dataclass
@@ -19,7 +20,7 @@ class Table:
     labels: list[str]
     units: list[str]
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # guesses that deserve a warning
+    guesses: list[str] = field(default_factory=list)  # those that deserve a warning
     dialect: Dialect | None = None  # if the table is a whole text file
 
     @property

@@ -8,14 +8,15 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.files.reading.content import split_lines
-from emgm_pp.files.reading.options import Options, option
+from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.phrases import plural
 from emgm_pp.files.reading.tables.cells import Dialect
-from emgm_pp.files.reading.tables.dialect import SET_DECIMAL, detect_dialect
+from emgm_pp.files.reading.tables.dialect import detect_dialect, set_decimal
 from emgm_pp.files.reading.tables.header import find_header
 from emgm_pp.files.reading.tables.layout import spectra_from_table
 from emgm_pp.files.reading.tables.runs import find_runs, select_table_runs
 from emgm_pp.files.reading.tables.table import Table
+from emgm_pp.options import option
 
 # LabSpec's settings, then the axis behind an empty corner.
 _LABSPEC_SERIES = re.compile(r"(?>(#.*\n)*?#(Acq\. time|AxisType).*\n)(#.*\n)*+\t+[-\d]")
@@ -88,7 +89,7 @@ def _refuse_split_decimals(table: Table, text: str) -> None:
     unordered = (steps > 0).any() and (steps < 0).any()
     if table.width == 2 and unordered and not all(table.labels):
         raise ValueError(
-            f"its commas may separate two columns or mark the decimals of one; {SET_DECIMAL}"
+            f"its commas may separate two columns or mark the decimals of one; {set_decimal()}"
         )
     if re.search(r"\d,0\d", body):
         raise ValueError(

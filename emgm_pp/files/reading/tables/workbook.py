@@ -8,13 +8,14 @@ from typing import Any
 import xarray as xr
 
 from emgm_pp.files.reading.limits import check_bytes
-from emgm_pp.files.reading.options import Options, option, require
+from emgm_pp.files.reading.options import Options, require
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.tables.cells import Dialect
 from emgm_pp.files.reading.tables.dialect import detect_dialect
 from emgm_pp.files.reading.tables.layout import spectra_from_table
 from emgm_pp.files.reading.tables.runs import find_runs
 from emgm_pp.files.reading.tables.text import find_table
+from emgm_pp.options import option
 
 _FILTERING = Lock()  # the warning filters are shared by all threads
 

@@ -1,4 +1,7 @@
-"""What a user should be told of a finished fit: where the trouble is, and what helps."""
+"""What a user should be told of a finished fit: where the trouble is, and what helps.
+
+Options stand in braces, for each front end to spell.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -57,25 +60,25 @@ class _Typical(NamedTuple):
 
 def examine(record: Record) -> Findings:
     """Look over a fit, or one that was applied to new spectra."""
-    state, spectra, doubts = record.state, record.spectra, list(_of_the_optimum(record))
+    state, spectra, warnings = record.state, record.spectra, list(_of_the_optimum(record))
     if not spectra.survey[0].any():
-        return Findings((*doubts, "every spectrum is masked, NaN or all zero"), ())
+        return Findings((*warnings, "every spectrum is masked, NaN or all zero"), ())
     poor = state.quality.misfit(state.usual) > 1
     if state.model.fixed_components:
         if poor.any():
-            doubts.append(
+            warnings.append(
                 f"the learned components do not fit {_listed(poor)}; "
                 "fit those spectra afresh, or together with the original ones"
             )
-        return Findings(tuple(doubts), ())
+        return Findings(tuple(warnings), ())
     layout = spectra.layout
     if len(layout.shape) == 2 and not layout.labelled and runs_down_columns(spectra.values):
-        doubts.append("the spectra seem to run down the columns; if so, transpose y")
+        warnings.append("the spectra seem to run down the columns; if so, transpose y")
     if state.local:
         typical = _Typical.of(record, state.local)
-        doubts += [*_of_the_anchors(record, typical), *_of_the_background(record, typical)]
+        warnings += [*_of_the_anchors(record, typical), *_of_the_background(record, typical)]
     note = f"the background fits {_listed(poor)} less well than the rest; plot them"
-    return Findings(tuple(doubts), (note,) if poor.any() else ())
+    return Findings(tuple(warnings), (note,) if poor.any() else ())
 
 
 def _of_the_optimum(record: Record) -> Iterator[str]:
@@ -84,15 +87,15 @@ def _of_the_optimum(record: Record) -> Iterator[str]:
         sweeps = len(solution.history)
         if sweeps >= options.max_sweeps:
             counted = "1 sweep" if sweeps == 1 else f"{sweeps} sweeps"
-            yield f"the fit did not converge in {counted}; raise max_sweeps, or lower the rank"
+            cure = f" in {counted}; raise {{max_sweeps}}"
         else:
-            more = ", or lower the rank" if record.estimate.rank > 1 else ""
-            scale = record.state.length_scale
-            yield f"the fit did not converge; set a length_scale over {scale:.3g}{more}"
+            cure = f"; set a {{length_scale}} over {record.state.length_scale:.3g}"
+        lower = ", or lower {rank}" * (record.estimate.rank > 1)
+        yield f"the fit did not converge{cure}{lower}"
     if record.estimate.mixture[0] < 1e-3 and record.state.model.priors.mixture[0].family != "held":
         yield (
-            "sigma has collapsed onto repeated values, as it does in sparse counts; hold sigma"
-            + ("" if record.state.local else ", or use peaks='local'")
+            "sigma has collapsed onto repeated values, as it does in sparse counts; hold {sigma}"
+            + ("" if record.state.local else ", or use {peaks=local}")
         )
 
 
@@ -109,11 +112,11 @@ def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
     options, rank = record.options, record.estimate.rank
     if options.rank is None and MOST_COMPONENTS == rank < record.spectra.survey[0].sum():
         yield (
-            f"the backgrounds need the most components that are chosen automatically, "
-            f"{MOST_COMPONENTS}; try a higher rank, or fit like spectra together"
+            "the backgrounds need the most components that are chosen automatically, "
+            f"{MOST_COMPONENTS}; try a higher {{rank}}, or fit like spectra together"
         )
-    cures = ["set peak_width to the width of the broadest"] * (not options.peak_width)
-    cures += ["give anchors where there is none"] * (not options.anchors)
+    cures = ["set {peak_width} to the width of the broadest"] * (not options.peak_width)
+    cures += ["give {anchors} where there is none"] * (not options.anchors)
     # A user who has said something of the peaks knows of the trouble, and needs less warning.
     if cures and typical.span > 2 * _PLAIN and _openness(typical) > (1 if len(cures) == 2 else 3):
         low, high = typical.around(typical.band_share * (typical.band_width > _PLAIN / 2))
@@ -126,8 +129,8 @@ def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
         low, high = typical.around(overshoot)
         yield (
             f"between x = {low:.4g} and {high:.4g} the data lie well "
-            f"{'under' if record.unit > 0 else 'over'} the background; exclude that range, or if "
-            "the background jumps there, add it to steps"
+            f"{'under' if record.unit > 0 else 'over'} the background; {{exclude}} that "
+            "range, or if the background jumps there, add it to {steps}"
         )
 
 
@@ -145,10 +148,10 @@ def _listed(flags: np.ndarray) -> str:
     return f"{len(rows)} of {len(flags)} spectra (index {first})"
 
 
-def spectrum_doubts(record: Record) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    """Return each spectrum's doubt, the number of its main reason, and the reasons in words.
+def spectrum_concerns(record: Record) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    """Return each spectrum's concern, the number of its main reason, and the reasons in words.
 
-    A doubt above 1 calls for a look; it is NaN for an empty spectrum.
+    A concern above 1 calls for a look; it is NaN for an empty spectrum.
     """
     state, quality = record.state, record.state.quality
     band_width = 0 * quality.overshoot if state.band_width is None else state.band_width

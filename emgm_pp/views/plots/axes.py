@@ -1,9 +1,12 @@
-"""What all plots share: the axes and the legend."""
+"""What all plots share: the colours, the axes and the legend."""
 
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 
-from emgm_pp.views.panels import Frame
+from emgm_pp.model.record import Record
+from emgm_pp.views.labels import x_label, y_label
+
+DATA, BACKGROUND, PEAKS, ASIDE, LINES = "0.3", "#d55e00", "#0072b2", "#cc79a7", "#009e73"
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -16,14 +19,14 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return ax
 
 
-def draw_frame(ax: Axes, frame: Frame) -> None:
-    ax.set_xlim(frame.x[0], frame.x[-1])
-    label_axes(ax, frame.x_label, frame.y_label, frame.title)
+def draw_frame(ax: Axes, record: Record, title: str) -> None:
+    ax.set_xlim(record.spectra.x.min(), record.spectra.x.max())
+    label_axes(ax, x_label(record), y_label(record), title)
 
 
-def label_axes(ax: Axes, x_label: str, y_label: str, title: str = "") -> None:
+def label_axes(ax: Axes, across: str, up: str, title: str = "") -> None:
     """All text from the user's data goes through here."""
-    ax.set(xlabel=_literal(x_label), ylabel=_literal(y_label))
+    ax.set(xlabel=_literal(across), ylabel=_literal(up))
     ax.set_title(_literal(title), loc="left", fontsize="medium")
 
 
@@ -32,16 +35,8 @@ def legend_above_data(ax: Axes, columns: int) -> None:
     rows = -(-len(ax.get_legend_handles_labels()[1]) // columns)
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.09 * rows * (high - low))
-    ax.legend(
-        loc="upper right",
-        ncols=columns,
-        fontsize="small",
-        frameon=False,
-        columnspacing=1.0,
-        handlelength=1.3,
-        handletextpad=0.5,
-        borderaxespad=0.2,
-    )
+    tight = {"columnspacing": 1.0, "handlelength": 1.3, "handletextpad": 0.5, "borderaxespad": 0.2}
+    ax.legend(loc="upper right", ncols=columns, fontsize="small", frameon=False, **tight)
 
 
 def _literal(text: object) -> str:

@@ -1,1 +1,0 @@
-"""Draws panels with matplotlib."""
