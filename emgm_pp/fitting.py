@@ -231,15 +231,7 @@ def low_rank_background(
     prefix = free_prefix(pm.modelcontext(None), name)  # first, to fail before the fit
     given = [a for a in (y, x) if isinstance(a, SharedVariable)]
     y, x = (a.get_value() if isinstance(a, SharedVariable) else a for a in (y, x))
-    record = fit_background(
-        y,
-        x,
-        rank=rank,
-        length_scale=length_scale,
-        substrate=substrate,
-        mask=mask,
-        peaks="independent",
-        noise="constant",
-        direction="up",
-    )._record
+    paper: dict = {"peaks": "independent", "noise": "constant", "direction": "up", "mask": mask}
+    fit = fit_background(y, x, rank=rank, length_scale=length_scale, substrate=substrate, **paper)
+    record = fit._record
     return while_unchanged(add_factors(record, linearised(record)[2], prefix), given, y)

@@ -152,13 +152,9 @@ def fit_regression(
     """
     design = Design(X, y, intercept)
     model = design.model(mixture_priors(sigma, lam, eps, design.unit))
-    fit_from = partial(
-        optimise,
-        design.source,
-        model,
-        tolerance=positive_number("tolerance", tolerance),
-        max_sweeps=whole_number("max_sweeps", max_sweeps, 1),
-    )
+    tolerance = positive_number("tolerance", tolerance)
+    max_sweeps = whole_number("max_sweeps", max_sweeps, 1)
+    fit_from = partial(optimise, design.source, model, tolerance=tolerance, max_sweeps=max_sweeps)
     solution = fit_from(_start(design, model, start or {}))
     if not solution.converged:
         sweeps = len(solution.history)
@@ -173,14 +169,8 @@ def fit_regression(
             solution = solution._replace(converged=False)
     mixture = solution.estimate.mixture * [design.unit, 1 / design.unit, 1]
     fitted_sigma, fitted_lam, fitted_eps = mixture.tolist()
-    return RegressionFit(
-        *design.line(solution.estimate),
-        fitted_sigma,
-        fitted_lam,
-        fitted_eps,
-        solution.converged,
-        solution.history,
-    )
+    line, outcome = design.line(solution.estimate), (solution.converged, solution.history)
+    return RegressionFit(*line, fitted_sigma, fitted_lam, fitted_eps, *outcome)
 
 
 def _start(design: Design, model: Model, given: dict[str, Any]) -> Estimate:

@@ -136,14 +136,8 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _checked(self, X: Any, reset: bool) -> np.ndarray:
         if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask
             X = np.ma.filled(X.astype(float), np.nan)
-        return validate_data(
-            self,
-            X,
-            reset=reset,
-            dtype=np.float64,
-            ensure_all_finite=False,
-            ensure_min_features=FEWEST_POINTS if reset else 1,
-        )
+        checks = {"ensure_all_finite": False, "ensure_min_features": FEWEST_POINTS if reset else 1}
+        return validate_data(self, X, reset=reset, dtype=np.float64, **checks)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

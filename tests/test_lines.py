@@ -161,3 +161,14 @@ def test_values_and_lines_are_drawn(fit, table):
         fit.plot(0, lines=table.isel(time=[0]))
     on_map = emgm.fit_background(Y.reshape(4, 4, -1), X).plot_values(np.eye(4))
     assert_allclose(on_map.collections[0].get_array().reshape(4, 4), np.eye(4))
+
+
+def test_a_lopsided_peak_that_shifts_is_not_split_in_two():
+    rng = np.random.default_rng(0)
+    places = 50 + rng.uniform(-0.5, 0.5, (12, 1))
+    peaks = emgm.line_shape(X, places, 1, 6000, 0.3) + emgm.line_shape(
+        X, places - 0.6, 1.2, 4000, 0.3
+    )
+    line = emgm.fit_background(rng.poisson(300 + peaks), X).lines([50])
+    assert line["detected"].all()
+    assert_allclose(line["area"], 10_000, rtol=0.1)

@@ -71,10 +71,8 @@ def _component_change(record: Record, prefix: str) -> Any:
         return pt.zeros((len(estimate.coefficients), len(model.basis)))
     priors, rank = model.priors, estimate.rank
     system = ComponentSystem(model.basis, sums.curvature, priors.sharp_precision)
-    basis, sharp = (
-        restore(model.basis.T).copy(),
-        restore(priors.sharp_offset(estimate.sharp)).copy(),
-    )
+    basis = restore(model.basis.T).copy()
+    sharp = restore(priors.sharp_offset(estimate.sharp)).copy()
     precision, pull = priors.coefficient_precision.copy(), priors.pull(estimate.coefficients)
     if len(sharp):
         # The gauge ties a substrate's two parts. As a prior of the sharp part given the smooth
@@ -85,13 +83,9 @@ def _component_change(record: Record, prefix: str) -> Any:
         precision[rank:] += projected @ projected.mT
         pull[rank:] += np.einsum("sbk,snk,sn->sb", projected, pins, sharp)
 
-    coefficients = whitened_normal(
-        f"{prefix}components_whitened",
-        estimate.coefficients.ravel(),
-        system.matrix(model.cells, precision),
-        block_diag(*precision),
-        pull.ravel(),
-    )
+    name, curvature = f"{prefix}components_whitened", system.matrix(model.cells, precision)
+    centre, prior = estimate.coefficients.ravel(), block_diag(*precision)
+    coefficients = whitened_normal(name, centre, curvature, prior, pull.ravel())
     smooth = pt.dot(coefficients.reshape(estimate.coefficients.shape), basis)
     if not len(sharp):
         return smooth

@@ -86,16 +86,9 @@ def _scalars(record: Record) -> list[Any]:
     spreads = np.ones(3)
     spreads[free] = np.maximum(np.diag(curvature), 1) ** -0.5
     unit = abs(record.spectra.cleaner.unit)
-    return [
-        whitened_scalar(name, prior.rescaled(factor), optimum * factor, spread)
-        if name == "sigma" or not record.state.local
-        else None
-        for name, prior, optimum, spread, factor in zip(
-            MIXTURE_NAMES,
-            priors.mixture,
-            estimate.mixture,
-            spreads,
-            (unit, 1 / unit, 1),
-            strict=True,
-        )
-    ]
+    names = MIXTURE_NAMES[:1] if record.state.local else MIXTURE_NAMES
+    scalars: list[Any] = [None] * 3
+    for place, (name, factor) in enumerate(zip(names, (unit, 1 / unit, 1), strict=False)):
+        prior, optimum = priors.mixture[place].rescaled(factor), estimate.mixture[place] * factor
+        scalars[place] = whitened_scalar(name, prior, optimum, spreads[place])
+    return scalars

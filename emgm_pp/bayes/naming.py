@@ -5,13 +5,8 @@ from typing import Any
 
 import numpy as np
 
-_VARIABLES = (
-    "activations",
-    "components",
-    "activations_whitened",
-    "components_whitened",
-    "substrate_whitened",
-)
+_FACTORS = ("activations", "components")
+_VARIABLES = (*_FACTORS, *(f"{part}_whitened" for part in (*_FACTORS, "substrate")))
 
 
 def free_prefix(model: Any, name: str | None) -> str:

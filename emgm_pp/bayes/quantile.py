@@ -16,10 +16,8 @@ def _miss(z: Any, below: Any, above: Any, alpha: Any, eps: Any) -> tuple[Any, An
     """Return how far z overshoots in the log of the smaller tail, and that log at z."""
     at_below, at_above = standard_log_tails(z, alpha, eps)
     is_low = below < above
-    return (
-        pt.switch(is_low, at_below - below, above - at_above),
-        pt.switch(is_low, at_below, at_above),
-    )
+    miss = pt.switch(is_low, at_below - below, above - at_above)
+    return miss, pt.switch(is_low, at_below, at_above)
 
 
 def _halve(middle: Any, reach: Any, *problem: Any) -> tuple[Any, Any]:

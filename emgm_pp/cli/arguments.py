@@ -33,12 +33,10 @@ def parse(argv: Sequence[str]) -> Namespace:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, usage: str, purpose: str) -> ArgumentParser:
+        prog, description = f"emgm {name}", f"{purpose.capitalize()}."
+        usage = f"{prog} {usage} [options]"
         return commands.add_parser(
-            name,
-            prog=f"emgm {name}",
-            usage=f"emgm {name} {usage} [options]",
-            help=purpose,
-            description=f"{purpose.capitalize()}.",
+            name, prog=prog, usage=usage, help=purpose, description=description
         )
 
     fit = command("fit", "INPUT... -o FOLDER", "find and subtract the background")

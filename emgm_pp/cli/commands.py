@@ -96,18 +96,9 @@ def _run(arguments: Namespace, console: Console, *other_inputs: Path) -> Iterato
             draws = getattr(arguments, "sample", None)
             earlier = other_inputs[0] if arguments.command == "apply" else None
             origin = _origin(arguments, earlier) if arguments.report else None
-            results = Results(
-                folder,
-                inputs,
-                kind,
-                arguments.band,
-                draws,
-                arguments.exclude,
-                threads,
-                origin,
-                is_cleaned=arguments.clean,
-                measures=Measures.of(arguments),
-            )
+            asked = kind, arguments.band, draws, arguments.exclude, threads, origin
+            extras = {"is_cleaned": arguments.clean, "measures": Measures.of(arguments)}
+            results = Results(folder, inputs, *asked, **extras)
             results.prepare(console)
             yield results
         publish(folder, console)

@@ -50,10 +50,8 @@ def each(arguments: Namespace, console: Console) -> int:
     stems, kind = file_stems(stem(file) for file in files), arguments.format or "csv"
     if kind == "zarr":
         require("zarr", "dask", "--format zarr")
-    results = [
-        FIT,
-        *(q + (SUFFIXES[kind] or f".{kind}") for q in QUANTITIES[: 4 if arguments.band else 2]),
-    ]
+    quantities = QUANTITIES[: 4 if arguments.band else 2]
+    results = [FIT, *(quantity + (SUFFIXES[kind] or f".{kind}") for quantity in quantities)]
     names = [TABLE, FIGURE, *Measures.of(arguments).files(with_figure=False)]
     names += [apart(result, name) for result in results for name in stems]
     with output_folder(arguments.output, [*files, *blanks], arguments.overwrite, names) as folder:

@@ -42,15 +42,9 @@ class _Anderson:
         sizes = np.sqrt(np.diag(_products(template.coefficients, template.sharp, basis)))
         spread = np.linalg.norm(template.activations, axis=0)[:, None]
         sigma = template.mixture[0]
-        self.scales = [
-            np.maximum(scale, 1e-6)
-            for scale in (
-                spread / sigma,
-                spread[template.rank :] / sigma,
-                sizes / sigma,
-                np.sqrt(spectra * channels) / 2,
-            )
-        ]
+        of_factors = (size / sigma for size in (spread, spread[template.rank :], sizes))
+        of_mixture = np.sqrt(spectra * channels) / 2
+        self.scales = [np.maximum(scale, 1e-6) for scale in (*of_factors, of_mixture)]
         self.images: list[np.ndarray] = []
         self.steps: list[np.ndarray] = []
 
@@ -91,14 +85,9 @@ class _Anderson:
 
 
 def sweep_of(model: Model, estimate: Estimate) -> Sweep:
-    return Sweep(
-        model.residuals,
-        estimate.components(model.basis),
-        estimate.mixture,
-        model.priors.activation_mean,
-        model.priors.activation_precision,
-        model.priors.blanks,
-    )
+    components, priors = estimate.components(model.basis), model.priors
+    prior = priors.activation_mean, priors.activation_precision, priors.blanks
+    return Sweep(model.residuals, components, estimate.mixture, *prior)
 
 
 def _products(coefficients: np.ndarray, sharp: np.ndarray, basis: np.ndarray) -> np.ndarray:

@@ -64,11 +64,8 @@ class MixturePoints:
     def parameters(self, mixture: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the noise variance, lam and eps as two-dimensional arrays."""
         row = np.ones((1, self.noise_variance.shape[1]))
-        return (
-            self.noise_variance,
-            mixture[1] * row if self.lam is None else self.lam,
-            mixture[2] * row if self.eps is None else self.eps,
-        )
+        lam = mixture[1] * row if self.lam is None else self.lam
+        return self.noise_variance, lam, mixture[2] * row if self.eps is None else self.eps
 
     def _fill(
         self, residual: np.ndarray, mixture: np.ndarray, exact: bool, probability: np.ndarray

@@ -29,11 +29,8 @@ def residual_of(y: np.ndarray, activations: np.ndarray, components: np.ndarray) 
 
 
 def sums_of(terms: Terms, activations: np.ndarray) -> Sums:
-    return Sums(
-        terms.sums.sum(axis=0),
-        activations.T @ terms.score,
-        pair_products(activations.T) @ terms.weight,
-    )
+    curvature = pair_products(activations.T) @ terms.weight
+    return Sums(terms.sums.sum(axis=0), activations.T @ terms.score, curvature)
 
 
 class Sweep:

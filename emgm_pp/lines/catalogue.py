@@ -3,17 +3,10 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from emgm_pp.lines import presence
 from emgm_pp.lines.finding import candidates, linked
 from emgm_pp.lines.least_squares import AREA, LOG_WIDTH, POSITION, heights, plan_of, profiles
-from emgm_pp.lines.presence import (
-    ASKED,
-    DETECTED,
-    FOREIGN,
-    OWN,
-    RESOLVED,
-    fit_present,
-    significance,
-)
+from emgm_pp.lines.presence import ASKED, DETECTED, FOREIGN, OWN, RESOLVED
 from emgm_pp.lines.sharing import Known, fingerprints, loose_prior
 from emgm_pp.maths.filters import bridged
 from emgm_pp.spectra.validation import spacing_of
@@ -56,10 +49,13 @@ class _Sample:
         drifts = (upper - lower)[:, POSITION] > np.exp(usual[:, LOG_WIDTH]) / 2
         mean[:, drifts, POSITION] = start[:, drifts, POSITION]
         prior = loose_prior(self.x, self.origins, _FREEDOM)._replace(mean=mean)
-        fitted = fit_present(
+        fitted = presence.fit_present(
             self.x, self.data, plan_of(self.x, start), start, prior, self.roles, steps
         )
-        self.lines, self.scores = fitted.lines, significance(fitted.lines, fitted.covariances)
+        self.lines, self.scores = (
+            fitted.lines,
+            presence.significance(fitted.lines, fitted.covariances),
+        )
         variances = np.einsum("slii->sli", fitted.covariances)
         of_data = 1 - variances * fitted.precisions
         self.variances = np.where(
@@ -79,10 +75,8 @@ class _Sample:
     def prune(self) -> bool:
         """Drop lines that noise could have given, and the lesser of two that are not resolved."""
         strength, areas = self._strength(self.scores), self.lines[..., AREA].sum(axis=0)
-        positions, log_widths = (
-            self.lines[..., POSITION],
-            np.median(self.lines[..., LOG_WIDTH], axis=0),
-        )
+        positions = self.lines[..., POSITION]
+        log_widths = np.median(self.lines[..., LOG_WIDTH], axis=0)
         apart = np.median(np.abs(positions[..., None] - positions[:, None]), axis=0)
         narrower, wider = (
             np.exp(f.outer(log_widths, log_widths)) for f in (np.minimum, np.maximum)

@@ -153,10 +153,8 @@ class _Problem(NamedTuple):
         slopes = np.concatenate([_slopes(self.x, lines), self.cubic], axis=1)
         linear = np.hstack([lines[..., AREA], amounts])
         residual = self.y - np.vecmat(linear, slopes[:, np.r_[AREA:size:4, size : slopes.shape[1]]])
-        z, spread = (
-            part.reshape(len(lines), -1)
-            for part in ((lines - self.mean) / self.spread, self.spread)
-        )
+        spread = self.spread.reshape(len(lines), -1)
+        z = (lines - self.mean).reshape(len(lines), -1) / spread
         cost = np.vecdot(residual, self.weight * residual) + np.vecdot(amounts, amounts)
         cost += (_FREEDOM + 1) * np.log1p(z * z / _FREEDOM).sum(axis=1)
         precision = np.hstack(
@@ -190,14 +188,12 @@ def _curvature(slopes: np.ndarray, weight: np.ndarray, precision: np.ndarray) ->
 def _solve(problem: _Problem, start: np.ndarray, steps: int) -> tuple[np.ndarray, ...]:
     """Return the lines, and the rest of a `Group`. Each spectrum stops by itself."""
     x, count, most = problem.x, len(start), np.maximum(problem.most, problem.least)
-    low, high, unknowns = (
-        np.pad(part.reshape(count, -1), ((0, 0), (0, problem.cubic.shape[1])), constant_values=rest)
-        for part, rest in (
-            (problem.least, -np.inf),
-            (most, np.inf),
-            (start.clip(problem.least, most), 0),
-        )
-    )
+
+    def with_cubic(lines: np.ndarray, value: float) -> np.ndarray:
+        return np.hstack([lines.reshape(count, -1), np.full(problem.cubic.shape[:2], value)])
+
+    low, high = with_cubic(problem.least, -np.inf), with_cubic(most, np.inf)
+    unknowns = with_cubic(start.clip(problem.least, most), 0.0)
     state, damping, rows = problem.at(unknowns), np.full((count, 1), 1e-3), np.arange(count)
     gained = np.zeros(count)  # lately, in units of the misfit
     for _ in range(steps):

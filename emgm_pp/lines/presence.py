@@ -4,19 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.lines.least_squares import (
-    AREA,
-    Group,
-    Plan,
-    Prior,
-    fit_lines,
-    heights,
-)
+from emgm_pp.lines.least_squares import AREA, Group, Plan, Prior, fit_lines, heights
 from emgm_pp.uncertainty.sums import Corrected
 
 DETECTED = 3.0  # standard errors
 
 RESOLVED = 0.55  # widths: like lines that are closer count as one, unless both are asked for
+_TWINS = 0.75  # likewise for a line that ends up beside one that was asked for
 
 # A line's role in a spectrum: known from others only, seen in such a one, or asked for.
 FOREIGN, OWN, ASKED = range(3)
@@ -56,9 +50,18 @@ def fit_present(
     )
     is_absent = significance(first.lines, first.covariances) < DETECTED
     is_dropped |= _is_shoulder(first.lines, roles)
-    prior = _holding(prior, start, is_absent | is_dropped, is_dropped)
-    prior.least[is_absent & (roles == ASKED), AREA] = -np.inf  # or its area would be biased
-    return Fitted.of(*fit_lines(x, data, plan, first.lines, prior, (3, steps)))
+    fitted = first
+    for _ in range(2):
+        held = _holding(prior, start, is_absent | is_dropped, is_dropped)
+        held.least[is_absent & (roles == ASKED), AREA] = -np.inf  # or its area would be biased
+        fitted = Fitted.of(*fit_lines(x, data, plan, fitted.lines, held, (3, steps)))
+        # A lopsided peak draws in a second line, which would take half of the first one's area.
+        is_there = ~is_dropped & (significance(fitted.lines, fitted.covariances) > DETECTED)
+        is_twin = is_there & (roles < ASKED) & _is_twin(fitted.lines, (roles == ASKED) & ~is_absent)
+        if not is_twin.any():
+            break
+        is_dropped |= is_twin
+    return fitted
 
 
 def _holding(prior: Prior, lines: np.ndarray, is_held: np.ndarray, is_dropped: np.ndarray) -> Prior:
@@ -79,6 +82,13 @@ def _distances(lines: np.ndarray) -> np.ndarray:
 def _is_redundant(lines: np.ndarray, roles: np.ndarray) -> np.ndarray:
     """Of two lines that are not resolved, the one with the lesser role gives way."""
     return np.any((_distances(lines) < RESOLVED) & (roles[..., None] < roles[:, None]), axis=2)
+
+
+def _is_twin(lines: np.ndarray, is_asked: np.ndarray) -> np.ndarray:
+    """Say which lines share a peak with one that was asked for, and do not dwarf it."""
+    apart, areas = _distances(lines), lines[..., AREA]
+    is_near = (np.minimum(apart, apart.mT) < _TWINS) & (areas[..., None] < 3 * areas[:, None])
+    return np.any(is_near & is_asked[:, None], axis=2)
 
 
 def _is_shoulder(lines: np.ndarray, roles: np.ndarray) -> np.ndarray:

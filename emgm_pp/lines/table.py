@@ -119,13 +119,10 @@ def _of_block(
         inverse = group.covariance()
         for place in np.flatnonzero(np.isin(group.members, wanted)).tolist():
             line = lines[:, group.members[place]]
-            covariance = _covariance(x, errors, data, group, inverse, place, line, shared)
+            of_line = partial(_covariance, x, errors, data, group, inverse, place, line)
+            covariance = of_line(shared)
             # Whether a line is there does not depend on what it is compared with.
-            whole = (
-                covariance
-                if shared
-                else _covariance(x, errors, data, group, inverse, place, line, True)
-            )
+            whole = covariance if shared else of_line(True)
             shape = np.abs(group.slopes[:, 4 * place + AREA])
             is_measured = np.vecdot(shape, group.weight > 0) > 0.25 * shape.sum(axis=1)
             found = np.column_stack([*_quantities(line, covariance), significance(line, whole)])

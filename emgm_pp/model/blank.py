@@ -102,8 +102,5 @@ def _denoised(row: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         kept = np.clip(1 - _SIGNIFICANT**2 / 3 * variance / (energy + 1e-300), 0, 1)
         details, left = details + kept * detail, left + kept * variance
         coarse, before = smoother, after
-    return (
-        coarse + details,
-        left + before * finest,
-        np.clip(longer, finest, _MOST_CORRELATION * finest),
-    )
+    long_run = np.clip(longer, finest, _MOST_CORRELATION * finest)
+    return coarse + details, left + before * finest, long_run

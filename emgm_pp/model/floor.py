@@ -5,9 +5,8 @@ import numpy as np
 from emgm_pp.maths.filters import opened
 from emgm_pp.model.grid import BINS, coarser
 
-CLEARING = (
-    1 / 4
-)  # of the axis: a fit climbs into a hump more readily than it leaves a crowd of bands
+# Of the axis. A fit climbs into a hump more readily than it leaves a crowd of bands.
+CLEARING = 1 / 4
 
 
 def rough_floor(

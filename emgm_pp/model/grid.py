@@ -29,9 +29,8 @@ def averaging(count: int, places: np.ndarray, reach: float) -> np.ndarray:
 def coarser(array: np.ndarray, count: int) -> np.ndarray:
     """Return the means over `count` equal runs of the last axis."""
     run = array.shape[-1] // count
-    return (array.reshape(-1, run) @ np.full(run, 1 / run, array.dtype)).reshape(
-        *array.shape[:-1], count
-    )
+    means = array.reshape(-1, run) @ np.full(run, 1 / run, array.dtype)
+    return means.reshape(*array.shape[:-1], count)
 
 
 class Grid:

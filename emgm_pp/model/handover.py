@@ -45,24 +45,15 @@ def local_model(
     if sigma is VAGUE_SIGMA:  # the network has seen the noise at every point, whatever its weight
         sigma = ScalarPrior("lognorm", _NOISE_ERROR, noise.sigma)
     activations = np.column_stack([pilot.activations, sharp.scales])
-    estimate = Estimate(
-        padded(pilot.coefficients @ to_basis),
-        sharp.shapes,
-        activations,
-        np.array([noise.sigma, 1, 0.5]),
-    )
+    scalars = np.array([noise.sigma, 1, 0.5])
+    estimate = Estimate(padded(pilot.coefficients @ to_basis), sharp.shapes, activations, scalars)
     components = estimate.components(basis)
     substrate = np.zeros(components.shape)
     substrate[rank : rank + sharp.substrates] = sharp.shapes[: sharp.substrates]
-    mixture = LocalMixture(
-        sample.weigher.among(*pilot.backgrounds.seen(sample)),
-        components,
-        padded(space.smooth(pilot.coefficients)),
-        substrate,
-        bridged(sample.block.y - activations @ components).mean(axis=0),
-        noise,
-        has_law,
-    )
+    weigher = sample.weigher.among(*pilot.backgrounds.seen(sample))
+    smooth = padded(space.smooth(pilot.coefficients))
+    peaks = bridged(sample.block.y - activations @ components).mean(axis=0)
+    mixture = LocalMixture(weigher, components, smooth, substrate, peaks, noise, has_law)
     scale_mean, scale_precision = sharp.scale_prior()
     # What peaks hide does not average away, so the prior keeps the say that it had in the sample.
     priors = Priors(
@@ -101,13 +92,10 @@ def noise_of(
 ) -> tuple[Noise, bool]:
     """Return the law that is nearest to the noise that the network sees, and whether it will do."""
     block, terms, grid = sample.block, pilot.terms, sample.weigher.grid
-    level = (
-        pilot.backgrounds.coefficients @ sample.functions + pilot.sharp.scales @ pilot.sharp.shapes
-    )
-    seen, is_measured = (
-        grid.interpolated(sample.binned.scale * terms.noise_factor),
-        ~np.isnan(block.y),
-    )
+    level = pilot.backgrounds.coefficients @ sample.functions
+    level += pilot.sharp.scales @ pilot.sharp.shapes
+    seen = grid.interpolated(sample.binned.scale * terms.noise_factor)
+    is_measured, may_vary = ~np.isnan(block.y), options.noise == "auto"
     correlation = float(np.median(terms.correlation))
     if sample.weigher.least_noise > 1:  # shown so much noise, the network takes the data for exact
         correlation = max(correlation, smoothing_of((block.y - level) / seen))
@@ -117,9 +105,7 @@ def noise_of(
     is_clear = (grid.interpolated(terms.peak_share) < 0.5) & (measured < 5 * seen)
     is_direct = is_white and is_clear.sum() > max(_FEWEST_CLEAR, 0.1 * is_measured.sum())
     sizes, where = (measured, is_clear) if is_direct else (seen, is_measured)
-    size, law = fit_noise_law(
-        sizes[where], level[where], level[is_measured], options.noise == "auto"
-    )
+    size, law = fit_noise_law(sizes[where], level[where], level[is_measured], may_vary)
     noise = Noise(law, size, 1.0 if is_white else correlation)
     has_law = True
     if options.noise == "auto":
@@ -134,8 +120,7 @@ def noise_of(
 def length_scale_of(sample: Sample, pilot: Pilot) -> float:
     """Return the scale, in the units of x, under which the backgrounds have no visible detail."""
     details, _ = octaves(sample.space.smooth(pilot.activations @ pilot.coefficients))
-    finer = np.cumsum(
-        np.mean((details / coarser(pilot.terms.noise, NODES)[:, None]) ** 2, axis=(0, 2))
-    )
+    details /= coarser(pilot.terms.noise, NODES)[:, None]
+    finer = np.cumsum(np.mean(details**2, axis=(0, 2)))
     share = np.interp(2 * np.log(_VISIBLE_DETAIL), np.log(finer + 1e-300), np.log(SCALES))
     return float(np.exp(share) * sample.weigher.grid.span)

@@ -39,12 +39,9 @@ class LocalMixture:
         return self.weigher.grid.parts(self.components)
 
     def terms(self, binned: Binned, pilot: np.ndarray) -> Terms:
-        substrate = (
-            pilot @ self.weigher.grid.parts(self.substrate) if self.substrate.any() else None
-        )
-        return self.weigher.terms(
-            allowing_for(substrate, binned), pilot @ self.in_parts, pilot @ self.smooth
-        )
+        if self.substrate.any():
+            binned = allowing_for(pilot @ self.weigher.grid.parts(self.substrate), binned)
+        return self.weigher.terms(binned, pilot @ self.in_parts, pilot @ self.smooth)
 
     def deviation(
         self, block: Block, level: np.ndarray, binned: Binned, terms: Terms | HeldTerms

@@ -92,9 +92,8 @@ def independent_fit(
     estimate, mixture = solution.estimate, model.residuals
     assert isinstance(mixture, Mixture)
     if follows_pilot:
-        model = replace(
-            model, residuals=replace(mixture, components=estimate.components(model.basis))
-        )
+        mixture = replace(mixture, components=estimate.components(model.basis))
+        model = replace(model, residuals=mixture)
     source = spectra.source if follows_pilot else spectra.source.for_light_work()
     settler = sweep_of(model, estimate)
     activations, quality = settle_independent(source, settler)

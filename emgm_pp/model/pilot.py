@@ -4,17 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgm_pp.model import pooling
 from emgm_pp.model.binned import Binned
 from emgm_pp.model.blank import Blank
 from emgm_pp.model.floor import CLEARING, rough_floor
 from emgm_pp.model.grid import BINS, NODES, coarser
-from emgm_pp.model.pooling import (
-    LowRankFit,
-    principal_directions,
-    prior_root,
-    signal_shares,
-    typical_covariance,
-)
 from emgm_pp.model.sharp import SharpParts, allowing_for
 from emgm_pp.model.smoothness import Space, space_of
 from emgm_pp.model.terms import Terms
@@ -46,9 +40,8 @@ class Sample(NamedTuple):
         functions = space.functions(weigher.grid.places, weigher.steps)
         in_parts = weigher.grid.parts(functions)
         binned = weigher.binned(block)
-        return cls(
-            block, binned, weigher, rank, space, functions, in_parts, coarser(in_parts, BINS)
-        )
+        in_bins = coarser(in_parts, BINS)
+        return cls(block, binned, weigher, rank, space, functions, in_parts, in_bins)
 
 
 class Backgrounds(NamedTuple):
@@ -60,17 +53,14 @@ class Backgrounds(NamedTuple):
     def seen(self, sample: Sample) -> tuple[Binned, np.ndarray]:
         """Return the spectra as the network is to see them, and the backgrounds in their parts."""
         sharp, grid = self.sharp, sample.weigher.grid
-        background, count = (
-            self.coefficients @ sample.in_parts + sharp.in_parts(grid),
-            sharp.substrates,
-        )
+        background = self.coefficients @ sample.in_parts + sharp.in_parts(grid)
+        count = sharp.substrates
         substrate = sharp.scales[:, :count] @ grid.parts(sharp.shapes[:count]) if count else None
         return allowing_for(substrate, sample.binned), background
 
     def terms(self, sample: Sample, is_set: bool = True) -> Terms:
-        return sample.weigher.terms(
-            *self.seen(sample), sample.space.smooth(self.coefficients), is_set
-        )
+        smooth = sample.space.smooth(self.coefficients)
+        return sample.weigher.terms(*self.seen(sample), smooth, is_set)
 
 
 class Pilot(NamedTuple):
@@ -110,9 +100,8 @@ def start(sample: Sample, substrates: int = 0, blank: Blank | None = None) -> Ba
         pilot = step(sample, state)
         smooth = pilot.backgrounds.coefficients
         noise = weigher.grid.interpolated(sample.binned.scale * pilot.terms.noise_factor)
-        state = Backgrounds(
-            smooth, pilot.sharp.reshaped(block.y - smooth @ sample.functions, noise)
-        )
+        excess = block.y - smooth @ sample.functions
+        state = Backgrounds(smooth, pilot.sharp.reshaped(excess, noise))
     return state
 
 
@@ -130,24 +119,24 @@ def step(sample: Sample, state: Backgrounds) -> Pilot:
 
     activations, coefficients, shares = np.ones((1, 1)), own, np.ones(1)
     if len(own) > 1 or len(sharp.shapes):
-        covariance = typical_covariance(space, own, noise, allowed, first)
+        covariance = pooling.typical_covariance(space, own, noise, allowed, first)
     if len(sharp.shapes):
-        sharp = sharp.rescaled(weight, shift, prior_root(covariance).T @ functions, grid)
+        sharp = sharp.rescaled(weight, shift, pooling.prior_root(covariance).T @ functions, grid)
         shift -= (sharp.scales - state.sharp.scales) @ grid.bins(sharp.shapes)
     if len(own) > 1:
-        found = principal_directions(own, weight, shift, functions, covariance)
-        shares = signal_shares(found.strengths, terms.threshold.mean())
+        found = pooling.principal_directions(own, weight, shift, functions, covariance)
+        shares = pooling.signal_shares(found.strengths, terms.threshold.mean())
         most = min(MOST_COMPONENTS, len(own) - sharp.substrates)
         rank = sample.rank or int(np.clip(np.count_nonzero(shares), 1, most))
         shares = np.append(1, np.maximum(shares[1:rank], _LEAST_SHARE if sample.rank else 0))
         activations, coefficients = found.activations[:, :rank], found.coefficients[:rank]
 
-    amplitudes = space.details(coefficients, noise, allowed) * [
-        first,
-        *[later] * (len(shares) - 1),
-    ]
+    gains = np.array([first, *[later] * (len(shares) - 1)])
+    amplitudes = space.details(coefficients, noise, allowed) * gains
     target, mean = own @ functions + shift, space.constant_part(coefficients)
-    fit = LowRankFit(weight, target, functions, space.kernels, amplitudes, activations, mean)
+    fit = pooling.LowRankFit(
+        weight, target, functions, space.kernels, amplitudes, activations, mean
+    )
     change = np.linalg.solve(fit.system(), fit.imbalance(coefficients).ravel())
     coefficients = coefficients + change.reshape(coefficients.shape)
     activations, precision = fit.best_activations(coefficients, shares)

@@ -117,13 +117,11 @@ class LowRankFit(NamedTuple):
         weighted = self.weight[..., None, :] * components[..., None, :, :]
         curvature = weighted @ components.mT[..., None, :, :]
         own = xp.einsum("...kk->...k", curvature)
-        precision = (
-            xp.exp(xp.log(own + 1e-100).mean(axis=-2)) * (1 - shares) / (shares + 1e-9) + 1e-4
-        )
+        typical = xp.exp(xp.log(own + 1e-100).mean(axis=-2))
+        precision = typical * (1 - shares) / (shares + 1e-9) + 1e-4
         left = self.target - self.activations @ components
         gradient = (weighted * left[..., None, :]).sum(axis=-1)
         gradient = gradient - precision[..., None, :] * self.activations
-        system = curvature + (precision[..., None, :] + 1e-13 * own)[..., None] * xp.eye(
-            own.shape[-1]
-        )
+        diagonal = precision[..., None, :] + 1e-13 * own
+        system = curvature + diagonal[..., None] * xp.eye(own.shape[-1])
         return self.activations + xp.linalg.solve(system, gradient[..., None])[..., 0], precision

@@ -154,10 +154,8 @@ class Record:
     def per_point_pair(self, task: Callable[..., np.ndarray], factor: float) -> list[Any]:
         """Likewise for a task that gives two results at once, as (2, spectra, channels)."""
         restored = partial(_restored, task, self.spectra.cleaner, factor)
-        both, channels = (
-            self._source().map(restored, *self.own_rows(), parts=2),
-            len(self.spectra.x),
-        )
+        both = self._source().map(restored, *self.own_rows(), parts=2)
+        channels = len(self.spectra.x)
         return [both[:, :channels], both[:, channels:]]
 
     def per_spectrum(self, task: Callable[..., Any], *more: np.ndarray) -> np.ndarray:
@@ -180,13 +178,8 @@ class Record:
         places = np.unravel_index(self.chosen, layout.shape[:-1] or (1,))
         picks = {d: xr.Variable(along, at) for d, at in zip(layout.dims[:-1], places, strict=False)}
         coords = layout.coords.to_dataset().isel(picks, missing_dims="ignore").coords
-        return xr.DataArray(
-            array,
-            coords,
-            (*first, *along, layout.dims[-1]),
-            name=name,
-            attrs=layout.attrs_for(name),
-        )
+        dims = (*first, *along, layout.dims[-1])
+        return xr.DataArray(array, coords, dims, name=name, attrs=layout.attrs_for(name))
 
     def wrap_rows(self, array: np.ndarray, name: str) -> Any:
         """Likewise for one value, or one for each component, per spectrum."""

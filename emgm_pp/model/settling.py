@@ -115,6 +115,5 @@ class _Settling:
         of_means = held.noise / np.sqrt(np.maximum(binned.counts / mixture.noise.correlation, 1))
         quality = assess(binned.means(), swept @ self.components, of_means, held.weight)
         lowest, is_settled = np.fmin.reduce(block.y, axis=1), ~np.isin(np.arange(count), moving)
-        return np.column_stack(
-            [pilot, stepped, swept, quality, lowest, band_width, is_settled]
-        ), sums
+        columns = pilot, stepped, swept, quality, lowest, band_width, is_settled
+        return np.column_stack(columns), sums

@@ -28,9 +28,8 @@ class SharpParts(NamedTuple):
         """
         is_substrate = np.arange(len(self.shapes)) < self.substrates
         lower, middle, upper = np.quantile(self.scales, (0.1, 0.5, 0.9), axis=0)
-        variance = np.where(
-            is_substrate, (upper - lower) ** 2 + (middle / 10) ** 2, 1e8 * (1 + upper**2)
-        )
+        narrow, wide = (upper - lower) ** 2 + (middle / 10) ** 2, 1e8 * (1 + upper**2)
+        variance = np.where(is_substrate, narrow, wide)
         return middle * is_substrate, 1 / (variance + 1e-8)
 
     def in_parts(self, grid: Grid) -> np.ndarray | float:

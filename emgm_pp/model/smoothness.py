@@ -84,9 +84,8 @@ class Space:
         apart = self._centres[:, None] - self._centres
         for number, scale in enumerate([shortest, *SCALES[1:]]):
             added = scale**2 - 2 * self._spacing**2  # the bumps have a length scale of their own
-            self.kernels[number, bumps, bumps] = np.exp(
-                -np.minimum(apart**2 / (2 * added + 1e-12), 99)
-            )
+            exponent = np.minimum(apart**2 / (2 * added + 1e-12), 99)
+            self.kernels[number, bumps, bumps] = np.exp(-exponent)
             self.gain_spread[number, :, bumps] = averaging(KNOTS, self._centres, SCALES[number])
 
     def functions(self, places: np.ndarray, steps: tuple[Step, ...] = ()) -> np.ndarray:
@@ -136,10 +135,8 @@ class Space:
         """Return the coefficients of a smooth copy of each curve, on the functions' places."""
         amplitudes = np.append(400 * SCALES**2, 10)[:, None] * np.ones(self.size)
         amplitudes[-1, 1:3] = 0.1
-        covariance, middle = (
-            covariance_of(amplitudes, self.kernels),
-            np.median(curves, axis=-1, keepdims=True),
-        )
+        covariance = covariance_of(amplitudes, self.kernels)
+        middle = np.median(curves, axis=-1, keepdims=True)
         system = np.eye(self.size) + covariance @ functions @ functions.T
         coefficients = np.linalg.solve(system, covariance @ (functions @ (curves - middle).T)).T
         coefficients[:, :1] += middle

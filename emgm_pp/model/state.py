@@ -94,12 +94,8 @@ def extend(state: State, spectra: Spectra, options: Options, progress: Progress)
         activations, quality = settle_independent(spectra.source, settler)
         pilot = activations
     held = tuple(ScalarPrior("held", value) for value in estimate.mixture)
-    model = replace(
-        state.model,
-        priors=replace(priors, mixture=held),
-        pilot=pilot[:, : state.model.pilot.shape[1]],
-        fixed_components=True,
-    )
+    priors, pilot = replace(priors, mixture=held), pilot[:, : state.model.pilot.shape[1]]
+    model = replace(state.model, priors=priors, pilot=pilot, fixed_components=True)
     start = replace(estimate, activations=activations)
     # Tighter, so that a spectrum's result does not show which others it came with.
     stopping: dict = options.stopping | {"tolerance": 1e-4 * options.tolerance}
@@ -108,7 +104,6 @@ def extend(state: State, spectra: Spectra, options: Options, progress: Progress)
         spectra.source, model, start, **stopping, first_sweep=first_sweep, on_sweep=on_sweep
     )
     # The components are as well known as the spectra that they came from made them.
-    solution = solution._replace(
-        sums=state.solution.sums, converged=solution.converged and is_settled
-    )
+    converged = solution.converged and is_settled
+    solution = solution._replace(sums=state.solution.sums, converged=converged)
     return replace(state, model=model, solution=solution, quality=quality)

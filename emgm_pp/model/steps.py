@@ -85,8 +85,7 @@ def _profile(spectrum: np.ndarray, places: np.ndarray, low: float, high: float) 
     step, spread = Step(centre, slack / 8), np.linspace(-1, 1, _TRIED)
     for narrowing in 0.5 ** np.arange(_TRIED):
         centres, factors = np.meshgrid(slack * narrowing * spread, 6.0 ** (narrowing * spread))
-        cost, step = best_of(
-            step.centre + centres.ravel(), np.minimum(step.width * factors.ravel(), slack)
-        )
+        widths = np.minimum(step.width * factors.ravel(), slack)
+        cost, step = best_of(step.centre + centres.ravel(), widths)
     # A width is one more parameter, and must explain more than noise would.
     return step if cost * (1 + 10 / len(y)) < sudden_cost else sudden

@@ -83,17 +83,15 @@ class Terms:
         """How far above the present background it tells it to be."""
         xp, weights = self._xp, self._level_weights
         level = (weights * self._levels).sum(axis=-2) / weights.sum(axis=-2)
-        peak = xp.sinh(self._bounded(self.of_bins[..., OFFSET, :])) + xp.sinh(
-            self._spread(PEDESTAL)
-        )
+        offset, pedestal = self._bounded(self.of_bins[..., OFFSET, :]), self._spread(PEDESTAL)
+        peak = xp.sinh(offset) + xp.sinh(pedestal)
         return level * self._scale - peak * self.noise / 2
 
     @cached_property
     def log_gains(self) -> tuple[Any, Any]:
         """Of the prior's amplitudes at the knots: the first component's, and the others'."""
-        first, later = (
-            self._bounded(2 * self.of_knots[..., p, :]) for p in (FIRST_GAINS, LATER_GAINS)
-        )
+        first = self._bounded(2 * self.of_knots[..., FIRST_GAINS, :])
+        later = self._bounded(2 * self.of_knots[..., LATER_GAINS, :])
         return first, first + later
 
     @cached_property

@@ -60,6 +60,5 @@ class Weigher:
         if is_set or company is None:
             company = Company.of(binned, residuals, is_alone=not is_set)
         outputs = self.network(*network_inputs(binned, residuals, smooth, company, self._knowledge))
-        return Terms(
-            outputs, residuals.levels, binned.counts.astype("f4"), binned.scale.astype("f4")
-        )
+        counts, scale = binned.counts.astype("f4"), binned.scale.astype("f4")
+        return Terms(outputs, residuals.levels, counts, scale)

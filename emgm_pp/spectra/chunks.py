@@ -36,11 +36,8 @@ class DaskSource:
         self.cleaner, self.shape = cleaner, values.shape
         self._is_flawed = np.ones(len(values), dtype=bool) if is_flawed is None else is_flawed
         self._sample: tuple[np.ndarray, MemorySource] | None = None
-        self._arrays = (
-            values.rechunk(self.chunks),
-            self._beside_values(mask, shape),
-            self._beside_values(noise, shape),
-        )
+        beside = (self._beside_values(array, shape) for array in (mask, noise))
+        self._arrays = (values.rechunk(self.chunks), *beside)
 
     def for_light_work(self) -> "DaskSource":
         return self

@@ -141,14 +141,8 @@ def prepare(
         values = np.array(np.ma.getdata(values), order="C")
     elif np.ma.isMaskedArray(values._meta):
         values = values.map_blocks(np.ma.getdata)
-    spectra = Spectra(
-        values.reshape(-1, len(axis)),
-        mask,
-        checked_noise(noise, layout),
-        axis,
-        layout,
-        Cleaner(sorting_order(axis), sign, screen),
-    )
+    noise, cleaner = checked_noise(noise, layout), Cleaner(sorting_order(axis), sign, screen)
+    spectra = Spectra(values.reshape(-1, len(axis)), mask, noise, axis, layout, cleaner)
     if not is_lazy(values):
         reasons, _ = spectra.source.for_light_work().reduce(lambda block: (block.reasons, ()))
         spectra = replace(spectra, reasons=reasons)
@@ -189,16 +183,9 @@ def prepare_like(known: Spectra, y: Any, x: Any, mask: Any, exclude: Any, noise:
         )
     if x is None and not (isinstance(y, xr.DataArray) and y.dims[-1] in y.coords):
         x = known.x
-    new = prepare(
-        y,
-        x,
-        mask=mask,
-        exclude=exclude,
-        noise="auto" if noise is None else noise,
-        sign=np.sign(known.cleaner.unit),
-        screen=known.cleaner.find_faults,
-        like=known.cleaner,
-    )
+    like, noise = known.cleaner, "auto" if noise is None else noise
+    alike: dict = {"like": like, "sign": np.sign(like.unit), "screen": like.find_faults}
+    new = prepare(y, x, mask=mask, exclude=exclude, noise=noise, **alike)
     apart = np.abs(new.sorted_x - known.sorted_x).max()
     if apart > 0.05 * np.ptp(known.x) / len(known.x):
         raise ValueError(

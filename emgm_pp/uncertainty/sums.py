@@ -39,11 +39,8 @@ class SumErrors(BackgroundErrors):
         self, block: Block, activations: np.ndarray, pilot: np.ndarray, lowest: np.ndarray
     ) -> Corrected:
         noise, background = self.mixture.noise, np.maximum(activations @ self.components, lowest)
-        y, ones, rest = (
-            block.y - background,
-            np.ones(block.y.shape),
-            (activations, noise.correlation),
-        )
+        y, ones = block.y - background, np.ones(block.y.shape)
+        rest = activations, noise.correlation
         peaks = np.fmax(y, 0)
         if self.local:
             weigher, (terms, _, deviation) = self.local.weigher, self.local.seen(block, pilot)
@@ -53,10 +50,8 @@ class SumErrors(BackgroundErrors):
                 variance += self._gain(background, variance, counting) * peaks
             shapes, sizes = waves(weigher.grid.places), wave_sizes(terms.error_scale)
             is_set = weigher.company is not None and weigher.company.size > 1
-            root, own = (
-                sizes[..., None] * np.eye(WAVES),
-                1 / (1 + is_set * np.exp(terms.common_odds)),
-            )
+            root = sizes[..., None] * np.eye(WAVES)
+            own = 1 / (1 + is_set * np.exp(terms.common_odds))
             return Corrected(y, variance, share, self.reach_of(terms), shapes, root, own, *rest)
         variance = self.parameters[0] ** 2 * self.mixture.noise_variance(block, pilot) * ones
         if noise.law.follows_level:

@@ -12,16 +12,9 @@ import numpy as np
 
 from emgm_pp import __version__
 from emgm_pp.files.reading.options import require
-from emgm_pp.files.saved import codec, variables, version_1, version_2
+from emgm_pp.files.saved import codec, schema, variables, version_1, version_2
 from emgm_pp.files.saved.labels import read_labels
-from emgm_pp.files.saved.schema import (
-    FORMAT,
-    FORMAT_VERSION,
-    GROUP,
-    MANIFEST,
-    PER_POINT_RESULTS,
-    fit_from,
-)
+from emgm_pp.files.saved.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
 from emgm_pp.model.record import Record
 from emgm_pp.options import in_shell, whole_number
 from emgm_pp.spectra.blocks import Block
@@ -114,7 +107,7 @@ def _read_fit(path: Path, file: h5py.File, version: int, chunks: int | str | Non
         entries = {name: decode(node) for name, node in manifest["entries"].items()}
     if version < 3:
         entries = version_2.migrated(entries)
-    x, (state, options, findings) = entries["x"], fit_from(entries)
+    x, (state, options, findings) = entries["x"], schema.fit_from(entries)
     expected = (len(state.solution.estimate.activations), len(x))
     if (np.prod(shape[:-1]), shape[-1]) != expected:
         raise ValueError(f"its data have shape {shape}, but its fit is of {expected}")

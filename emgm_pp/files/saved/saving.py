@@ -9,16 +9,10 @@ import numpy as np
 from emgm_pp import __version__
 from emgm_pp.files.atomic import new_netcdf, replacing
 from emgm_pp.files.destination import require_file_apart
+from emgm_pp.files.saved import schema
 from emgm_pp.files.saved.codec import encode_entry
 from emgm_pp.files.saved.labels import shown_attrs, write_labels
-from emgm_pp.files.saved.schema import (
-    FORMAT,
-    FORMAT_VERSION,
-    GROUP,
-    MANIFEST,
-    PER_POINT_RESULTS,
-    entries_of,
-)
+from emgm_pp.files.saved.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
 from emgm_pp.files.saved.variables import Check, create, fill
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.screen import REASONS
@@ -81,7 +75,7 @@ def _write_state(group: Any, record: Record, layout: dict[str, Any], check: Chec
     given = {"mask": spectra.mask, "noise": spectra.noise}
     arrays = {name: array for name, array in given.items() if array is not None}
     manifest: dict[str, Any] = {"layout": layout, "given": list(arrays)}
-    entries = entries_of(record).items()
+    entries = schema.entries_of(record).items()
     manifest["entries"] = {name: encode_entry(value, name, arrays) for name, value in entries}
     arrays[MANIFEST] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     for name, array in arrays.items():

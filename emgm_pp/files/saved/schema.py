@@ -29,15 +29,8 @@ GROUP = "emgm_state"
 MANIFEST = "manifest"  # JSON, in that group: every entry but the arrays, and where those are
 
 PER_POINT_RESULTS = ("background", "corrected", "peak_probability")
-TAKEN_NAMES = (
-    GROUP,
-    "data",
-    *PER_POINT_RESULTS,
-    "set_aside",
-    "components",
-    "activations",
-    "component",
-)
+_RESULTS = (*PER_POINT_RESULTS, "set_aside", "components", "activations")
+TAKEN_NAMES = (GROUP, "data", "component", *_RESULTS)
 
 Entries = dict[str, Any]
 
@@ -95,22 +88,18 @@ def entries_of(record: Record) -> Entries:
         more = network_entries(weigher.network) | {
             "weigher.steps": tuple(map(tuple, weigher.steps))
         }
-    return (
-        more
-        | {
-            "x": spectra.x,
-            "unit": spectra.cleaner.unit,
-            "screen": spectra.cleaner.find_faults,
-            "ray_rule": spectra.cleaner.ray_rule,
-            "survey": spectra.survey,
-            "priors.scalars": tuple(tuple(prior) for prior in state.model.priors.mixture),
+    for section, holder in holders.items():
+        more |= {
+            f"{section}.{name}": getattr(holder, at) for name, at in _SECTIONS[section].items()
         }
-        | {
-            f"{section}.{name}": getattr(holder, attribute)
-            for section, holder in holders.items()
-            for name, attribute in _SECTIONS[section].items()
-        }
-    )
+    return more | {
+        "x": spectra.x,
+        "unit": spectra.cleaner.unit,
+        "screen": spectra.cleaner.find_faults,
+        "ray_rule": spectra.cleaner.ray_rule,
+        "survey": spectra.survey,
+        "priors.scalars": tuple(tuple(prior) for prior in state.model.priors.mixture),
+    }
 
 
 def network_entries(network: Network) -> Entries:
