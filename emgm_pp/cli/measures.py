@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from emgm_pp.cli.listing import AREAS, LINES, VALUES
 from emgm_pp.cli.names import cell_text, column_names, given_names
 from emgm_pp.cli.tables import position_columns
-from emgm_pp.lines.table import checked_positions
+from emgm_pp.lines.checks import checked_positions
 from emgm_pp.options import BAND
 from emgm_pp.result import BackgroundFit
 from emgm_pp.uncertainty.areas import Area, trapezoid_weights

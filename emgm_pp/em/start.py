@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.optimise import Solution, optimise
@@ -19,6 +18,8 @@ NO_MIXTURE = (ScalarPrior("held", 1.0), ScalarPrior("held", 1.0), ScalarPrior("h
 
 def lower_envelope(sample: Source, basis: np.ndarray) -> np.ndarray:
     """Return each spectrum's coefficients after repeatedly clipping what stands above its fit."""
+    from scipy.ndimage import minimum_filter1d  # slow to import, and the default needs none of it
+
     starts = np.arange(0, len(basis), max(1, len(basis) // 1024))  # only smooth things matter here
     sums, cells = np.add.reduceat(basis, starts), np.diff(starts, append=len(basis))
     means = np.ascontiguousarray(sums.T / cells)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from emgm_pp.lines import presence
+from emgm_pp.lines.checks import MOST_LINES
 from emgm_pp.lines.finding import candidates, linked
 from emgm_pp.lines.least_squares import AREA, LOG_WIDTH, POSITION, heights, plan_of, profiles
 from emgm_pp.lines.presence import ASKED, DETECTED, FOREIGN, OWN, RESOLVED
@@ -12,7 +13,6 @@ from emgm_pp.maths.filters import bridged
 from emgm_pp.spectra.validation import spacing_of
 from emgm_pp.uncertainty.sums import Corrected
 
-MOST_LINES = 300
 SAMPLE = 24  # spectra
 
 _ROUNDS = 3

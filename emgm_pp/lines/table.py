@@ -1,14 +1,14 @@
 """The lines of every spectrum of a fit, as a table in the user's units."""
 
 import warnings
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from emgm_pp.lines.catalogue import MOST_LINES, SAMPLE, catalogue
+from emgm_pp.lines.catalogue import SAMPLE, catalogue
+from emgm_pp.lines.checks import QUANTITIES, checked_positions
 from emgm_pp.lines.least_squares import (
     AREA,
     LOG_WIDTH,
@@ -26,7 +26,6 @@ from emgm_pp.spectra.blocks import Block, MemorySource, serial_blas
 from emgm_pp.spectra.validation import spacing_of
 from emgm_pp.uncertainty.sums import Corrected, SumErrors
 
-QUANTITIES = ("position", "width", "height", "area", "lorentzian")
 _MOST_STEPS = 40
 
 
@@ -61,38 +60,6 @@ def line_table(record: Record, at: Any, shared: bool) -> xr.Dataset:
     order = (*(name + end for name in QUANTITIES for end in ("", "_error")), "detected")
     coords = layout.coords_over(layout.dims[:-1]) | {"line": labels}
     return xr.Dataset({name: (dims, table[name].reshape(shape)) for name in order}, coords)
-
-
-def flat_lines(record: Record, table: Any) -> dict[str, np.ndarray]:
-    """Return the columns of a table that `line_table` gave, as (spectra, lines)."""
-    dims, shape = record.spectra.layout.dims[:-1], record.spectra.layout.shape[:-1]
-    if not (isinstance(table, xr.Dataset) and {*QUANTITIES} <= {*table}):
-        raise ValueError("lines must be what this fit's lines() returned")
-    table = table if "line" in table.dims else table.expand_dims("line")
-    if tuple(table.sizes.get(dim) for dim in dims) != shape:
-        raise ValueError("the lines belong to other spectra: their shapes differ")
-    flat = len(record.spectra.values), table.sizes["line"]
-    return {str(name): a.transpose(*dims, "line").values.reshape(flat) for name, a in table.items()}
-
-
-def checked_positions(at: Any, x: np.ndarray) -> tuple[list | None, np.ndarray | None]:
-    if at is None:
-        return None, None
-    names, given = (list(at), list(at.values())) if isinstance(at, Mapping) else (None, at)
-    try:
-        positions = np.atleast_1d(np.asarray(given, dtype=float))
-    except (TypeError, ValueError):
-        positions = np.empty(0)
-    if positions.ndim > 1 or not 0 < len(positions) <= MOST_LINES:
-        raise ValueError(
-            f"give 1 to {MOST_LINES} positions of lines, or a dict of them, not {at!r:.80}"
-        )
-    for position in positions:
-        if not x[0] <= position <= x[-1]:
-            raise ValueError(f"the line at {position:g} is outside the axis, {x[0]:g} to {x[-1]:g}")
-        if np.sum(positions == position) > 1:
-            raise ValueError(f"the line at {position:g} is given twice")
-    return names, positions
 
 
 def _of_block(

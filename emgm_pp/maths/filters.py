@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import convolve1d, grey_opening
+from numpy.lib.stride_tricks import sliding_window_view
 
 from emgm_pp.maths.jit import OutRows, Rows, kernel
 
@@ -55,14 +55,14 @@ def _fill_roughness(rows: Rows, lag: int, out: OutRows) -> None:
 def blurred(row: np.ndarray, lags: Sequence[int], side: float = 0.25) -> np.ndarray:
     """Mix in a share `side` of the values each lag away on either side, reflected at the ends."""
     for lag in lags:
-        weights = np.zeros(2 * min(lag, len(row) // 2) + 1)
-        weights[:: len(weights) // 2] = side, 1 - 2 * side, side
-        row = convolve1d(row, weights)
+        padded = np.pad(row, min(lag, len(row) // 2), "symmetric")
+        row = (1 - 2 * side) * row + side * (padded[: len(row)] + padded[-len(row) :])
     return row
 
 
 def opened(rows: np.ndarray, half: int) -> np.ndarray:
     """Level whatever stands up for under 2 half + 1 places, but for a rise to an end."""
     half = min(half, rows.shape[1])
-    walled = np.pad(rows, ((0, 0), (half, half)), constant_values=np.inf)
-    return grey_opening(walled, (1, 2 * half + 1), mode="nearest")[:, half : half + rows.shape[1]]
+    walled = np.pad(rows.T, ((2 * half, 2 * half), (0, 0)), constant_values=np.inf)
+    floors = sliding_window_view(walled, 2 * half + 1, axis=0).min(axis=-1)
+    return sliding_window_view(floors, 2 * half + 1, axis=0).max(axis=-1).T

@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.special import log_ndtr, ndtr
 
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import serial_blas
@@ -54,7 +53,7 @@ def residuals(record: Record, ax: Axes | None = None) -> Axes:
     ax.set(xlim=edges[[0, -1]], ylim=(observed[observed > 0].min() / 2, 2 * observed.max()))
     ax.set_title(
         f"{len(rows)} {'spectrum' if len(rows) == 1 else 'spectra'}: {np.mean(z < -3):.2%} of "
-        f"points below −3; noise alone gives at most {ndtr(-3):.2%}",
+        f"points below −3; noise alone gives at most 0.13%",
         loc="left",
         fontsize="medium",
     )
@@ -77,6 +76,8 @@ def _standardised(record: Record, rows: np.ndarray) -> list[np.ndarray]:
 
 def _count_below(z: float, lam: np.ndarray, eps: np.ndarray) -> tuple[float, float]:
     """Return the expected number of points below `z` as noise, and as peaks."""
+    from scipy.special import log_ndtr, ndtr  # slow to import, and no other plot needs it
+
     lam = np.minimum(lam, 1e4)  # beyond, the exponents cancel badly
     lifted = np.exp(lam * (lam / 2 - z) + log_ndtr(z - lam))
     return ndtr(z) * np.sum(1 - eps), eps @ (ndtr(z) - lifted)

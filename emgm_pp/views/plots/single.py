@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from emgm_pp.lines.table import flat_lines
+from emgm_pp.lines.checks import flat_lines
 from emgm_pp.maths.line_shape import line_shape
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.screen import KEPT, MASKED, REASONS

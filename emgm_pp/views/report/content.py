@@ -11,7 +11,7 @@ import numpy as np
 from emgm_pp import __version__
 from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.phrases import listing
-from emgm_pp.lines.table import flat_lines
+from emgm_pp.lines.checks import flat_lines
 from emgm_pp.model.record import Record
 from emgm_pp.options import BAND, spelled
 from emgm_pp.spectra.screen import REASONS
