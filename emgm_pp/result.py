@@ -55,7 +55,7 @@ class BackgroundFit:
 
     @property
     def noise(self) -> Any:
-        """The noise's standard deviation, like `y`: at the background's level, not at a peak's."""
+        """The noise's standard deviation, like `y`, at the background's level and not a peak's."""
         return self._record.wrap(bands.noise(self._record), "noise")
 
     @cached_property
@@ -69,7 +69,7 @@ class BackgroundFit:
 
     @cached_property
     def flags(self) -> Any:
-        """Integers like `y`: 0 for a point that was fitted, or why it was set aside.
+        """Integers like `y`, which are 0 where a point was fitted, or say why it was set aside.
 
         1 is masked, 2 not finite, 3 in an empty spectrum, 4 zero padding, 5 saturated, 6 a dead
         pixel, 7 a cosmic ray, and 8 a dummy value.
@@ -101,7 +101,7 @@ class BackgroundFit:
 
     @cached_property
     def activations(self) -> Any:
-        """Shape (..., components): how much of each component each spectrum holds.
+        """How much of each component each spectrum holds, of shape (..., components).
 
         ``activations @ components`` is the background, or for data with no negative value, as
         much of it as lies above zero.
@@ -115,7 +115,7 @@ class BackgroundFit:
 
     @property
     def lam(self) -> float:
-        """The exponential's rate: one over the mean height of a peak's points, in 1 / `y`."""
+        """The exponential's rate, which is one over the mean height of a peak's points."""
         return self._record.scalars["lam"]
 
     @property

@@ -52,9 +52,12 @@ def test_the_stub_names_all_that_is_public():
 
 
 @pytest.mark.slow
-def test_a_type_checker_follows_a_users_program():
-    program = "import emgm_pp as emgm; reveal_type(emgm.fit_background([1.0]).rank); emgm.fit"
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", "-c", program]
+def test_a_type_checker_follows_a_users_program(tmp_path):
+    program = tmp_path / "program.py"
+    program.write_text(
+        "import emgm_pp as emgm\nreveal_type(emgm.fit_background([]).rank)\nemgm.fit"
+    )
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", program]
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[1])
     assert re.search(r'Revealed type is "(builtins\.)?int"', done.stdout)
     assert 'has no attribute "fit"' in done.stdout

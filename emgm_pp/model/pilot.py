@@ -17,7 +17,7 @@ from emgm_pp.spectra.blocks import Block
 
 MOST_COMPONENTS = 12
 MOST_REPEATS = 40
-SETTLED = 0.05  # the RMS change in a step, as a share of the band's reach
+_SETTLED = 0.05  # the RMS change in a step, as a share of the band's reach
 _RESHAPINGS = 4
 _LEAST_SHARE = 0.1  # of signal, in a component that the user's rank asks for
 
@@ -156,7 +156,7 @@ def settled(sample: Sample, state: Backgrounds) -> Pilot:
         stride = pilot.backgrounds.coefficients - state.coefficients
         moved = coarser(pilot.backgrounds.seen(sample)[1] - state.seen(sample)[1], BINS)
         change = moved / pilot.terms.band.mean(axis=1)
-        if np.mean(change**2) < SETTLED**2:
+        if np.mean(change**2) < _SETTLED**2:
             return pilot._replace(is_settled=True)
         share = next_share(share, np.vdot(change, before))
         state, before = Backgrounds(state.coefficients + share * stride, pilot.sharp), change

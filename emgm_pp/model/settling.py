@@ -14,16 +14,17 @@ from emgm_pp.em.sweep import Sums, Sweep
 from emgm_pp.model.binned import Binned
 from emgm_pp.model.grid import BINS, coarser
 from emgm_pp.model.local import LocalMixture
-from emgm_pp.model.pilot import MOST_REPEATS, SETTLED, next_share
+from emgm_pp.model.pilot import MOST_REPEATS, next_share
 from emgm_pp.model.terms import HeldTerms, Terms
 from emgm_pp.spectra.blocks import Block, Source
 from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.sampling import REPRESENTATIVES
 
 _PROBED = 12  # spectra
-# In a large set, a step that is this small beside both the band and the noise is the last. That
-# saves many spectra all but one pass of the network.
-_SMALL = 0.5
+# A spectrum's last step is under the first of these, as a share of its band. In a large set that
+# settles quickly, it is under the second, beside the noise too; most then need one pass alone.
+_LAST_STEP, _LAST_STEP_IF_QUICK = 0.02, 0.5
+_QUICK = 0.15  # of a step: what it leaves for the next
 
 
 class Settled(NamedTuple):
@@ -68,16 +69,20 @@ class _Settling:
 
     mixture: LocalMixture
     settler: Sweep
-    offset: np.ndarray | None = None  # in a large set: from the `first_fit` to the usual outcome
+    offset: np.ndarray | float = 0.0  # from the `first_fit` to the usual outcome
+    is_quick: bool = False
 
     @cached_property
     def components(self) -> np.ndarray:
         return coarser(self.mixture.in_parts, BINS)
 
     def suited_to(self, block: Block) -> "_Settling":
+        """Try two steps on a few spectra of a large set."""
         binned = self.mixture.weigher.binned(block)
-        _, steps, _ = self.step(binned, first_fit(self.mixture, self.settler.precision, binned))
-        return replace(self, offset=np.median(steps, axis=0))
+        low = first_fit(self.mixture, self.settler.precision, binned)
+        _, steps, first = self.step(binned, low)
+        left = np.linalg.norm(self.step(binned, low + steps)[2]) / np.linalg.norm(first)
+        return replace(self, offset=np.median(steps, axis=0), is_quick=bool(left < _QUICK))
 
     def step(self, binned: Binned, pilot: np.ndarray) -> tuple[Terms, np.ndarray, np.ndarray]:
         """Return the terms, the step that they call for, and its effect as a share of the band."""
@@ -91,9 +96,8 @@ class _Settling:
 
     def __call__(self, block: Block, starts: np.ndarray) -> tuple[np.ndarray, Sums]:
         mixture, binned = self.mixture, self.mixture.weigher.binned(block)
-        low, is_large = first_fit(mixture, self.settler.precision, binned), self.offset is not None
-        pilot = np.where(np.isnan(starts), low + self.offset if is_large else low, starts)
-        count = len(pilot)
+        low = first_fit(mixture, self.settler.precision, binned) + self.offset
+        pilot, count = np.where(np.isnan(starts), low, starts), len(starts)
         held = HeldTerms(*np.empty((len(HeldTerms._fields), count, BINS), np.float32))
         moving, shares, steps = np.arange(count), np.ones(count), np.zeros(pilot.shape)
         band_width, before = np.zeros(count), np.zeros((count, BINS))
@@ -106,8 +110,8 @@ class _Settling:
             band_width[moving] = np.sqrt(np.mean((terms.band.sum(1) / terms.noise) ** 2, axis=1))
             shares[moving] = next_share(shares[moving], np.vecdot(change, before[moving]))
             before[moving] = change
-            small = np.maximum(is_large * _SMALL / np.maximum(band_width[moving] / 2, 1), SETTLED)
-            moving = moving[~(np.mean(change**2, axis=1) < small**2)]
+            quick = self.is_quick * _LAST_STEP_IF_QUICK / np.maximum(band_width[moving] / 2, 1)
+            moving = moving[~(np.mean(change**2, axis=1) < np.maximum(quick, _LAST_STEP) ** 2)]
             if not moving.size:
                 break
         points, stepped = mixture.points_of(block, pilot, binned, held), pilot + steps

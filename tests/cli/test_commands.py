@@ -62,7 +62,7 @@ def test_the_error_column_or_a_number_can_be_the_noise(run, table, spectra):
 
 
 def test_a_fit_that_did_not_converge_is_written_and_says_so_once(run):
-    done = run("fit in.csv -o out --max-sweeps 1")
+    done = run("fit in.csv -o out --max-sweeps 1 --tolerance 1e-14")
     assert done.status == 3
     assert "NOT converged" in done.out
     assert done.err.startswith("emgm: warning: the fit did not converge")
