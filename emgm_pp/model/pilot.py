@@ -7,7 +7,7 @@ import numpy as np
 from emgm_pp.model import pooling
 from emgm_pp.model.binned import Binned
 from emgm_pp.model.blank import Blank
-from emgm_pp.model.floor import CLEARING, rough_floor
+from emgm_pp.model.floor import rough_floor
 from emgm_pp.model.grid import BINS, NODES, coarser
 from emgm_pp.model.sharp import SharpParts, allowing_for
 from emgm_pp.model.smoothness import Space, space_of
@@ -79,7 +79,9 @@ class Pilot(NamedTuple):
         return Backgrounds(self.activations @ self.coefficients, self.sharp)
 
 
-def start(sample: Sample, substrates: int = 0, blank: Blank | None = None) -> Backgrounds:
+def start(
+    sample: Sample, substrates: int = 0, blank: Blank | None = None, is_low: bool = False
+) -> Backgrounds:
     weigher, block = sample.weigher, sample.block
     blank = blank or Blank.none(block.y.shape[1])
     sharp = SharpParts(blank.values, blank.rough_scales(block), 0, blank.values[:0])
@@ -88,7 +90,7 @@ def start(sample: Sample, substrates: int = 0, blank: Blank | None = None) -> Ba
         parts = sample.binned.parts - sharp.in_parts(weigher.grid)
         known = weigher.peak_width, weigher.length_scale, bool(weigher.anchors)
         # Humps that are left over the floor would be taken for part of a substrate.
-        floor = rough_floor(parts, *known, CLEARING / 3 if substrates else CLEARING)
+        floor = rough_floor(parts, *known, is_low and not substrates)
         return sample.space.nearest(sample.in_bins, floor)
 
     if substrates:

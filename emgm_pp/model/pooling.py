@@ -12,7 +12,7 @@ from emgm_pp.maths.cells import weighted_products
 from emgm_pp.maths.pairs import pair_products, pairs_of
 from emgm_pp.model.smoothness import Space, covariance_of
 
-_CLEAR = 1.5  # times what noise could give: weaker components change little, and cost much
+_CLEAR = 1.8  # times what noise could give: weaker components change little, and cost much
 
 
 class Directions(NamedTuple):

@@ -11,6 +11,7 @@ from emgm_pp.options import MOST_STEPS
 
 _SUDDEN = 1e-7  # a width that no channel lies within
 _POSSIBLE, _LIKELY = -3.5, 0.5  # log odds; between them, only a plain jump counts
+_PAST_A_PEAK = 0.03  # of the axis
 _TRIED = 7  # places, and widths, in each round of the search
 
 
@@ -61,7 +62,8 @@ def _profile(spectrum: np.ndarray, places: np.ndarray, low: float, high: float) 
     nearest = np.sort(np.abs(places - centre))[min(_TRIED, len(places) - 1)]
     near = np.abs(places - centre) <= max(2.5 * slack, nearest)
     t, y = places[near], spectrum[near]
-    lower, upper = sorted(np.median(side) for side in np.array_split(y, 4)[::3])
+    around = spectrum[np.abs(places - centre) <= max(2.5 * slack, nearest, _PAST_A_PEAK)]
+    lower, upper = sorted(np.median(side) for side in np.array_split(around, 4)[::3])
     if y.max() > 3 * upper - 2 * lower + 6 * np.median(np.abs(np.diff(y))):
         # A peak hides the profile, but a sudden jump still shows in the third differences.
         kinks = np.abs(np.diff(y, 3))

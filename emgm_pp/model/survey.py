@@ -7,7 +7,7 @@ from emgm_pp.maths.filters import bridged
 from emgm_pp.model.blank import Blank
 from emgm_pp.model.grid import Grid
 from emgm_pp.model.network import shipped_network
-from emgm_pp.model.pilot import Pilot, Sample, settled, start, step
+from emgm_pp.model.pilot import Pilot, Sample, settled, start
 from emgm_pp.model.steps import find_steps
 from emgm_pp.model.weighing import Weigher
 from emgm_pp.options import Options
@@ -47,11 +47,10 @@ def dip_odds(spectra: Spectra, sample: Sample) -> float:
 
 def pilot_fit(sample: Sample, options: Options, blank: Blank) -> tuple[Sample, Pilot]:
     """Return the sample with any steps in its background, and its fit."""
-    first = step(sample, start(sample, options.substrate, blank))
     if options.steps != () and options.peaks == "local":
-        mean = (bridged(sample.block.y) - first.sharp.scales @ first.sharp.shapes).mean(axis=0)
-        odds = first.terms.step_odds.mean(axis=0)
+        state = start(sample, blank=blank)
+        mean = (bridged(sample.block.y) - state.sharp.scales @ blank.values).mean(axis=0)
+        odds = state.terms(sample).step_odds.mean(axis=0)
         if steps := find_steps(odds, mean, sample.weigher.grid, options.steps):
             sample = Sample.of(sample.block, replace(sample.weigher, steps=steps), sample.rank)
-            return sample, settled(sample, start(sample, options.substrate, blank))
-    return sample, settled(sample, first.backgrounds)
+    return sample, settled(sample, start(sample, options.substrate, blank, is_low=True))

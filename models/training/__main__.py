@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -21,8 +22,19 @@ from .step import Batch
 SCENES = {1: 60_000, 3: 4_200, 12: 2_100, 48: 750}  # by their number of spectra
 SET_SIZES = (2, 3, 6, 12, 24, 6, 12, 48)
 ALONE, IN_SETS = 48, 24  # spectra in each step
-RENEWAL = 0.18  # the chance that a scene makes way for a new one after a step
-RATE = 5e-3
+
+
+class Stage(NamedTuple):
+    """A run of steps, over which the learning rate falls to nothing."""
+
+    steps: int
+    rate: float
+    renewal: float  # the chance that a scene makes way for a new one after a step
+    consistency: float  # the weight of that loss
+
+
+# The second lets fits run for longer. The mean of the two outcomes is steadier than either.
+STAGES = (Stage(30_000, 5e-3, 0.18, 0.6), Stage(7_000, 2.5e-3, 0.1, 0.1))
 
 
 class Pool:
@@ -40,12 +52,12 @@ class Pool:
         examples = self.examples.take(self.scenes[self.drawn], self.spectra)
         return Batch(examples, self.coefficients[self.drawn])
 
-    def keep(self, coefficients: np.ndarray) -> None:
+    def keep(self, coefficients: np.ndarray, renewal: float) -> None:
         drawn = self.drawn
         self.coefficients[drawn], self.ages[drawn] = coefficients, self.ages[drawn] + 1
         is_spent = self.examples.is_upside_down[self.scenes[drawn], 0] > 0
         is_spent |= ~(np.abs(coefficients).max(axis=(1, 2)) < 1e9)
-        spent = drawn[is_spent | (self.rng.random(len(drawn)) < RENEWAL)]
+        spent = drawn[is_spent | (self.rng.random(len(drawn)) < renewal)]
         self.scenes[spent] = self.rng.integers(len(self.examples.start), size=len(spent))
         self.coefficients[spent] = self.examples.start[self.scenes[spent], : self.spectra]
         self.ages[spent] = 0
@@ -64,7 +76,9 @@ def simulated(seed: int, spectra: int, folder: Path) -> Examples:
     return Examples(*(np.load(path) for path in paths))
 
 
-def learn(network: Network, pools: list[Pool], record: dict[str, list[float]]) -> None:
+def learn(
+    network: Network, pools: list[Pool], stage: Stage, record: dict[str, list[float]]
+) -> None:
     """Step a batch from each pool, and leave the gradient in the network."""
     batches = [pool.draw() for pool in pools]
     inputs = zip(*(batch.inputs for batch in batches), strict=True)
@@ -75,11 +89,12 @@ def learn(network: Network, pools: list[Pool], record: dict[str, list[float]]) -
         terms = batch.terms(tuple(own))
         coefficients = batch.stepped(terms)
         background = coefficients @ torch.from_numpy(batch.functions)
-        for name, loss in losses(batch, terms, background, pool.ages[pool.drawn]).items():
+        ages = pool.ages[pool.drawn]
+        for name, loss in losses(batch, terms, background, ages, stage.consistency).items():
             # The spectra of a set say much the same, so a set counts for fewer than their number.
             total = total + loss.sum() * pool.spectra**0.7 / ALONE
             record[name + " of sets" * (pool.spectra > 1)].append(loss.nanmean().item())
-        pool.keep(coefficients.detach().numpy())
+        pool.keep(coefficients.detach().numpy(), stage.renewal)
     total.backward()
     # No one spectrum may steer a whole step.
     gradients = [part.grad.nan_to_num(0, 0, 0) for part in cut]
@@ -88,9 +103,10 @@ def learn(network: Network, pools: list[Pool], record: dict[str, list[float]]) -
     torch.autograd.backward(outputs, [factors * gradient for gradient in gradients])
 
 
-def train(examples: dict[int, Examples], steps: int, seed: int, checkpoint: Path) -> Network:
-    torch.manual_seed(seed)
-    rng, network = np.random.default_rng(seed), Network()
+def train(
+    network: Network, examples: dict[int, Examples], stage: Stage, seed: int, checkpoint: Path
+) -> None:
+    rng, steps = np.random.default_rng(seed), stage.steps
     alone, *sets = (
         Pool(examples[min(size for size in SCENES if size >= spectra)], spectra, rng)
         for spectra in (1, *SET_SIZES)
@@ -98,8 +114,10 @@ def train(examples: dict[int, Examples], steps: int, seed: int, checkpoint: Path
     named = dict(network.named_parameters())
     inner = [named.pop(n) for n in list(named) if n.endswith("weight") and "s_out" not in n]
     optimisers = [
-        Muon(inner, {"lr": RATE, "weight_decay": 0.02}),
-        torch.optim.AdamW(named.values(), RATE / 3, (0.9, 0.98), weight_decay=0.0, fused=True),
+        Muon(inner, {"lr": stage.rate, "weight_decay": 0.02}),
+        torch.optim.AdamW(
+            named.values(), stage.rate / 3, (0.9, 0.98), weight_decay=0.0, fused=True
+        ),
     ]
     done, record = 0, defaultdict(list)
     if checkpoint.exists():
@@ -111,7 +129,7 @@ def train(examples: dict[int, Examples], steps: int, seed: int, checkpoint: Path
             share = min(step / 100, 1.01 - step / steps)
             optimiser.param_groups[0]["lr"] = share * optimiser.defaults["lr"]
         network.zero_grad()
-        learn(network, [alone, sets[step % len(sets)]], record)
+        learn(network, [alone, sets[step % len(sets)]], stage, record)
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
         for optimiser in optimisers:
             optimiser.step()
@@ -121,13 +139,11 @@ def train(examples: dict[int, Examples], steps: int, seed: int, checkpoint: Path
             torch.save([step, *(h.state_dict() for h in [network, *optimisers])], checkpoint)
             np.savez_compressed(checkpoint.with_suffix(".npz"), **network.exported())
             record.clear()
-    return network
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--steps", type=int, default=30_000)
     parser.add_argument(
         "--work",
         type=Path,
@@ -141,8 +157,14 @@ def main() -> None:
     torch.set_flush_denormal(True)
     threadpool_limits(1)
     examples = {size: simulated(args.seed, size, args.work) for size in SCENES}
-    network = train(examples, args.steps, args.seed, args.work / f"{args.seed}-{args.steps}.pt")
-    np.savez_compressed(args.out, **network.exported())
+    torch.manual_seed(args.seed)
+    network, outcomes = Network(), []
+    for number, stage in enumerate(STAGES):
+        checkpoint = args.work / f"{args.seed}-{stage.steps}.pt"
+        train(network, examples, stage, args.seed + number, checkpoint)
+        outcomes.append(network.exported())
+    mean = {name: np.mean([one[name] for one in outcomes], axis=0) for name in outcomes[0]}
+    np.savez_compressed(args.out, **mean)
 
 
 if __name__ == "__main__":

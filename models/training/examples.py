@@ -97,10 +97,11 @@ def _example(chance: Chance, spectra: int) -> Examples:
     is_plain, known = _steps(chance, scene, background / noise_of_bins.mean(axis=1, keepdims=True))
     widths = scene.peak_width or 0.0, scene.length_scale or 0.0
     anchored = channels_within(scene.t, scene.anchors) if scene.anchors else 0 * scene.t
+    floor = rough_floor(parts, *widths, bool(scene.anchors), is_low=chance.happens(0.7))
     return Examples(
         parts,
         *binned[1:],
-        SPACE.nearest(binned_functions(known), rough_floor(parts, *widths, bool(scene.anchors))),
+        SPACE.nearest(binned_functions(known), floor),
         *np.reshape(widths, (2, 1, 1)),
         grid.bins(anchored[None]),
         np.array([known]),

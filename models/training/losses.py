@@ -15,8 +15,10 @@ _MISS_PENALTY = 20  # the interval score's, for a 90% band
 _LAGS = (4, 16, 64)  # in bins
 
 
-def losses(batch: Batch, terms: Terms, background: Tensor, ages: np.ndarray) -> dict[str, Tensor]:
-    """`ages` are the steps that each set has had before this one."""
+def losses(
+    batch: Batch, terms: Terms, background: Tensor, ages: np.ndarray, consistency: float
+) -> dict[str, Tensor]:
+    """`ages` are the steps that each set has had before this one, and `consistency` is a weight."""
     truth = type(batch.examples)(*map(torch.from_numpy, batch.examples))
     is_upright = 1 - truth.is_upside_down[:, 0]
     error = (background - truth.background).float()
@@ -31,7 +33,7 @@ def losses(batch: Batch, terms: Terms, background: Tensor, ages: np.ndarray) -> 
     return {
         # The logarithm makes it the geometric mean over scenes that falls.
         "background": is_upright * torch.log(squared.mean(1) + _NEGLIGIBLE**2) / 2,
-        "consistency": 0.6 * _inconsistency(error, truth.peaks, counted / noise**2),
+        "consistency": consistency * _inconsistency(error, truth.peaks, counted / noise**2),
         "band": 0.25 * is_late * _interval_score(error.detach(), terms.band),
         "correlation of errors": 0.05 * is_late * _error_correlation(error.detach(), terms),
         "noise": 0.6 * is_upright * _log_distance(terms.noise, truth.noise),

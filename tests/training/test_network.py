@@ -38,10 +38,14 @@ def test_a_mirrored_input_gives_the_mirrored_output():
 
 def test_training_repeats_from_a_seed(tmp_path):
     examples = {size: draw_examples(0, size, range(2 + 24 // size)) for size in training.SCENES}
-    runs = (
-        training.train(examples, steps, 0, tmp_path / "none.pt").exported() for steps in (0, 4, 4)
-    )
-    start, first, second = (np.concatenate([a.ravel() for a in run.values()]) for run in runs)
+
+    def weights_after(steps):
+        torch.manual_seed(0)
+        network, stage = Trainable(), training.STAGES[0]._replace(steps=steps)
+        training.train(network, examples, stage, 0, tmp_path / "none.pt")
+        return np.concatenate([matrix.ravel() for matrix in network.exported().values()])
+
+    start, first, second = map(weights_after, (0, 4, 4))
     np.testing.assert_array_equal(first, second)
     assert np.isfinite(first).all()
     assert (first != start).mean() > 0.3
