@@ -104,7 +104,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=40)
     parser.add_argument("--first", type=int, default=0, help="the seed of the first set")
-    parser.add_argument("--no-peer", action="store_true")
+    parser.add_argument("--no-peer", action="store_true", help="lmfit takes seconds a spectrum")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     seeds = range(args.first, args.first + args.sets)
@@ -117,7 +117,7 @@ def main() -> None:
     if not args.no_peer:
         print(f"Geometric mean of the area gain: {np.exp(np.log(table['area gain']).mean()):.2f}")
         speed()
-        mixtures()
+    mixtures()
 
 
 if __name__ == "__main__":

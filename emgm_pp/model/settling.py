@@ -45,11 +45,11 @@ def settle_independent(source: Source, settler: Sweep) -> tuple[np.ndarray, Qual
 
 
 def settle_local(spectra: Spectra, settler: Sweep, starts: np.ndarray | None = None) -> Settled:
-    """`starts` has activations for some spectra, and NaN for the rest."""
+    """`starts` has the pilot's activations, and NaN for any other spectra."""
     assert isinstance(settler.residuals, LocalMixture)
     count, task = len(settler.components), _Settling(settler.residuals, settler)
-    if spectra.survey[0].sum() > REPRESENTATIVES:
-        task = task.suited_to(spectra.typical(_PROBED))
+    if spectra.survey[0].sum() > REPRESENTATIVES:  # then all are treated alike, as `apply` would
+        task, starts = task.suited_to(spectra.typical(_PROBED)), None
     starts = np.full((len(spectra.values), count), np.nan) if starts is None else starts
     rows, sums = spectra.source.reduce(task, starts)
     pilot, stepped, swept = (part.copy() for part in np.hsplit(rows[:, : 3 * count], 3))

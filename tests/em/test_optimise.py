@@ -24,7 +24,8 @@ def test_reaches_the_optimum_of_the_plain_numpy_em():
 
 @pytest.mark.parametrize("settings", [PAPER | {"rank": 4, "length_scale": 5}, {"substrate": 1}])
 def test_the_objective_never_falls(settings):
-    fit = emgm.fit_background(emgm.simulate(12, 256, substrate=True, seed=1).y, **settings)
+    y = emgm.simulate(12, 256, substrate=True, seed=1).y
+    fit = emgm.fit_background(y, tolerance=1e-11, **settings)
     assert len(fit.history) > 2
     assert (np.diff(fit.history) >= 0).all()
 
