@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/troubleshooting.md. The last needs the measured data."""
+"""Draws the pictures of docs/troubleshooting.md."""
 
 import warnings
 from pathlib import Path
@@ -6,7 +6,6 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from suite.folders import arrays
 from suite.shapes import gaussian, lines
 
 import emgm_pp as emgm
@@ -36,20 +35,13 @@ def main() -> None:
     counted = np.random.default_rng(0).poisson
     bands = 350 * gaussian(X, 33, 11) + 300 * gaussian(X, 63, 9)
     draw("peak-width", X, counted(DECAY + bands + SHARP), 2600, "peak_width=11", peak_width=11)
-    glass = counted(DECAY + 2800 * gaussian(X, 48, 22) + 1000 * gaussian(X, 66, 14))
-    ends = [(0, 8), (92, 100)]
-    draw("anchors", X, glass, 4500, f"anchors={ends}", anchors=ends)
     wave = counted(DECAY + 250 * np.sin(X / 0.8) + SHARP)
     draw("length-scale", X, wave, 2800, "length_scale=1.5", length_scale=1.5)
-    step = counted(DECAY - 300 * (X > 44.1) + SHARP)
-    draw("steps", X, step, 2600, "steps=[44.1]", steps=[44.1])
     library = emgm.simulate(32, 512, fwhm=0.5, substrate=True, seed=1).y
     draw("substrate", library.x.values, library.values, 260, "substrate=1", substrate=1)
     cell = 400 + 600 * gaussian(X, 25, 15) + lines(X, [38, 70], [2500, 1200], 0.6)
     in_cell = counted(1.3 * cell + DECAY / 4 + SHARP)
     draw("blank", X, in_cell, 4800, "blank=empty_cell", blank=counted(cell))
-    lab6 = arrays("known/lab6_capillary")
-    draw("lab6", lab6["x"], lab6["y"], 300, "blank=empty_capillary", blank=lab6["blank"])
 
 
 if __name__ == "__main__":
