@@ -51,7 +51,7 @@ def fit_present(
     is_absent = significance(first.lines, first.covariances) < DETECTED
     is_dropped |= _is_shoulder(first.lines, roles)
     fitted = first
-    for _ in range(2):
+    for _ in range(4):  # once one is dropped, the next may take its place
         held = _holding(prior, start, is_absent | is_dropped, is_dropped)
         held.least[is_absent & (roles == ASKED), AREA] = -np.inf  # or its area would be biased
         fitted = Fitted.of(*fit_lines(x, data, plan, fitted.lines, held, (3, steps)))
