@@ -22,7 +22,6 @@ import zarr
 from distributed import Client, LocalCluster
 
 import emgm_pp as emgm
-from emgm_pp.em.sweep import Sweep
 from emgm_pp.spectra.chunks import DaskSource
 
 CHUNK = 4096
@@ -95,7 +94,7 @@ def report_traffic(library: Library, path: Path) -> None:
     def metered(source: DaskSource, task: Any, *rows: np.ndarray) -> Any:
         before = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
         result = reduce(source, task, *rows)
-        if isinstance(task, Sweep):
+        if rows:  # of activations, which only a sweep is given
             sent.append(psutil.net_io_counters(pernic=True)["lo"].bytes_sent - before)
         return result
 
