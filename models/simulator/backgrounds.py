@@ -84,6 +84,13 @@ class Background:
         heights = size * chance.standard_t(5, count + 2).clip(-4, 4)
         self._modulate(np.interp(self.t, knees, heights), PLAIN_SCALE)
 
+    def add_undulation(self) -> None:
+        """That of the polynomial in a Rietveld refinement, which is liveliest at the ends."""
+        chance = self.chance
+        terms = chance.normal(size=chance.count(5, 16))
+        terms *= chance.between(0.004, 0.12) / np.sqrt(len(terms))
+        self._modulate(np.polynomial.chebyshev.chebval(2 * self.t - 1, terms), 1 / len(terms))
+
     def add_fringes(self) -> None:
         """Interference in a film, a window or a filter."""
         chance, t = self.chance, self.t
@@ -132,7 +139,23 @@ def scatter(background: Background) -> None:
         background.add_waves(chance.between(0.05, 5))
     if chance.happens(0.22):
         background.add_grain()
+    if chance.happens(0.25):
+        background.add_undulation()
     background.roughen(0.04)
+
+
+def diffuse(background: Background) -> None:
+    """Under total scattering: the atoms' form factor, and the halos of a capillary or a melt."""
+    chance = background.chance
+    background.add_floor(0.3)
+    background.add_hump(chance.between(1, 15), chance.uniform(-0.1, 0.15), chance.between(0.1, 0.4))
+    spacing, height = chance.between(0.07, 0.28), chance.between(0.3, 15)
+    for order in range(chance.count(1, 4)):
+        width = spacing * chance.uniform(0.22, 0.45)
+        background.add_hump(height * 0.2**order, spacing * (order + 0.8), width)
+    if chance.happens(0.5):
+        background.add_decay(chance.between(1, 30), 0.012)
+    background.roughen(0.02)
 
 
 def fluorescence(background: Background) -> None:

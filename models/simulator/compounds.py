@@ -54,6 +54,19 @@ def powder(chance: Chance, channel: float) -> Compound:
     return compound
 
 
+def total_scattering(chance: Chance, channel: float) -> Compound:
+    """Bragg peaks at a short wavelength, which die out long before the axis ends."""
+    reach, damping = chance.uniform(0.25, 0.8), chance.uniform(1, 6)
+    crystal = powder(chance, channel / reach)
+
+    def compound() -> Lines:
+        lines = crystal()
+        height = lines.height * np.exp(-damping * lines.centre**2)
+        return lines._replace(centre=reach * lines.centre, height=height, width=reach * lines.width)
+
+    return compound
+
+
 def sharp_bands(chance: Chance, channel: float) -> Compound:
     """A crystal's Raman bands, or the lines of a lamp."""
     narrowest = max(chance.between(6e-4, 8e-3), chance.uniform(0.5, 1.5) * channel)

@@ -7,7 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from . import detector, knowledge
-from .backgrounds import PLAIN_SCALE, Background, bleed, decay, drift, fluorescence, scatter
+from .backgrounds import (
+    PLAIN_SCALE,
+    Background,
+    bleed,
+    decay,
+    diffuse,
+    drift,
+    fluorescence,
+    scatter,
+)
 from .chance import Chance
 from .compounds import (
     Compound,
@@ -18,6 +27,7 @@ from .compounds import (
     maldi,
     powder,
     sharp_bands,
+    total_scattering,
     weak_bands,
     window,
 )
@@ -32,12 +42,14 @@ class Technique(NamedTuple):
     counting: float  # the chance that the noise grows with the signal
     saturating: float = 0.0  # that tall bands are flattened, as in transmittance
     cut: float = 0.3  # that far tails count as background, as they do in a refinement
+    stepped: float = 0.15  # that there is a step or an edge
 
 
 # Each with its share of the scenes.
 TECHNIQUES = {
     Technique((700, 9000), powder, scatter, (20, 2e4), (0.7, 200), 0.85, cut=0.6): 38,
     Technique((700, 5000), powder, scatter, (10, 2e3), (0.01, 1), 0.7): 4,
+    Technique((1200, 9000), total_scattering, diffuse, (200, 3e5), (1, 80), 0.8, stepped=0.4): 7,
     Technique((400, 4000), sharp_bands, fluorescence, (6, 1e4), (0.1, 50), 0.7): 10,
     Technique((400, 4000), crowded_bands, fluorescence, (8, 3e3), (0.05, 8), 0.7, cut=0.75): 13,
     Technique((250, 4000), broad_bands, fluorescence, (6, 2e3), (0.2, 10), 0.7): 8,
@@ -93,7 +105,7 @@ def draw_scene(chance: Chance, spectra: int, places: np.ndarray) -> Scene:
     peaks *= height * np.sqrt(level) * exposure
 
     step = None
-    if channels > 150 and chance.happens(0.15):
+    if channels > 150 and chance.happens(technique.stepped):
         passed = chance.one_of({detector.detector_step: 1, detector.edge: 1})(chance, everywhere, t)
         background, peaks = background * passed.values, peaks * passed.values[:channels]
         step = passed.centre, passed.width
@@ -194,6 +206,8 @@ def _peaks(
         for number in chance.choice(count, each, replace=False):
             moved = np.interp(t + (t + 0.2) * chance.normal(0, shift), t, profiles[number])
             row += amounts[number] * chance.lognormal(0, spread) * moved
+    if spectra > 2 and chance.happens(0.12):  # the sample melts, or the map runs off its edge
+        peaks[chance.random(spectra) < chance.uniform(0.1, 0.6)] *= chance.between(1e-4, 0.1)
     if chance.happens(technique.saturating):
         peaks = -np.expm1(-chance.between(0.5, 6) * peaks / (peaks.max() + 1e-30))
     seen = [one.width[(one.height > 0.003 * one.height.max())].max() for one in lines]

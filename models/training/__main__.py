@@ -6,61 +6,25 @@ from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from multiprocessing.synchronize import Barrier
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
+from torch.nn.utils import parameters_to_vector
+from torch.optim.swa_utils import AveragedModel
 
 from .examples import Examples, draw_examples
-from .losses import losses
 from .muon import Muon
 from .network import Network
-from .step import Batch
+from .pool import Pool, learn
 
-SCENES = {1: 60_000, 3: 4_200, 12: 2_100, 48: 750}  # by their number of spectra
+SCENES = {1: 110_000, 3: 7_200, 12: 3_600, 48: 1_200}  # by their number of spectra
 SET_SIZES = (2, 3, 6, 12, 24, 6, 12, 48)
-ALONE, IN_SETS = 48, 24  # spectra in each step
-
-
-class Stage(NamedTuple):
-    """A run of steps, over which the learning rate falls to nothing."""
-
-    steps: int
-    rate: float
-    renewal: float  # the chance that a scene makes way for a new one after a step
-    consistency: float  # the weight of that loss
-
-
-# The second lets fits run for longer. The mean of the two outcomes is steadier than either.
-STAGES = (Stage(30_000, 5e-3, 0.18, 0.6), Stage(7_000, 2.5e-3, 0.1, 0.1))
-
-
-class Pool:
-    """Half-finished fits. Stepping these teaches a step that can be repeated, at one pass each."""
-
-    def __init__(self, examples: Examples, spectra: int, rng: np.random.Generator) -> None:
-        self.examples, self.spectra, self.rng = examples, spectra, rng
-        self.batch = max(IN_SETS // spectra, 1) if spectra > 1 else ALONE
-        self.scenes = rng.integers(len(examples.start), size=20 * self.batch)
-        self.coefficients = examples.start[self.scenes, :spectra].astype(float)
-        self.ages = np.zeros(len(self.scenes), dtype=int)
-
-    def draw(self) -> Batch:
-        self.drawn = self.rng.choice(len(self.scenes), self.batch, replace=False)
-        examples = self.examples.take(self.scenes[self.drawn], self.spectra)
-        return Batch(examples, self.coefficients[self.drawn])
-
-    def keep(self, coefficients: np.ndarray, renewal: float) -> None:
-        drawn = self.drawn
-        self.coefficients[drawn], self.ages[drawn] = coefficients, self.ages[drawn] + 1
-        is_spent = self.examples.is_upside_down[self.scenes[drawn], 0] > 0
-        is_spent |= ~(np.abs(coefficients).max(axis=(1, 2)) < 1e9)
-        spent = drawn[is_spent | (self.rng.random(len(drawn)) < renewal)]
-        self.scenes[spent] = self.rng.integers(len(self.examples.start), size=len(spent))
-        self.coefficients[spent] = self.examples.start[self.scenes[spent], : self.spectra]
-        self.ages[spent] = 0
+WORKERS = 2
+STEPS, RATE = 44_000, 4e-3  # the rate falls to nothing over them
+AVERAGED = 0.2  # the last share of the steps; their mean is steadier on measured data than any one
 
 
 def simulated(seed: int, spectra: int, folder: Path) -> Examples:
@@ -69,102 +33,88 @@ def simulated(seed: int, spectra: int, folder: Path) -> Examples:
     if not paths[-1].exists():
         count, stride = SCENES[spectra], 2000 // spectra
         batches = [range(start, min(start + stride, count)) for start in range(0, count, stride)]
-        with ProcessPoolExecutor(2, get_context("spawn"), threadpool_limits, (1,)) as pool:
+        with ProcessPoolExecutor(WORKERS, get_context("spawn"), threadpool_limits, (1,)) as pool:
             drawn = list(pool.map(partial(draw_examples, seed, spectra), batches))
         for path, parts in zip(paths, zip(*drawn, strict=True), strict=True):
             np.save(path, np.concatenate(parts))
-    return Examples(*(np.load(path) for path in paths))
+    return Examples(*(np.load(path, mmap_mode="r") for path in paths))
 
 
-def learn(
-    network: Network, pools: list[Pool], stage: Stage, record: dict[str, list[float]]
-) -> None:
-    """Step a batch from each pool, and leave the gradient in the network."""
-    batches = [pool.draw() for pool in pools]
-    inputs = zip(*(batch.inputs for batch in batches), strict=True)
-    outputs = network(*(torch.from_numpy(np.concatenate(parts)) for parts in inputs))
-    cut = [output.detach().requires_grad_() for output in outputs]
-    total = 0
-    for pool, batch, *own in zip(pools, batches, *(part.split(ALONE) for part in cut), strict=True):
-        terms = batch.terms(tuple(own))
-        coefficients = batch.stepped(terms)
-        background = coefficients @ torch.from_numpy(batch.functions)
-        ages = pool.ages[pool.drawn]
-        for name, loss in losses(batch, terms, background, ages, stage.consistency).items():
-            # The spectra of a set say much the same, so a set counts for fewer than their number.
-            total = total + loss.sum() * pool.spectra**0.7 / ALONE
-            record[name + " of sets" * (pool.spectra > 1)].append(loss.nanmean().item())
-        pool.keep(coefficients.detach().numpy(), stage.renewal)
-    total.backward()
-    # No one spectrum may steer a whole step.
-    gradients = [part.grad.nan_to_num(0, 0, 0) for part in cut]
-    sizes = sum(gradient.square().sum((1, 2)) for gradient in gradients).sqrt()
-    factors = (3 * sizes.quantile(0.7) / (sizes + 1e-12)).clip(max=1)[:, None, None]
-    torch.autograd.backward(outputs, [factors * gradient for gradient in gradients])
-
-
-def train(
-    network: Network, examples: dict[int, Examples], stage: Stage, seed: int, checkpoint: Path
-) -> None:
-    rng, steps = np.random.default_rng(seed), stage.steps
-    alone, *sets = (
-        Pool(examples[min(size for size in SCENES if size >= spectra)], spectra, rng)
-        for spectra in (1, *SET_SIZES)
-    )
+def optimisers_of(network: Network) -> list[torch.optim.Optimizer]:
     named = dict(network.named_parameters())
     inner = [named.pop(n) for n in list(named) if n.endswith("weight") and "s_out" not in n]
-    optimisers = [
-        Muon(inner, {"lr": stage.rate, "weight_decay": 0.02}),
-        torch.optim.AdamW(
-            named.values(), stage.rate / 3, (0.9, 0.98), weight_decay=0.0, fused=True
-        ),
+    return [
+        Muon(inner, {"lr": RATE, "weight_decay": 0.02}),
+        torch.optim.AdamW(named.values(), RATE / 2.5, (0.9, 0.98), weight_decay=0.0, fused=True),
     ]
-    done, record = 0, defaultdict(list)
+
+
+def share_gradient(network: Network, worker: int, shared: torch.Tensor, barrier: Barrier) -> None:
+    """Give every worker the mean of their gradients, so that all keep the same weights."""
+    gradients = [parameter.grad for parameter in network.parameters()]
+    shared[worker] = parameters_to_vector(gradients)
+    barrier.wait()
+    means = shared.mean(0).split([gradient.numel() for gradient in gradients])
+    barrier.wait()
+    for gradient, mean in zip(gradients, means, strict=True):
+        gradient.copy_(mean.view_as(gradient))
+
+
+def train(worker: int, args: argparse.Namespace, shared: torch.Tensor, barrier: Barrier) -> None:
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    threadpool_limits(1)
+    torch.manual_seed(args.seed)
+    network, checkpoint = Network(), args.work / f"{args.seed}-{args.steps}.pt"
+    mean, optimisers = AveragedModel(network), optimisers_of(network)
+    holders, done, record = [network, mean, *optimisers], 0, defaultdict(list)
     if checkpoint.exists():
         done, *states = torch.load(checkpoint)
-        for holder, state in zip([network, *optimisers], states, strict=True):
+        for holder, state in zip(holders, states, strict=True):
             holder.load_state_dict(state)
-    for step in range(done + 1, steps + 1):
-        for optimiser in optimisers:
-            share = min(step / 100, 1.01 - step / steps)
-            optimiser.param_groups[0]["lr"] = share * optimiser.defaults["lr"]
+    rng = np.random.default_rng([args.seed, worker, done])
+    alone, *sets = (
+        Pool(simulated(args.seed, min(n for n in SCENES if n >= spectra), args.work), spectra, rng)
+        for spectra in (1, *SET_SIZES)
+    )
+    for step in range(done + 1, args.steps + 1):
         network.zero_grad()
-        learn(network, [alone, sets[step % len(sets)]], stage, record)
+        learn(network, [alone, sets[step % len(sets)]], record)
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
+        share_gradient(network, worker, shared, barrier)
         for optimiser in optimisers:
+            share = min(step / 100, 1.01 - step / args.steps)
+            optimiser.param_groups[0]["lr"] = share * optimiser.defaults["lr"]
             optimiser.step()
-        if step % 1000 == 0:
+        if step > (1 - AVERAGED) * args.steps:
+            mean.update_parameters(network)
+        if step % 1000 == 0 and worker == 0:
             means = ", ".join(f"{name} {np.nanmean(values):.3f}" for name, values in record.items())
             print(f"step {step}, {time.process_time():.0f} s: {means}", flush=True)
-            torch.save([step, *(h.state_dict() for h in [network, *optimisers])], checkpoint)
-            np.savez_compressed(checkpoint.with_suffix(".npz"), **network.exported())
+            torch.save([step, *(holder.state_dict() for holder in holders)], checkpoint)
             record.clear()
+    if worker == 0:
+        np.savez_compressed(args.out, **mean.module.exported())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument(
         "--work",
         type=Path,
         default=Path("build/training"),
-        help="for the scenes, 3 GB, and a checkpoint from which a run resumes",
+        help="for the scenes, 5 GB, and a checkpoint from which a run resumes",
     )
     parser.add_argument("--out", type=Path, default=Path("emgm_pp/data/network.npz"))
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    threadpool_limits(1)
-    examples = {size: simulated(args.seed, size, args.work) for size in SCENES}
-    torch.manual_seed(args.seed)
-    network, outcomes = Network(), []
-    for number, stage in enumerate(STAGES):
-        checkpoint = args.work / f"{args.seed}-{stage.steps}.pt"
-        train(network, examples, stage, args.seed + number, checkpoint)
-        outcomes.append(network.exported())
-    mean = {name: np.mean([one[name] for one in outcomes], axis=0) for name in outcomes[0]}
-    np.savez_compressed(args.out, **mean)
+    for spectra in SCENES:
+        simulated(args.seed, spectra, args.work)
+    size = sum(parameter.numel() for parameter in Network().parameters())
+    shared = torch.zeros(WORKERS, size).share_memory_(), get_context("spawn").Barrier(WORKERS)
+    torch.multiprocessing.spawn(train, (args, *shared), WORKERS)
 
 
 if __name__ == "__main__":

@@ -15,10 +15,8 @@ _MISS_PENALTY = 20  # the interval score's, for a 90% band
 _LAGS = (4, 16, 64)  # in bins
 
 
-def losses(
-    batch: Batch, terms: Terms, background: Tensor, ages: np.ndarray, consistency: float
-) -> dict[str, Tensor]:
-    """`ages` are the steps that each set has had before this one, and `consistency` is a weight."""
+def losses(batch: Batch, terms: Terms, background: Tensor, ages: np.ndarray) -> dict[str, Tensor]:
+    """`ages` are the steps that each set has had before this one."""
     truth = type(batch.examples)(*map(torch.from_numpy, batch.examples))
     is_upright = 1 - truth.is_upside_down[:, 0]
     error = (background - truth.background).float()
@@ -32,8 +30,8 @@ def losses(
     raised = torch.sqrt(terms.noise.detach() ** 2 + terms.counting * truth.peaks)
     return {
         # The logarithm makes it the geometric mean over scenes that falls.
-        "background": is_upright * torch.log(squared.mean(1) + _NEGLIGIBLE**2) / 2,
-        "consistency": consistency * _inconsistency(error, truth.peaks, counted / noise**2),
+        "background": 0.75 * is_upright * torch.log(squared.mean(1) + _NEGLIGIBLE**2),
+        "consistency": 0.5 * _inconsistency(error, truth.peaks, counted / noise**2),
         "band": 0.25 * is_late * _interval_score(error.detach(), terms.band),
         "correlation of errors": 0.05 * is_late * _error_correlation(error.detach(), terms),
         "noise": 0.6 * is_upright * _log_distance(terms.noise, truth.noise),
