@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from emgm_pp.maths.jit import OutRows, Rows, kernel
 
@@ -63,6 +62,10 @@ def blurred(row: np.ndarray, lags: Sequence[int], side: float = 0.25) -> np.ndar
 def opened(rows: np.ndarray, half: int) -> np.ndarray:
     """Level whatever stands up for under 2 half + 1 places, but for a rise to an end."""
     half = min(half, rows.shape[1])
-    walled = np.pad(rows.T, ((2 * half, 2 * half), (0, 0)), constant_values=np.inf)
-    floors = sliding_window_view(walled, 2 * half + 1, axis=0).min(axis=-1)
-    return sliding_window_view(floors, 2 * half + 1, axis=0).max(axis=-1).T
+    wall = np.full((2 * half, len(rows)), np.inf)
+    values = np.concatenate([wall, rows.T, wall])
+    for extreme in (np.minimum, np.maximum):
+        covered = 1
+        while step := min(covered, 2 * half + 1 - covered):  # the window doubles each time
+            values, covered = extreme(values[:-step], values[step:]), covered + step
+    return values.T

@@ -1,4 +1,4 @@
-"""A small matrix product in vector registers.
+"""A layer of the network, a tile at a time, in vector registers.
 
 The network's matrices have 16 to 48 columns. BLAS spends most of its time packing such narrow ones,
 and Numba does not keep sums in registers by itself.
@@ -15,22 +15,23 @@ ROWS = 8 if binding.get_host_cpu_features().get("avx512f") else 4  # as many as 
 
 
 @intrinsic
-def multiply_tile(
-    context: Any, work: Any, source: Any, step: Any, panel: Any, target: Any, target_step: Any
-) -> Any:
+def convolve_tile(context: Any, work: Any, panel: Any, tile: Any) -> Any:
     """Work out `ROWS` rows of [left, 1] @ panel, for a panel of `LANES` columns.
 
-    All arrays are float32. The rows of left and of the result lie in the flat array `work`, from
-    `source` and `target` on and so many steps apart; the first may overlap. The caller sees to the
-    bounds.
+    All arrays are float32, and all matrices but the panel lie in the flat array `work`. `tile` has
+    the start of left and the step between its rows, which may overlap; the same of the result; the
+    start of what is added to the result, or zero; and whether a hard swish comes before that. The
+    caller sees to the bounds.
     """
 
     def generate(machine: Any, builder: Any, signature: Any, values: Any) -> None:
         work, panel = (
             machine.make_array(signature.args[place])(machine, builder, values[place])
-            for place in (0, 3)
+            for place in (0, 1)
         )
-        _, source, step, _, target, target_step = values
+        source, step, target, target_step, onto, is_activated = (
+            builder.extract_value(values[2], place) for place in range(6)
+        )
         whole, vector = step.type, ir.VectorType(ir.FloatType(), LANES)
         depth = builder.sub(builder.extract_value(panel.shape, 0), whole(1))
 
@@ -64,6 +65,15 @@ def multiply_tile(
         builder.cbranch(builder.icmp_signed("<", following, depth), loop, after)
         builder.position_at_end(after)
         for row, total in enumerate(totals):
+            share = builder.fmul(total, vector(1 / 6), flags=["contract"])
+            share = builder.fadd(share, vector(0.5), flags=["contract"])
+            for sign, bound in ((">", vector(0.0)), ("<", vector(1.0))):
+                share = builder.select(builder.fcmp_ordered(sign, share, bound), share, bound)
+            is_plain = builder.icmp_signed("==", is_activated, whole(0))
+            total = builder.select(is_plain, total, builder.fmul(total, share))
+            added = builder.load(lanes_of(work, onto, whole(row), target_step), align=4)
+            is_alone = builder.icmp_signed("==", onto, whole(0))
+            total = builder.select(is_alone, total, builder.fadd(total, added))
             builder.store(total, lanes_of(work, target, whole(row), target_step), align=4)
 
-    return types.void(work, types.intp, types.intp, panel, types.intp, types.intp), generate
+    return types.void(work, panel, types.UniTuple(types.intp, 6)), generate

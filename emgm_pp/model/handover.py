@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg.lapack import dgemqrt, dgeqrt
 
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.start import NO_MIXTURE
@@ -76,7 +77,10 @@ def local_model(
 
 def _orthonormal(functions: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return a basis of what the priors allow, the map into it, and their precision there."""
-    whole, triangle = np.linalg.qr(functions.T)
+    # This QR decomposition is several times as quick as NumPy's on so tall a matrix.
+    count = min(functions.shape)
+    reflectors, factors, _ = dgeqrt(min(count, 16), functions.T)
+    triangle = np.triu(reflectors[:count])
     covariance = triangle @ covariance @ triangle.T
     sizes, axes = np.linalg.eigh(covariance.sum(axis=0)[1:, 1:])
     floor = max(1e-15 * covariance.max(), _NOTHING)
@@ -84,7 +88,14 @@ def _orthonormal(functions: np.ndarray, covariance: np.ndarray) -> tuple[np.ndar
     axes = np.pad(axes[:, is_allowed], (1, 0))
     axes[0, 0] = 1  # the constant stays exact, since it may be huge
     sizes, own = np.linalg.eigh(axes.T @ covariance @ axes)
-    return whole @ axes, triangle.T @ axes, own / np.maximum(sizes, floor)[:, None] @ own.mT
+    padded = np.zeros((len(reflectors), axes.shape[1]), order="F")
+    padded[:count] = axes
+    basis, _ = dgemqrt(reflectors[:, :count], factors, padded, overwrite_c=True)
+    return (
+        np.ascontiguousarray(basis),
+        triangle.T @ axes,
+        own / np.maximum(sizes, floor)[:, None] @ own.mT,
+    )
 
 
 def noise_of(

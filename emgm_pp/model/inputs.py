@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgm_pp.maths.elementary import single_log
 from emgm_pp.maths.jit import OutSingles, Rows, inlined, kernel
 from emgm_pp.model.binned import Binned
 from emgm_pp.model.grid import BINS, NODES, PARTS, coarser
@@ -11,6 +12,7 @@ from emgm_pp.model.smoothness import octaves
 
 INPUTS = 16  # for each bin, and again for each node
 SHARES = np.array([1, 1, 2, 4], np.float32) / PARTS  # of a bin's parts in each of its `levels`
+_VAST = np.float32(1e18)  # its square is still a number
 
 
 class Knowledge(NamedTuple):
@@ -76,25 +78,32 @@ def network_inputs(
     fine[..., 4, :] = residuals.highest * in_part
     fine[..., 5, :] = residuals.mean * np.sqrt(np.maximum(counts, 1))
     fine[..., 6, :], fine[..., 7, :] = company.mean, company.floor
-    fine[..., :8, :] = _compressed(fine[..., :8, :])
     fine[..., 8:14, :] = binned.texture
     fine[..., 14, :], fine[..., 15, :] = known.anchored, 2 * known.at_step
 
     coarse = np.empty((*shape, INPUTS, NODES), np.float32)
     scale = coarser(binned.scale, NODES)[..., None, :]
     details, sizes = ((part / scale).astype(np.float32) for part in octaves(smooth))
-    coarse[..., :5, :], coarse[..., 5:10, :] = _compressed(2 * details), np.log(sizes + 0.05) / 3
+    coarse[..., :5, :], coarse[..., 5:10, :] = 2 * details, np.log(sizes + 0.05) / 3
     for place, width in ((10, known.peak_width), (12, known.length_scale)):
         coarse[..., place, :] = width > 0
         coarse[..., place + 1, :] = (width > 0) * np.log(np.clip(width, 1e-3, 0.5) / 0.05)
     coarse[..., 14, :] = np.log(company.size) / 2
     coarse[..., 15, :] = coarser(np.log1p(company.spread), NODES) / 2
+    _compress(fine.reshape(-1, INPUTS * BINS), 8 * BINS)
+    _compress(coarse.reshape(-1, INPUTS * NODES), 5 * NODES)
     return fine.reshape(-1, INPUTS, BINS), coarse.reshape(-1, INPUTS, NODES)
 
 
-def _compressed(z: np.ndarray) -> np.ndarray:
-    """Return half of arcsinh(z). NumPy's own is ten times slower on most processors."""
-    return np.copysign(np.log(np.abs(z) + np.sqrt(z * z + 1)), z) / 2
+@kernel()
+def _compress(rows: OutSingles, count: int) -> None:
+    """Take half the arcsinh of the first values of each row, which NumPy does far more slowly."""
+    for row in range(len(rows)):
+        values = rows[row, :count]
+        for i in range(len(values)):
+            size = abs(values[i]) if abs(values[i]) < _VAST else _VAST
+            half = single_log(size + np.sqrt(size * size + np.float32(1))) / np.float32(2)
+            values[i] = half if values[i] > 0 else -half
 
 
 @inlined

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgm_pp.maths.jit import IndexRows, OutSingle, OutSingles, Singles, helper, kernel
-from emgm_pp.maths.lanes import LANES, ROWS, multiply_tile
+from emgm_pp.maths.lanes import LANES, ROWS, convolve_tile
 from emgm_pp.model.grid import BINS, NODES
 from emgm_pp.model.inputs import INPUTS
 
@@ -46,7 +46,7 @@ class Network:
         self._panels = np.empty((0, LANES), np.float32)
         of_bins, of_nodes = self._new(BINS, INPUTS), self._new(NODES, INPUTS)
         ends = of_bins, of_nodes, *self._add_u_net(of_bins, of_nodes)
-        self._plan = _Plan(np.array(self._layers), self._panels, np.array(ends))
+        self._plan = _Plan(np.array(self._layers), _aligned(self._panels), np.array(ends))
 
     def __call__(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Map (spectra, inputs, bins or nodes) to (spectra, outputs, bins or knots)."""
@@ -55,7 +55,7 @@ class Network:
             for name, places in zip(("bins_out", "knots_out"), self._plan.ends[2:, 1], strict=True)
         )
         rows = (array.reshape(len(array), -1) for array in (of_bins, of_nodes, bins, knots))
-        _run(self._plan, np.zeros(self._size, np.float32), *rows)
+        _run(self._plan, _aligned(np.zeros(self._size, np.float32)), *rows)
         return bins, knots
 
     def _add_u_net(self, of_bins: _Features, of_nodes: _Features) -> tuple[_Features, _Features]:
@@ -110,6 +110,14 @@ class Network:
         return features
 
 
+def _aligned(array: np.ndarray) -> np.ndarray:
+    """Return a copy in which no vector of `LANES` straddles two lines of the cache."""
+    room = np.empty(array.size + LANES, np.float32)
+    copy = room[-room.ctypes.data // 4 % LANES :][: array.size].reshape(array.shape)
+    copy[:] = array
+    return copy
+
+
 @cache
 def shipped_network() -> Network:
     with files("emgm_pp").joinpath("data/network.npz").open("rb") as file:
@@ -123,28 +131,22 @@ def _convolve(layer: np.ndarray, panels: np.ndarray, work: np.ndarray) -> None:
         start = first_panel + column // LANES * (inputs + 1)
         panel = panels[start : start + inputs + 1]
         for place in range(0, places, ROWS):
-            tile = target + place * outputs + column
-            multiply_tile(work, source + place * width, width, panel, tile, outputs)
-    out, base = work[target : target + places * outputs], work[onto:]
-    zero, half, one, sixth = np.float32(0), np.float32(0.5), np.float32(1), np.float32(1 / 6)
-    for i in range(len(out) * is_activated):  # the hard swish
-        share = out[i] * sixth + half
-        share = share if share > zero else zero
-        out[i] *= share if share < one else one
-    for i in range(len(out) * (onto > 0)):
-        out[i] += base[i]
+            at = place * outputs + column
+            left, added = source + place * width, onto + at if onto else 0
+            convolve_tile(work, panel, (left, width, target + at, outputs, added, is_activated))
 
 
 @helper()
 def _pool(layer: np.ndarray, work: np.ndarray) -> None:
     """Write each feature's mean over the places, and then half its maximum."""
     source, places, width, _, _, target, _, _, _ = layer
-    for feature in range(width):
-        total, highest = 0.0, -np.inf
-        for place in range(places):
-            value = work[source + place * width + feature]
-            total, highest = total + value, value if value > highest else highest
-        work[target + feature], work[target + width + feature] = total / places, highest / 2
+    means, halves = work[target : target + width], work[target + width :]
+    for place in range(places):
+        values = work[source + place * width :]
+        for i in range(len(means)):
+            half = values[i] / np.float32(2)
+            means[i] = values[i] / np.float32(places) + (means[i] if place else np.float32(0))
+            halves[i] = halves[i] if place and halves[i] > half else half
 
 
 @helper()

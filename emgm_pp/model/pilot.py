@@ -53,7 +53,9 @@ class Backgrounds(NamedTuple):
     def seen(self, sample: Sample) -> tuple[Binned, np.ndarray]:
         """Return the spectra as the network is to see them, and the backgrounds in their parts."""
         sharp, grid = self.sharp, sample.weigher.grid
-        background = self.coefficients @ sample.in_parts + sharp.in_parts(grid)
+        background = self.coefficients @ sample.in_parts
+        if len(sharp.shapes):
+            background += sharp.in_parts(grid)
         count = sharp.substrates
         substrate = sharp.scales[:, :count] @ grid.parts(sharp.shapes[:count]) if count else None
         return allowing_for(substrate, sample.binned), background
@@ -152,11 +154,13 @@ def next_share(share: Any, agreement: Any) -> Any:
 
 def settled(sample: Sample, state: Backgrounds) -> Pilot:
     """Repeat the step."""
-    share, before = 1.0, np.zeros((len(state.coefficients), BINS))
+    grid, share, before = sample.weigher.grid, 1.0, np.zeros((len(state.coefficients), BINS))
     for _ in range(MOST_REPEATS):
         pilot = step(sample, state)
         stride = pilot.backgrounds.coefficients - state.coefficients
-        moved = coarser(pilot.backgrounds.seen(sample)[1] - state.seen(sample)[1], BINS)
+        moved = stride @ sample.in_bins
+        if len(state.sharp.shapes):
+            moved += (pilot.sharp.scales - state.sharp.scales) @ grid.bins(state.sharp.shapes)
         change = moved / pilot.terms.band.mean(axis=1)
         if np.mean(change**2) < _SETTLED**2:
             return pilot._replace(is_settled=True)

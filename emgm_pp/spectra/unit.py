@@ -20,12 +20,14 @@ def _bends(row: np.ndarray) -> np.ndarray:
     return slopes[1:] - slopes[:-1]
 
 
-def _upper_quartile(values: np.ndarray, most: int) -> float:
+def _quantile(values: np.ndarray, share: float, most: int) -> float:
     """Return that of about `most` of the values, taken alike from each end."""
     if (stride := len(values) // most) > 1:
         half = len(values) // 2
         values = np.append(values[:half:stride], values[::-1][:half:stride])
-    return float(np.quantile(values, 0.75))
+    below, above = divmod(share * (len(values) - 1), 1)
+    pair = np.sort(values)[int(below) :][:2]  # for a few thousand, far quicker than np.quantile
+    return float(pair[0] + above * (pair[-1] - pair[0]))
 
 
 def _is_exact(row: np.ndarray) -> bool:
@@ -63,7 +65,7 @@ def noise_unit(sample: Block) -> float:
         for row in _rows(sample):
             bends = np.abs(_bends(row))
             # The upper quartile is 1.15 standard deviations; in sparse counts it is zero.
-            quartile = _upper_quartile(bends, max(_POINTS // len(sample.y), 256))
+            quartile = _quantile(bends, 0.75, max(_POINTS // len(sample.y), 256))
             noise = (quartile / 1.15 or bends.mean() * 1.25) / np.sqrt(6)
             estimates.append(max(noise, 1e-7 * np.ptp(row), 1e-13 * np.abs(row).max()))
     return float(np.median(estimates))
@@ -78,10 +80,12 @@ def least_noise(sample: Block) -> float:
         return LEAST_NOISE
     # Smoothing hides the noise between neighbours, and such data would pass for nearly exact.
     near, far = (np.median([_noise_at(row, lag) for row in rows]) for lag in (1, _FAR))
-    span = np.median([np.ptp(np.quantile(row, (0.05, 0.75))) for row in rows])
+    span = np.median(
+        [_quantile(row, 0.75, _POINTS) - _quantile(row, 0.05, _POINTS) for row in rows]
+    )
     return float(max(LEAST_NOISE, min(far, _BEST_PRECISION * span) * (far > 2.5 * near)))
 
 
 def _noise_at(row: np.ndarray, lag: int) -> float:
     """Return the standard deviation of white noise that is as rough over so many channels."""
-    return float(np.median(roughness(row[None], lag)[0, 2 * lag : -2 * lag])) / 0.8449
+    return _quantile(roughness(row[None], lag)[0, 2 * lag : -2 * lag], 0.5, _POINTS) / 0.8449

@@ -1,100 +1,9 @@
 """Remake the network's weights from a seed."""
 
 import argparse
-import time
-from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from multiprocessing import get_context
-from multiprocessing.synchronize import Barrier
 from pathlib import Path
 
-import numpy as np
-import torch
-from threadpoolctl import threadpool_limits
-from torch.nn.utils import parameters_to_vector
-from torch.optim.swa_utils import AveragedModel
-
-from .examples import Examples, draw_examples
-from .muon import Muon
-from .network import Network
-from .pool import Pool, learn
-
-SCENES = {1: 110_000, 3: 7_200, 12: 3_600, 48: 1_200}  # by their number of spectra
-SET_SIZES = (2, 3, 6, 12, 24, 6, 12, 48)
-WORKERS = 2
-STEPS, RATE = 44_000, 4e-3  # the rate falls to nothing over them
-AVERAGED = 0.2  # the last share of the steps; their mean is steadier on measured data than any one
-
-
-def simulated(seed: int, spectra: int, folder: Path) -> Examples:
-    """Return the examples from the folder, having drawn them if they are not there."""
-    paths = [folder / f"{seed}-{spectra}-{name}.npy" for name in Examples._fields]
-    if not paths[-1].exists():
-        count, stride = SCENES[spectra], 2000 // spectra
-        batches = [range(start, min(start + stride, count)) for start in range(0, count, stride)]
-        with ProcessPoolExecutor(WORKERS, get_context("spawn"), threadpool_limits, (1,)) as pool:
-            drawn = list(pool.map(partial(draw_examples, seed, spectra), batches))
-        for path, parts in zip(paths, zip(*drawn, strict=True), strict=True):
-            np.save(path, np.concatenate(parts))
-    return Examples(*(np.load(path, mmap_mode="r") for path in paths))
-
-
-def optimisers_of(network: Network) -> list[torch.optim.Optimizer]:
-    named = dict(network.named_parameters())
-    inner = [named.pop(n) for n in list(named) if n.endswith("weight") and "s_out" not in n]
-    return [
-        Muon(inner, {"lr": RATE, "weight_decay": 0.02}),
-        torch.optim.AdamW(named.values(), RATE / 2.5, (0.9, 0.98), weight_decay=0.0, fused=True),
-    ]
-
-
-def share_gradient(network: Network, worker: int, shared: torch.Tensor, barrier: Barrier) -> None:
-    """Give every worker the mean of their gradients, so that all keep the same weights."""
-    gradients = [parameter.grad for parameter in network.parameters()]
-    shared[worker] = parameters_to_vector(gradients)
-    barrier.wait()
-    means = shared.mean(0).split([gradient.numel() for gradient in gradients])
-    barrier.wait()
-    for gradient, mean in zip(gradients, means, strict=True):
-        gradient.copy_(mean.view_as(gradient))
-
-
-def train(worker: int, args: argparse.Namespace, shared: torch.Tensor, barrier: Barrier) -> None:
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    threadpool_limits(1)
-    torch.manual_seed(args.seed)
-    network, checkpoint = Network(), args.work / f"{args.seed}-{args.steps}.pt"
-    mean, optimisers = AveragedModel(network), optimisers_of(network)
-    holders, done, record = [network, mean, *optimisers], 0, defaultdict(list)
-    if checkpoint.exists():
-        done, *states = torch.load(checkpoint)
-        for holder, state in zip(holders, states, strict=True):
-            holder.load_state_dict(state)
-    rng = np.random.default_rng([args.seed, worker, done])
-    alone, *sets = (
-        Pool(simulated(args.seed, min(n for n in SCENES if n >= spectra), args.work), spectra, rng)
-        for spectra in (1, *SET_SIZES)
-    )
-    for step in range(done + 1, args.steps + 1):
-        network.zero_grad()
-        learn(network, [alone, sets[step % len(sets)]], record)
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
-        share_gradient(network, worker, shared, barrier)
-        for optimiser in optimisers:
-            share = min(step / 100, 1.01 - step / args.steps)
-            optimiser.param_groups[0]["lr"] = share * optimiser.defaults["lr"]
-            optimiser.step()
-        if step > (1 - AVERAGED) * args.steps:
-            mean.update_parameters(network)
-        if step % 1000 == 0 and worker == 0:
-            means = ", ".join(f"{name} {np.nanmean(values):.3f}" for name, values in record.items())
-            print(f"step {step}, {time.process_time():.0f} s: {means}", flush=True)
-            torch.save([step, *(holder.state_dict() for holder in holders)], checkpoint)
-            record.clear()
-    if worker == 0:
-        np.savez_compressed(args.out, **mean.module.exported())
+from .run import STEPS, Run, train
 
 
 def main() -> None:
@@ -108,13 +17,7 @@ def main() -> None:
         help="for the scenes, 5 GB, and a checkpoint from which a run resumes",
     )
     parser.add_argument("--out", type=Path, default=Path("emgm_pp/data/network.npz"))
-    args = parser.parse_args()
-    args.work.mkdir(parents=True, exist_ok=True)
-    for spectra in SCENES:
-        simulated(args.seed, spectra, args.work)
-    size = sum(parameter.numel() for parameter in Network().parameters())
-    shared = torch.zeros(WORKERS, size).share_memory_(), get_context("spawn").Barrier(WORKERS)
-    torch.multiprocessing.spawn(train, (args, *shared), WORKERS)
+    train(Run(**vars(parser.parse_args())))
 
 
 if __name__ == "__main__":

@@ -6,8 +6,7 @@ import torch
 from emgm_pp.model.grid import BINS, NODES
 from emgm_pp.model.inputs import INPUTS
 from emgm_pp.model.network import Network, shipped_network
-from models.training import __main__ as training
-from models.training.examples import draw_examples
+from models.training import run
 from models.training.network import Network as Trainable
 
 INPUT = [np.random.default_rng(0).normal(size=(30, INPUTS, n)).astype("f4") for n in (BINS, NODES)]
@@ -36,14 +35,13 @@ def test_a_mirrored_input_gives_the_mirrored_output():
         np.testing.assert_allclose(one, other[..., ::-1], atol=1e-4 * np.abs(one).max())
 
 
-def test_training_repeats_from_a_seed(tmp_path):
-    examples = {size: draw_examples(0, size, range(2 + 24 // size)) for size in training.SCENES}
+def test_training_repeats_from_a_seed(tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "SCENES", {size: 2 + 24 // size for size in run.SCENES})
 
     def weights_after(steps):
-        torch.manual_seed(0)
-        network, stage = Trainable(), training.STAGES[0]._replace(steps=steps)
-        training.train(network, examples, stage, 0, tmp_path / "none.pt")
-        return np.concatenate([matrix.ravel() for matrix in network.exported().values()])
+        run.train(run.Run(0, steps, tmp_path, tmp_path / "network.npz"))
+        with np.load(tmp_path / "network.npz") as weights:
+            return np.concatenate([matrix.ravel() for matrix in weights.values()])
 
     start, first, second = map(weights_after, (0, 4, 4))
     np.testing.assert_array_equal(first, second)
