@@ -23,7 +23,7 @@ from .pool import Pool, learn
 SCENES = {1: 110_000, 3: 7_200, 12: 3_600, 48: 1_200}  # by their number of spectra
 SET_SIZES = (2, 3, 6, 12, 24, 6, 12, 48)
 WORKERS = 2
-STEPS, RATE = 44_000, 4e-3  # the rate falls to nothing over them
+STEPS, RATE = 35_000, 4e-3  # the rate falls to nothing over them
 AVERAGED = 0.2  # the last share of the steps; their mean is steadier on measured data than any one
 
 
