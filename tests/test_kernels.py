@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from emgm_pp.em.newton import ActivationPrior, newton_steps
 from emgm_pp.em.residuals import QuantileLoss
 from emgm_pp.maths.filters import bridged, roughness
-from emgm_pp.model import local, noise
+from emgm_pp.model import inputs, local, noise
 from emgm_pp.model.binned import Binned
 from emgm_pp.model.grid import BINS, NODES, PARTS, Grid
 from emgm_pp.model.inputs import INPUTS, Residuals
@@ -57,6 +57,13 @@ def test_the_levels_of_bins(rng):
     expected = [part.mean(axis=2) for part in np.split(z, [1, 2, 4], axis=2)]
     assert_allclose(found.levels, np.stack(expected, axis=1), atol=1e-6)
     assert_allclose([found.highest, found.mean], [z.max(axis=2), z.mean(axis=2)], atol=1e-6)
+
+
+def test_compressing_the_inputs(rng):
+    rows = (rng.normal(size=(3, 500)) * 10 ** rng.uniform(-6, 15, (3, 500))).astype("f4")
+    expected = np.hstack([np.arcsinh(rows[:, :400]) / 2, rows[:, 400:]])
+    inputs._compress(rows, 400)
+    assert_allclose(rows, expected, rtol=1e-6, atol=2e-7)
 
 
 def test_the_network(rng):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -159,23 +159,28 @@ def optimise(
     values = np.array([prior.first for prior in model.priors.mixture])
     anderson = _Anderson(start, model.basis)
 
-    def sweep(trial: Estimate, found: Any = None) -> _Visit:
-        trial = replace(trial, mixture=np.where(held, values, trial.mixture))
+    def within_bounds(trial: Estimate) -> Estimate:
         if blanks := model.priors.blanks:  # extrapolation knows of no bounds
             trial.activations[:, blanks] = np.maximum(trial.activations[:, blanks], 0)
-        task = sweep_of(model, trial)
-        activations, totals = found or source.reduce(task, trial.activations, model.pilot)
+        return replace(trial, mixture=np.where(held, values, trial.mixture))
+
+    def visited(trial: Estimate, activations: np.ndarray, totals: Sequence[np.ndarray]) -> _Visit:
         on_sweep()
         sums = Sums(*totals)
         objective = sums.likelihood[0] + shared_log_prior(model.priors, trial)
         return _Visit(trial, objective, replace(trial, activations=activations), sums)
 
-    best = sweep(start, first_sweep)
+    def sweep(trial: Estimate) -> _Visit:
+        trial = within_bounds(trial)
+        task = sweep_of(model, trial)
+        return visited(trial, *source.reduce(task, trial.activations, model.pilot))
+
     if first_sweep:  # it was rounded otherwise, so no later objective is compared with its own
-        stepped = shared_step(model, best.improved, best.sums)
-        if _is_last(best, stepped, model.basis, last_step):
-            return Solution(stepped, best.sums, np.array([best.objective]), True)
-        best = sweep(stepped)
+        first = visited(within_bounds(start), *first_sweep)
+        start = shared_step(model, first.improved, first.sums)
+        if _is_last(first, start, model.basis, last_step):
+            return Solution(start, first.sums, np.array([first.objective]), True)
+    best = sweep(start)
     history, converged, gain = [best.objective], False, np.inf
     negligible = max(tolerance * best.sums.likelihood[1], 1e-13 * abs(best.objective))
     while not converged and len(history) < max_sweeps:

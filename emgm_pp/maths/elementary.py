@@ -11,7 +11,7 @@ _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k * high
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(21, 0, -2))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_SINGLE_ATANH_SERIES = tuple(np.float32(_ATANH_SERIES[-4:]))
+_SINGLE_ATANH_SERIES = tuple(map(np.float32, _ATANH_SERIES[-4:]))
 _SINGLE_SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 

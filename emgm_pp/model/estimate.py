@@ -59,7 +59,7 @@ def _local_fit(
     multiple = spectra.survey[0].sum() / len(rows)
     model, estimate = local_model(sample, pilot, options, sigma, blank, multiple)
     settler = sweep_of(model, estimate)
-    starts = np.full((len(spectra.values), len(estimate.coefficients)), np.nan)
+    starts = np.zeros((len(spectra.values), len(estimate.coefficients)))
     starts[rows] = estimate.activations
     each = settle_local(spectra, settler, starts)
 

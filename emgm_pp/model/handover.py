@@ -92,7 +92,7 @@ def _orthonormal(functions: np.ndarray, covariance: np.ndarray) -> tuple[np.ndar
     padded[:count] = axes
     basis, _ = dgemqrt(reflectors[:, :count], factors, padded, overwrite_c=True)
     return (
-        np.ascontiguousarray(basis),
+        basis,
         triangle.T @ axes,
         own / np.maximum(sizes, floor)[:, None] @ own.mT,
     )

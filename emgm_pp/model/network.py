@@ -46,7 +46,9 @@ class Network:
         self._panels = np.empty((0, LANES), np.float32)
         of_bins, of_nodes = self._new(BINS, INPUTS), self._new(NODES, INPUTS)
         ends = of_bins, of_nodes, *self._add_u_net(of_bins, of_nodes)
-        self._plan = _Plan(np.array(self._layers), _aligned(self._panels), np.array(ends))
+        panels = _aligned_zeros(self._panels.size).reshape(-1, LANES)
+        panels[:] = self._panels
+        self._plan = _Plan(np.array(self._layers), panels, np.array(ends))
 
     def __call__(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Map (spectra, inputs, bins or nodes) to (spectra, outputs, bins or knots)."""
@@ -55,7 +57,7 @@ class Network:
             for name, places in zip(("bins_out", "knots_out"), self._plan.ends[2:, 1], strict=True)
         )
         rows = (array.reshape(len(array), -1) for array in (of_bins, of_nodes, bins, knots))
-        _run(self._plan, _aligned(np.zeros(self._size, np.float32)), *rows)
+        _run(self._plan, _aligned_zeros(self._size), *rows)
         return bins, knots
 
     def _add_u_net(self, of_bins: _Features, of_nodes: _Features) -> tuple[_Features, _Features]:
@@ -110,12 +112,10 @@ class Network:
         return features
 
 
-def _aligned(array: np.ndarray) -> np.ndarray:
-    """Return a copy in which no vector of `LANES` straddles two lines of the cache."""
-    room = np.empty(array.size + LANES, np.float32)
-    copy = room[-room.ctypes.data // 4 % LANES :][: array.size].reshape(array.shape)
-    copy[:] = array
-    return copy
+def _aligned_zeros(size: int) -> np.ndarray:
+    """No vector of `LANES` then straddles two lines of the cache."""
+    room = np.zeros(size + LANES, np.float32)
+    return room[-room.ctypes.data // 4 % LANES :][:size]
 
 
 @cache

@@ -109,14 +109,11 @@ def start(
     return state
 
 
-def step(sample: Sample, state: Backgrounds) -> Pilot:
-    """Ask the network for each bin's terms and for the prior, and fit the factors to them."""
+def step(sample: Sample, state: Backgrounds, terms: Terms | None = None) -> Pilot:
+    """Fit the factors to the network's terms and prior; it is asked, unless they are given."""
     space, functions, (own, sharp) = sample.space, sample.in_bins, state
-    terms, grid, allowed = (
-        state.terms(sample),
-        sample.weigher.grid,
-        space.allowed(sample.weigher.length_scale, sample.weigher.peak_width),
-    )
+    terms, grid = terms or state.terms(sample), sample.weigher.grid
+    allowed = space.allowed(sample.weigher.length_scale, sample.weigher.peak_width)
     weight, shift = terms.weight.astype(float), terms.shift.astype(float)
     noise = np.exp(np.log(coarser(terms.noise, NODES)).mean(axis=0, keepdims=True))
     first, later = (np.exp(np.vecmat(g.mean(axis=0), space.gain_spread)) for g in terms.log_gains)
@@ -152,11 +149,11 @@ def next_share(share: Any, agreement: Any) -> Any:
     return np.where(agreement < 0, share / 2, np.minimum(1.3 * share, 1.0))
 
 
-def settled(sample: Sample, state: Backgrounds) -> Pilot:
-    """Repeat the step."""
+def settled(sample: Sample, state: Backgrounds, terms: Terms | None = None) -> Pilot:
+    """Repeat the step. `terms` are those of this state, if they are at hand."""
     grid, share, before = sample.weigher.grid, 1.0, np.zeros((len(state.coefficients), BINS))
     for _ in range(MOST_REPEATS):
-        pilot = step(sample, state)
+        pilot, terms = step(sample, state, terms), None
         stride = pilot.backgrounds.coefficients - state.coefficients
         moved = stride @ sample.in_bins
         if len(state.sharp.shapes):

@@ -45,22 +45,21 @@ def settle_independent(source: Source, settler: Sweep) -> tuple[np.ndarray, Qual
 
 
 def settle_local(spectra: Spectra, settler: Sweep, starts: np.ndarray | None = None) -> Settled:
-    """`starts` has the pilot's activations, and NaN for any other spectra."""
+    """`starts` has the pilot's activations, in case it saw all the spectra."""
     assert isinstance(settler.residuals, LocalMixture)
     count, task = len(settler.components), _Settling(settler.residuals, settler)
     if spectra.survey[0].sum() > REPRESENTATIVES:  # then all are treated alike, as `apply` would
         task, starts = task.suited_to(spectra.typical(_PROBED)), None
-    starts = np.full((len(spectra.values), count), np.nan) if starts is None else starts
-    rows, sums = spectra.source.reduce(task, starts)
+    rows, sums = spectra.source.reduce(task, *([] if starts is None else [starts]))
     pilot, stepped, swept = (part.copy() for part in np.hsplit(rows[:, : 3 * count], 3))
     *quality, lowest, width, is_settled = rows[:, 3 * count :].T.copy()
     return Settled(pilot, stepped, Quality(*quality), lowest, width, is_settled > 0, (swept, sums))
 
 
-def first_fit(mixture: LocalMixture, precision: np.ndarray, binned: Binned) -> np.ndarray:
+def low_fit_of(mixture: LocalMixture, precision: np.ndarray) -> LowFit:
     """With the peaks that are usual as a last component, a low quantile is near the background."""
     shapes = mixture.weigher.grid.bins(np.vstack([mixture.components, mixture.typical_peaks]))
-    return LowFit(shapes, np.append(precision, 1e-9)).activations(binned.means())[:, :-1]
+    return LowFit(shapes, np.append(precision, 1e-9))
 
 
 @dataclass(frozen=True)
@@ -69,17 +68,24 @@ class _Settling:
 
     mixture: LocalMixture
     settler: Sweep
-    offset: np.ndarray | float = 0.0  # from the `first_fit` to the usual outcome
+    offset: np.ndarray | float = 0.0  # from the low fit to the usual outcome
     is_quick: bool = False
 
     @cached_property
     def components(self) -> np.ndarray:
         return coarser(self.mixture.in_parts, BINS)
 
+    @cached_property
+    def low_fit(self) -> LowFit:
+        return low_fit_of(self.mixture, self.settler.precision)
+
+    def first_fit(self, means: np.ndarray) -> np.ndarray:
+        return self.low_fit.activations(means)[:, :-1] + self.offset
+
     def suited_to(self, block: Block) -> "_Settling":
         """Try two steps on a few spectra of a large set."""
         binned = self.mixture.weigher.binned(block)
-        low = first_fit(self.mixture, self.settler.precision, binned)
+        low = self.first_fit(binned.means())
         _, steps, first = self.step(binned, low)
         left = np.linalg.norm(self.step(binned, low + steps)[2]) / np.linalg.norm(first)
         return replace(self, offset=np.median(steps, axis=0), is_quick=bool(left < _QUICK))
@@ -94,10 +100,10 @@ class _Settling:
         step *= np.minimum(span / (np.abs(step @ components).max(axis=1) + 1e-300), 1)[:, None]
         return terms, step, step @ components / terms.band.mean(axis=1)
 
-    def __call__(self, block: Block, starts: np.ndarray) -> tuple[np.ndarray, Sums]:
+    def __call__(self, block: Block, starts: np.ndarray | None = None) -> tuple[np.ndarray, Sums]:
         mixture, binned = self.mixture, self.mixture.weigher.binned(block)
-        low = first_fit(mixture, self.settler.precision, binned) + self.offset
-        pilot, count = np.where(np.isnan(starts), low, starts), len(starts)
+        means, count = binned.means(), len(block.y)
+        pilot = self.first_fit(means) if starts is None else starts.copy()
         held = HeldTerms(*np.empty((len(HeldTerms._fields), count, BINS), np.float32))
         moving, shares, steps = np.arange(count), np.ones(count), np.zeros(pilot.shape)
         band_width, before = np.zeros(count), np.zeros((count, BINS))
@@ -117,7 +123,7 @@ class _Settling:
         points, stepped = mixture.points_of(block, pilot, binned, held), pilot + steps
         swept, sums = self.settler.of_points(block.y, points, stepped)
         of_means = held.noise / np.sqrt(np.maximum(binned.counts / mixture.noise.correlation, 1))
-        quality = assess(binned.means(), swept @ self.components, of_means, held.weight)
+        quality = assess(means, swept @ self.components, of_means, held.weight)
         lowest, is_settled = np.fmin.reduce(block.y, axis=1), ~np.isin(np.arange(count), moving)
         columns = pilot, stepped, swept, quality, lowest, band_width, is_settled
         return np.column_stack(columns), sums

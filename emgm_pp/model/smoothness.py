@@ -87,13 +87,21 @@ class Space:
             exponent = np.minimum(apart**2 / (2 * added + 1e-12), 99)
             self.kernels[number, bumps, bumps] = np.exp(-exponent)
             self.gain_spread[number, :, bumps] = averaging(KNOTS, self._centres, SCALES[number])
+        amplitudes = np.append(400 * SCALES**2, 10)[:, None] * np.ones(size)
+        amplitudes[-1, 1:3] = 0.1
+        self._plain_covariance = covariance_of(amplitudes, self.kernels)
 
     def functions(self, places: np.ndarray, steps: tuple[Step, ...] = ()) -> np.ndarray:
         """Return the functions at these places: (size, places)."""
-        distance = (places - self._centres[:, None]) / self._spacing
-        bumps = np.exp(-np.minimum(distance**2 / 2, 99)) / np.sqrt(2 * np.pi)
         decays = np.exp(-np.minimum(np.array([places, 1 - places]) / _WING, 99))
-        return np.vstack([np.ones(len(places)), decays, bumps, *(s.shapes(places) for s in steps)])
+        plain = np.ones(len(places)), decays, np.subtract.outer(self._centres, places)
+        functions = np.vstack([*plain, *(step.shapes(places) for step in steps)])
+        bumps = functions[self.bumps]  # in place, since for long spectra they outweigh the data
+        bumps *= bumps
+        bumps *= -0.5 / self._spacing**2
+        np.exp(np.maximum(bumps, -99, out=bumps), out=bumps)
+        bumps /= np.sqrt(2 * np.pi)
+        return functions
 
     def smooth(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the bumps' sum at the nodes."""
@@ -133,11 +141,8 @@ class Space:
 
     def nearest(self, functions: np.ndarray, curves: np.ndarray) -> np.ndarray:
         """Return the coefficients of a smooth copy of each curve, on the functions' places."""
-        amplitudes = np.append(400 * SCALES**2, 10)[:, None] * np.ones(self.size)
-        amplitudes[-1, 1:3] = 0.1
-        covariance = covariance_of(amplitudes, self.kernels)
-        middle = np.median(curves, axis=-1, keepdims=True)
-        system = np.eye(self.size) + covariance @ functions @ functions.T
+        covariance, middle = self._plain_covariance, np.median(curves, axis=-1, keepdims=True)
+        system = np.eye(self.size) + covariance @ (functions @ functions.T)
         coefficients = np.linalg.solve(system, covariance @ (functions @ (curves - middle).T)).T
         coefficients[:, :1] += middle
         return coefficients

@@ -12,13 +12,13 @@ from emgm_pp.em.sweep import Sweep
 from emgm_pp.maths.priors import ScalarPrior
 from emgm_pp.model.local import LocalMixture
 from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.settling import first_fit, settle_independent, settle_local
+from emgm_pp.model.settling import low_fit_of, settle_independent, settle_local
 from emgm_pp.options import Options
 from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.progress import Progress
 from emgm_pp.spectra.unit import noise_unit
 
-_FAR_OFF = 10.0  # times the fit's own; within it, no new spectrum's result depends on the others
+_FAR_OFF = 10.0  # times the fit's own; within it, its priors and its noise stand
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ def stops_at_zero(spectra: Spectra, lowest: np.ndarray) -> np.ndarray:
 def _on_scale_of(spectra: Spectra, state: State, mixture: LocalMixture) -> State:
     """Return the fit with its priors and its noise suited to far stronger or weaker spectra."""
     typical, settler, estimate = spectra.typical(), state.settler, state.solution.estimate
-    found = first_fit(mixture, 1e-6 * settler.precision, mixture.weigher.binned(typical))
+    means = mixture.weigher.binned(typical).means()
+    found = low_fit_of(mixture, 1e-6 * settler.precision).activations(means)
     strength, ratio = np.median(np.abs(found[:, 0])), noise_unit(typical)
     precision = settler.precision / (strength**2 if strength > _FAR_OFF else 1)
     if min(strength, ratio) > _FAR_OFF or max(strength, ratio) < 1 / _FAR_OFF:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from emgm_pp.maths.basis import require_possible_length_scale
 from emgm_pp.maths.filters import bridged
 from emgm_pp.model.blank import Blank
@@ -11,7 +13,7 @@ from emgm_pp.model.pilot import Pilot, Sample, settled, start
 from emgm_pp.model.steps import find_steps
 from emgm_pp.model.weighing import Weigher
 from emgm_pp.options import Options
-from emgm_pp.spectra.blocks import Block, MemorySource
+from emgm_pp.spectra.blocks import MemorySource
 from emgm_pp.spectra.prepared import Spectra, measured_part
 from emgm_pp.spectra.unit import least_noise
 
@@ -33,11 +35,12 @@ def sample_of(spectra: Spectra, options: Options) -> Sample:
 
 def dip_odds(spectra: Spectra, sample: Sample) -> float:
     """Return the log odds that the features point the other way than they are taken to."""
-    block = spectra.typical(FEW)
+    rows = np.searchsorted(spectra.typical_rows(), spectra.typical_rows(FEW))
+    block, upright = spectra.typical(FEW), sample.binned.take(rows)
 
     def odds(sign: int) -> float:
-        turned = Block(sign * block.y, block.noise)
-        few = sample._replace(block=turned, binned=sample.weigher.binned(turned))
+        turned = block._replace(y=sign * block.y), upright._replace(parts=sign * upright.parts)
+        few = sample._replace(block=turned[0], binned=turned[1])
         return float(start(few).terms(few, is_set=False).dip_odds.mean())
 
     # Data that are unlike any that the network knows may seem upright, or not, either way.
@@ -47,10 +50,13 @@ def dip_odds(spectra: Spectra, sample: Sample) -> float:
 
 def pilot_fit(sample: Sample, options: Options, blank: Blank) -> tuple[Sample, Pilot]:
     """Return the sample with any steps in its background, and its fit."""
+    state = start(sample, blank=blank, is_low=True)
+    terms, steps = state.terms(sample), sample.weigher.steps
     if options.steps != () and options.peaks == "local":
-        state = start(sample, blank=blank)
         mean = (bridged(sample.block.y) - state.sharp.scales @ blank.values).mean(axis=0)
-        odds = state.terms(sample).step_odds.mean(axis=0)
-        if steps := find_steps(odds, mean, sample.weigher.grid, options.steps):
-            sample = Sample.of(sample.block, replace(sample.weigher, steps=steps), sample.rank)
-    return sample, settled(sample, start(sample, options.substrate, blank, is_low=True))
+        steps = find_steps(terms.step_odds.mean(axis=0), mean, sample.weigher.grid, options.steps)
+    if steps:
+        sample = Sample.of(sample.block, replace(sample.weigher, steps=steps), sample.rank)
+    if steps or options.substrate:
+        return sample, settled(sample, start(sample, options.substrate, blank, is_low=True))
+    return sample, settled(sample, state, terms)

@@ -180,7 +180,8 @@ class MemorySource:
     def _block_points(self) -> int:
         """Larger blocks queue for the GIL less often, but must not outweigh any but small data."""
         points = self.shape[0] * self.shape[1]
-        if points <= 4 * _BLOCK_POINTS:
-            return 4 * _BLOCK_POINTS  # one block: a second thread would cost what it gains
+        if points <= 4 * _BLOCK_POINTS:  # a second thread gains only on heavy work and many spectra
+            is_halved = points > _BLOCK_POINTS and self.shape[0] > 64 and not self.is_light
+            return points // 2 + self.shape[1] if is_halved else 4 * _BLOCK_POINTS
         fewest, most = (8, 4) if self.is_light else (16, 2)
         return min(max(points // fewest, 3 * _BLOCK_POINTS // 4), most * _BLOCK_POINTS)
