@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from emgm_pp.maths.basis import require_possible_length_scale
 from emgm_pp.maths.filters import bridged
 from emgm_pp.model.blank import Blank
@@ -14,7 +12,7 @@ from emgm_pp.model.steps import find_steps
 from emgm_pp.model.weighing import Weigher
 from emgm_pp.options import Options
 from emgm_pp.spectra.blocks import MemorySource
-from emgm_pp.spectra.prepared import Spectra, measured_part
+from emgm_pp.spectra.prepared import Spectra, measured_part, spread_evenly
 from emgm_pp.spectra.unit import least_noise
 
 FEW = 8  # spectra are plenty for a survey
@@ -35,7 +33,7 @@ def sample_of(spectra: Spectra, options: Options) -> Sample:
 
 def dip_odds(spectra: Spectra, sample: Sample) -> float:
     """Return the log odds that the features point the other way than they are taken to."""
-    rows = np.searchsorted(spectra.typical_rows(), spectra.typical_rows(FEW))
+    rows = spread_evenly(len(sample.block.y), FEW)
     block, upright = spectra.typical(FEW), sample.binned.take(rows)
 
     def odds(sign: int) -> float:

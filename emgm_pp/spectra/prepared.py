@@ -76,12 +76,16 @@ class Spectra:
         return self.source.map(partial(_reasons_of, self.cleaner)).astype(np.uint8)
 
     def typical_rows(self, count: int | None = None) -> np.ndarray:
-        """Return spectra that stand for the set, whatever its order; or `count` of those."""
+        """Return spectra that stand for the set, or `count` of those, by rising level.
+
+        Not even rounding then depends on the order of the set.
+        """
         rows = self._representatives
-        return np.sort(rows if count is None else rows[spread_evenly(len(rows), count)])
+        return rows if count is None else rows[spread_evenly(len(rows), count)]
 
     def typical(self, count: int | None = None) -> Block:
-        return self._typical.take(np.searchsorted(self.typical_rows(), self.typical_rows(count)))
+        places = np.searchsorted(np.sort(self._representatives), self.typical_rows(count))
+        return self._typical.take(places)
 
     @cached_property
     def _representatives(self) -> np.ndarray:
@@ -91,7 +95,7 @@ class Spectra:
 
     @cached_property
     def _typical(self) -> MemorySource:
-        return self.source.subset(self.typical_rows())
+        return self.source.subset(np.sort(self._representatives))
 
     def sample_rows(self, count: int = SAMPLE_SIZE) -> np.ndarray:
         """A smaller sample is part of the usual one, so that data on disk are read once for all."""
