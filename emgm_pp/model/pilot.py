@@ -18,6 +18,7 @@ from emgm_pp.spectra.blocks import Block
 MOST_COMPONENTS = 12
 MOST_REPEATS = 40
 _SETTLED = 0.05  # the RMS change in a step, as a share of the band's reach
+_WIDEST_PRIOR = 3.0  # times the span of the backgrounds
 _RESHAPINGS = 4
 _LEAST_SHARE = 0.1  # of signal, in a component that the user's rank asks for
 
@@ -133,13 +134,14 @@ def step(sample: Sample, state: Backgrounds, terms: Terms | None = None) -> Pilo
         activations, coefficients = found.activations[:, :rank], found.coefficients[:rank]
 
     gains = np.array([first, *[later] * (len(shares) - 1)])
-    amplitudes = space.details(coefficients, noise, allowed) * gains
     target, mean = own @ functions + shift, space.constant_part(coefficients)
+    # Functions that cancel beyond an end would otherwise widen each other's priors without limit.
+    widest = _WIDEST_PRIOR * (np.ptp(target, axis=1).mean() + noise.mean())
+    amplitudes = np.minimum(space.details(coefficients, noise, allowed) * gains, widest)
     fit = pooling.LowRankFit(
         weight, target, functions, space.kernels, amplitudes, activations, mean
     )
-    change = np.linalg.solve(fit.system(), fit.imbalance(coefficients).ravel())
-    coefficients = coefficients + change.reshape(coefficients.shape)
+    coefficients = fit.best_coefficients()
     activations, precision = fit.best_activations(coefficients, shares)
     return Pilot(activations, coefficients, sharp, precision, amplitudes, terms)
 

@@ -90,26 +90,24 @@ class LowRankFit(NamedTuple):
     mean: Any  # (components, functions), of the prior
     xp: Any = np
 
-    def imbalance(self, coefficients: Any) -> Any:
-        """Return C g - (c - mean), which is zero at the optimum; g is the data's gradient in c.
-
-        In this form the prior's covariance C, which is nearly singular, is never inverted.
-        """
+    def gradient(self, coefficients: Any) -> Any:
+        """Return the data's, in the coefficients."""
         left = self.target - self.activations @ (coefficients @ self.functions)
-        gradient = self.activations.mT @ (self.weight * left) @ self.functions.mT
-        scaled = self.amplitudes * gradient[..., None, :]
-        spread = scaled.reshape(-1, *scaled.shape[-2:]).swapaxes(0, 1) @ self.kernels
-        spread = spread.swapaxes(0, 1).reshape(scaled.shape)
-        return (self.amplitudes * spread).sum(axis=-2) - (coefficients - self.mean)
+        return self.activations.mT @ (self.weight * left) @ self.functions.mT
 
-    def system(self) -> np.ndarray:
-        """Return minus the derivative of `imbalance`, as one square matrix; for one set."""
-        count, size = self.mean.shape
+    def curvature(self) -> np.ndarray:
+        """Likewise, as (components, components, functions, functions); for one set."""
         blocks = weighted_products(self.functions, pair_products(self.activations.T) @ self.weight)
-        rows = blocks[pairs_of(count)[2]].swapaxes(1, 2).reshape(count, size, -1)
-        system = (covariance_of(self.amplitudes, self.kernels) @ rows).reshape(count * size, -1)
+        return blocks[pairs_of(len(self.mean))[2]]
+
+    def best_coefficients(self) -> np.ndarray:
+        """Solve in units of the prior, whose covariance is nearly singular; for one set."""
+        roots = prior_root(covariance_of(self.amplitudes, self.kernels))
+        blocks = roots.mT[:, None] @ self.curvature() @ roots
+        system = blocks.swapaxes(1, 2).reshape(self.mean.size, -1)
         system.flat[:: len(system) + 1] += 1
-        return system
+        best = np.linalg.solve(system, np.vecmat(self.gradient(self.mean), roots).ravel())
+        return self.mean + np.matvec(roots, best.reshape(self.mean.shape))
 
     def best_activations(self, coefficients: Any, shares: Any) -> tuple[Any, Any]:
         """Return them, and the precision of a prior that shrinks each to its share of signal."""

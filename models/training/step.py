@@ -1,5 +1,7 @@
 """One step of the fit for a batch of sets, through which gradients flow."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from scipy.linalg.lapack import dgetrf, dgetrs
@@ -14,7 +16,7 @@ from emgm_pp.model.pooling import (
     signal_shares,
     typical_covariance,
 )
-from emgm_pp.model.smoothness import Step
+from emgm_pp.model.smoothness import Step, covariance_of
 from emgm_pp.model.terms import Terms
 
 from .examples import NO_STEP, PLACES, PLAIN_FUNCTIONS, SPACE, Examples, binned_functions
@@ -91,6 +93,25 @@ class Batch:
         return best if shares is None else fit.best_activations(best, shares)[0] @ best
 
 
+def _imbalance(fit: LowRankFit, coefficients: Any) -> Any:
+    """Return C g - (c - mean), which is zero at the optimum; g is the data's gradient in c.
+
+    In this form no gradient need flow through a root of the prior's covariance C.
+    """
+    scaled = fit.amplitudes * fit.gradient(coefficients)[..., None, :]
+    spread = scaled.reshape(-1, *scaled.shape[-2:]).swapaxes(0, 1) @ fit.kernels
+    spread = spread.swapaxes(0, 1).reshape(scaled.shape)
+    return (fit.amplitudes * spread).sum(axis=-2) - (coefficients - fit.mean)
+
+
+def _system(fit: LowRankFit) -> np.ndarray:
+    """Return minus the derivative of the imbalance, as one square matrix; for one set."""
+    rows = fit.curvature().swapaxes(1, 2).reshape(*fit.mean.shape, -1)
+    system = (covariance_of(fit.amplitudes, fit.kernels) @ rows).reshape(fit.mean.size, -1)
+    system.flat[:: len(system) + 1] += 1
+    return system
+
+
 def _optimum(fit: LowRankFit, start: np.ndarray) -> Tensor:
     """Return the components, with the gradient that the implicit function theorem gives them."""
     arrays, factors = LowRankFit(*(part.detach().numpy() for part in fit[:-1])), []
@@ -103,7 +124,7 @@ def _optimum(fit: LowRankFit, start: np.ndarray) -> Tensor:
             activations[:, :count],
             arrays.mean[row, :count],
         )
-        factors.append(dgetrf(own.system())[:2])
+        factors.append(dgetrf(_system(own))[:2])
 
     def solved(sides: np.ndarray, transposed: bool = False) -> np.ndarray:
         solutions = np.zeros(sides.shape)
@@ -111,7 +132,7 @@ def _optimum(fit: LowRankFit, start: np.ndarray) -> Tensor:
             out.reshape(-1)[: len(lu)] = dgetrs(lu, pivots, side.ravel()[: len(lu)], transposed)[0]
         return solutions
 
-    best = torch.from_numpy(start + solved(arrays.imbalance(start)))
-    imbalance = fit.imbalance(best)
+    best = torch.from_numpy(start + solved(_imbalance(arrays, start)))
+    imbalance = _imbalance(fit, best)
     imbalance.register_hook(lambda gradient: torch.from_numpy(solved(gradient.numpy(), True)))
     return best + (imbalance - imbalance.detach())

@@ -27,7 +27,7 @@ def test_the_order_of_the_spectra_does_not_matter(spectra):
     )
     fit, shuffled = emgm.fit_background(y), emgm.fit_background(y[order])
     assert fit.rank == shuffled.rank
-    assert rms(shuffled.background - fit.background[order]) < 0.01
+    assert rms(shuffled.background - fit.background[order]) < 1e-5
 
 
 @pytest.mark.filterwarnings("error")
