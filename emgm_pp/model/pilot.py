@@ -10,7 +10,7 @@ from emgm_pp.model.blank import Blank
 from emgm_pp.model.floor import rough_floor
 from emgm_pp.model.grid import BINS, NODES, coarser
 from emgm_pp.model.sharp import SharpParts, allowing_for
-from emgm_pp.model.smoothness import Space, space_of
+from emgm_pp.model.smoothness import SCALES, Space, space_of
 from emgm_pp.model.terms import Terms
 from emgm_pp.model.weighing import Weigher
 from emgm_pp.spectra.blocks import Block
@@ -18,7 +18,7 @@ from emgm_pp.spectra.blocks import Block
 MOST_COMPONENTS = 12
 MOST_REPEATS = 40
 _SETTLED = 0.05  # the RMS change in a step, as a share of the band's reach
-_WIDEST_PRIOR = 3.0  # times the span of the backgrounds
+_WIDEST_PRIOR = 3 * np.append(SCALES / SCALES[0], 1)[:, None]  # of each term, over the span
 _RESHAPINGS = 4
 _LEAST_SHARE = 0.1  # of signal, in a component that the user's rank asks for
 
@@ -82,9 +82,7 @@ class Pilot(NamedTuple):
         return Backgrounds(self.activations @ self.coefficients, self.sharp)
 
 
-def start(
-    sample: Sample, substrates: int = 0, blank: Blank | None = None, is_low: bool = False
-) -> Backgrounds:
+def start(sample: Sample, substrates: int = 0, blank: Blank | None = None) -> Backgrounds:
     weigher, block = sample.weigher, sample.block
     blank = blank or Blank.none(block.y.shape[1])
     sharp = SharpParts(blank.values, blank.rough_scales(block), 0, blank.values[:0])
@@ -93,7 +91,7 @@ def start(
         parts = sample.binned.parts - sharp.in_parts(weigher.grid)
         known = weigher.peak_width, weigher.length_scale, bool(weigher.anchors)
         # Humps that are left over the floor would be taken for part of a substrate.
-        floor = rough_floor(parts, *known, is_low and not substrates)
+        floor = rough_floor(parts, *known, is_low=not substrates)
         return sample.space.nearest(sample.in_bins, floor)
 
     if substrates:

@@ -48,7 +48,7 @@ def dip_odds(spectra: Spectra, sample: Sample) -> float:
 
 def pilot_fit(sample: Sample, options: Options, blank: Blank) -> tuple[Sample, Pilot]:
     """Return the sample with any steps in its background, and its fit."""
-    state = start(sample, blank=blank, is_low=True)
+    state = start(sample, blank=blank)
     terms, steps = state.terms(sample), sample.weigher.steps
     if options.steps != () and options.peaks == "local":
         mean = (bridged(sample.block.y) - state.sharp.scales @ blank.values).mean(axis=0)
@@ -56,5 +56,5 @@ def pilot_fit(sample: Sample, options: Options, blank: Blank) -> tuple[Sample, P
     if steps:
         sample = Sample.of(sample.block, replace(sample.weigher, steps=steps), sample.rank)
     if steps or options.substrate:
-        return sample, settled(sample, start(sample, options.substrate, blank, is_low=True))
+        return sample, settled(sample, start(sample, options.substrate, blank))
     return sample, settled(sample, state, terms)

@@ -56,7 +56,7 @@ class Batch:
         return Terms(outputs, *map(torch.from_numpy, arrays), xp=torch)
 
     def stepped(self, terms: Terms) -> Tensor:
-        """Return the next coefficients, as `emgm_pp.model.pilot.step` does for one set."""
+        """Return the next coefficients, as `emgm_pp.model.pilot.step` does but for its limits."""
         own, functions = self.coefficients, torch.from_numpy(self.functions)
         weight, shift = terms.weight.double(), terms.shift.double()
         first, later = (
