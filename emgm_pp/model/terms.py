@@ -17,7 +17,6 @@ LEVELS, OFFSET, PEAK, STEP, BIN_OUTPUTS = slice(0, 4), 4, 5, 6, 7
 FIRST_GAINS, LATER_GAINS, BAND = slice(0, 6), slice(6, 12), slice(12, 14)
 PEDESTAL, NOISE, COUNTING, CORRELATION, THRESHOLD, DIPS, REACH, COMMON, KNOT_OUTPUTS = range(14, 23)
 
-_UNTIDINESS = 1.15  # measured backgrounds stray further than the simulated ones that set the band
 _TO_BINS = interpolation(KNOTS, centres(BINS)).astype(np.float32)
 
 
@@ -102,9 +101,9 @@ class Terms:
 
     @cached_property
     def bounded_band(self) -> np.ndarray:
-        """The band that users get. It stops just beyond the data, since no peak is negative."""
+        """The same, but that it stops just beyond the data, since no peak is negative."""
         room = np.maximum(SHARES @ self._levels, 0) * self._scale + self.noise
-        away, towards = np.moveaxis(_UNTIDINESS * self.band, -2, 0)
+        away, towards = np.moveaxis(self.band, -2, 0)
         return np.stack([away, np.where(self._counts > 0, np.minimum(towards, room), towards)], -2)
 
     @property

@@ -13,6 +13,7 @@ from emgm_pp.model.local import LocalMixture
 from emgm_pp.model.pilot import MOST_COMPONENTS
 from emgm_pp.model.record import Findings, Record
 from emgm_pp.spectra.orientation import runs_down_columns
+from emgm_pp.spectra.unit import LEAST_NOISE
 
 _PLAIN = 6.0  # times the noise: what anyone would see in a plot
 _MATERIAL = 0.2  # of the tallest peak: a band this wide changes what the spectrum says
@@ -40,15 +41,18 @@ class _Typical(NamedTuple):
         background = record.estimate.activations[rows] @ record.estimate.components(
             record.state.model.basis
         )
+        noise = np.maximum(terms.noise, LEAST_NOISE)  # in constant data the network sees none
         corrected, width = np.nan_to_num(block.y - background), terms.bounded_band.sum(axis=1)
-        tallest = np.maximum(corrected.max(axis=1, keepdims=True), _PLAIN * terms.noise)
+        tallest = np.maximum(corrected.max(axis=1, keepdims=True), _PLAIN * noise)
         tallest = np.maximum(tallest, np.ptp(background, axis=1, keepdims=True) / 2)
         corrected, width = grid.bins(corrected), width * (binned.counts > 0)
         under = -corrected - terms.band[:, 0]
-        of_mean = terms.noise / np.sqrt(len(rows))  # what a set shows is plain in its mean
-        columns = corrected / terms.noise, width / of_mean, width / tallest, under / terms.noise
+        of_mean = noise / np.sqrt(len(rows))  # what a set shows is plain in its mean
+        columns = corrected / noise, width / of_mean, width / tallest, under / noise
         x = grid.origin + grid.span * np.linspace(0, 1, BINS + 1)
-        span = np.median(np.ptp(binned.parts, axis=1) / terms.noise.mean(axis=1))
+        span = np.median(
+            np.ptp(binned.parts, axis=1) / np.maximum(noise, binned.scale).mean(axis=1)
+        )
         return cls(x.clip(grid.x[0], grid.x[-1]), span, *np.median(columns, axis=1))
 
     def around(self, scores: np.ndarray) -> tuple[float, float]:

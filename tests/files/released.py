@@ -58,7 +58,8 @@ class Release:
         again = fit.apply(file["data"].values, fit.x, **options)
         # Peaks are judged afresh, so a crowded spectrum may come out otherwise than it did.
         moved = (again.background - np.asarray(fit.background)) / np.asarray(fit.noise)
-        assert np.median(np.std(moved, axis=-1)) < 0.5
+        typical = np.median(np.std(moved, axis=-1))
+        assert typical < 0.5, typical
         fit.save(folder / "again.nc")
         copy = emgm.load(folder / "again.nc")
         assert_array_equal(copy.background, fit.background)

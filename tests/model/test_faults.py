@@ -28,8 +28,8 @@ def test_a_fault_leaves_the_background_within_the_noise(kind, place, spectra):
 @pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")
 def test_steps_can_be_given_or_ruled_out():
     case = fault("step", 1, "left", seed=0)
-    (found,) = emgm.fit_background(case.y, case.x).settings["steps"]
-    given = emgm.fit_background(case.y, case.x, steps=[found + 0.05])
+    before = np.abs(np.diff(case.background[0])).argmax()
+    given = emgm.fit_background(case.y, case.x, steps=[case.x[before : before + 2].mean()])
     assert np.abs(case.errors(given.background)).max() < 2
     assert f"step at {given.settings['steps'][0]:.4g}" in repr(given)
     for options in ({"steps": []}, PAPER):
