@@ -9,7 +9,16 @@ from emgm_pp.model.blank import prepared_blank
 from emgm_pp.model.estimate import estimate_background
 from emgm_pp.model.record import Findings, Record
 from emgm_pp.model.survey import CLEAR_ODDS, dip_odds, sample_of
-from emgm_pp.options import checked_options, option, require_choice
+from emgm_pp.options import (
+    Options,
+    auto_or,
+    checked_ranges,
+    checked_steps,
+    option,
+    positive_number,
+    require_choice,
+    whole_number,
+)
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.prepared import prepare
@@ -111,7 +120,20 @@ def fit_background(
     >>> bool((fit.background - truth.background).std() < 0.5 * truth.noise.mean())
     True
     """
-    options = checked_options(**locals())  # so far, just the arguments
+    require_choice("peaks", peaks, ("local", "independent"))
+    options = Options(
+        rank=auto_or(whole_number, "rank", rank, 1),
+        length_scale=auto_or(positive_number, "length_scale", length_scale),
+        substrate=whole_number("substrate", substrate, 0),
+        peaks=peaks,
+        noise=noise if isinstance(noise, str) else "known",
+        tolerance=positive_number("tolerance", tolerance),
+        max_sweeps=whole_number("max_sweeps", max_sweeps, 1),
+        exclude=checked_ranges("exclude", exclude),
+        anchors=checked_ranges("anchors", anchors),
+        peak_width=None if peak_width is None else positive_number("peak_width", peak_width),
+        steps=checked_steps(steps),
+    )
     require_choice("direction", direction, ("auto", "up", "down"))
     if peaks != "local" and (options.needs_local_peaks or blank is not None):
         raise ValueError(f"anchors, blank and steps work only with {option('peaks', 'local')}")
@@ -130,7 +152,7 @@ def fit_background(
         spectra = prepared(sign=-1.0 if direction == "down" else 1.0)
         check_against_axis(options, spectra.sorted_x)
         sample = sample_of(spectra, options)
-        odds = dip_odds(spectra, sample)
+        odds = dip_odds(sample)
         is_upside_down = odds > CLEAR_ODDS
         if is_upside_down and direction == "auto":
             spectra, is_upside_down = prepared(sign=-1.0), False

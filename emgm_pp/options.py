@@ -1,17 +1,19 @@
 """The settings of a fit, checked once. `emgm --help` imports this, so it loads no NumPy."""
 
 import math
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Integral, Real
 from string import Formatter
-from typing import Any
+from typing import Any, TypeVar
 
 DRAWS = 1500  # for each chain
 BAND = 0.9
 MOST_STEPS = 16
 
 Ranges = tuple[tuple[float, float], ...]
+_Value = TypeVar("_Value")
 
 in_shell = ContextVar("in_shell", default=False)
 """Whether messages are for a user of the command line."""
@@ -115,7 +117,7 @@ def checked_ranges(name: str, given: Any) -> Ranges:
         ) from None
 
 
-def _checked_steps(given: Any) -> tuple[float, ...] | None:
+def checked_steps(given: Any) -> tuple[float, ...] | None:
     if _is_auto(given):
         return None
     try:
@@ -130,23 +132,9 @@ def _checked_steps(given: Any) -> tuple[float, ...] | None:
     return tuple(places)
 
 
-def checked_options(**given: Any) -> Options:
-    """Return the settings from the arguments of `fit_background` that have their names."""
-    require_choice("peaks", given["peaks"], ("local", "independent"))
-    rank, scale, width, noise = map(given.get, ("rank", "length_scale", "peak_width", "noise"))
-    return Options(
-        None if _is_auto(rank) else whole_number("rank", rank, 1, " or 'auto'"),
-        None if _is_auto(scale) else positive_number("length_scale", scale, " or 'auto'"),
-        whole_number("substrate", given["substrate"], 0),
-        given["peaks"],
-        noise if isinstance(noise, str) else "known",
-        positive_number("tolerance", given["tolerance"]),
-        whole_number("max_sweeps", given["max_sweeps"], 1),
-        checked_ranges("exclude", given["exclude"]),
-        checked_ranges("anchors", given["anchors"]),
-        None if width is None else positive_number("peak_width", width),
-        _checked_steps(given["steps"]),
-    )
+def auto_or(check: Callable[..., _Value], name: str, value: Any, *limits: Any) -> _Value | None:
+    """Return None for "auto", and otherwise the checked value."""
+    return None if _is_auto(value) else check(name, value, *limits, also=" or 'auto'")
 
 
 def require_possible_rank(rank: int | None, substrate: int, spectra: int, size: float) -> None:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg.lapack import dgemqrt, dgeqrt
 
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.start import NO_MIXTURE
@@ -16,13 +15,16 @@ from emgm_pp.model.local import LocalMixture
 from emgm_pp.model.noise import Noise, fit_noise_law, smoothing_of
 from emgm_pp.model.pilot import Pilot, Sample
 from emgm_pp.model.smoothness import SCALES, covariance_of, octaves
+from emgm_pp.model.survey import FEW
 from emgm_pp.options import Options
+from emgm_pp.spectra.prepared import spread_evenly
 
 _LAW_MISFIT = 0.15  # a law that is this near the network's noise is the more precise of the two
 _NOISE_ERROR = 0.05  # of the logarithm of the network's estimate
 _VISIBLE_DETAIL = 0.1  # of the noise
-_FEWEST_CLEAR = 200  # points
+_FEWEST_CLEAR, _NOISE_POINTS = 200, 2**16  # the second are plenty to measure the noise
 _NOTHING = 1e-8  # a variance that stands for none
+_ROUNDING = 1e-11  # of the products of unit functions
 
 
 def local_model(
@@ -51,7 +53,7 @@ def local_model(
     components = estimate.components(basis)
     substrate = np.zeros(components.shape)
     substrate[rank : rank + sharp.substrates] = sharp.shapes[: sharp.substrates]
-    weigher = sample.weigher.among(*pilot.backgrounds.seen(sample))
+    weigher = sample.weigher.among(sample.binned, pilot.backgrounds.curves(sample))
     smooth = padded(space.smooth(pilot.coefficients))
     peaks = bridged(sample.block.y - activations @ components).mean(axis=0)
     mixture = LocalMixture(weigher, components, smooth, substrate, peaks, noise, has_law)
@@ -77,35 +79,45 @@ def local_model(
 
 def _orthonormal(functions: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return a basis of what the priors allow, the map into it, and their precision there."""
-    # This QR decomposition is several times as quick as NumPy's on so tall a matrix.
-    count = min(functions.shape)
-    reflectors, factors, _ = dgeqrt(min(count, 16), functions.T)
-    triangle = np.triu(reflectors[:count])
-    covariance = triangle @ covariance @ triangle.T
+    to_unit, from_unit = _orthonormalising(functions)
+    covariance = from_unit @ covariance @ from_unit.T
     sizes, axes = np.linalg.eigh(covariance.sum(axis=0)[1:, 1:])
     floor = max(1e-15 * covariance.max(), _NOTHING)
     is_allowed = sizes > min(1e4 * _NOTHING, sizes[-min(len(covariance), len(sizes))] / 2)
     axes = np.pad(axes[:, is_allowed], (1, 0))
     axes[0, 0] = 1  # the constant stays exact, since it may be huge
     sizes, own = np.linalg.eigh(axes.T @ covariance @ axes)
-    padded = np.zeros((len(reflectors), axes.shape[1]), order="F")
-    padded[:count] = axes
-    basis, _ = dgemqrt(reflectors[:, :count], factors, padded, overwrite_c=True)
-    return (
-        basis,
-        triangle.T @ axes,
-        own / np.maximum(sizes, floor)[:, None] @ own.mT,
-    )
+    precision = own / np.maximum(sizes, floor)[:, None] @ own.mT
+    return (axes.T @ to_unit @ functions).T, from_unit.T @ axes, precision
+
+
+def _orthonormalising(functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return T, for which T @ functions are orthonormal, and the coefficients' map onto those.
+
+    The first function is the constant, and stays so. QR would take four times as long.
+    """
+    gram = functions @ functions.T
+    constant = gram[0] / np.sqrt(gram[0, 0])
+    gram -= np.outer(constant, constant)
+    norms = np.sqrt(np.abs(np.diag(gram)) + _NOTHING * constant[0] ** 2)
+    sizes, axes = np.linalg.eigh((gram / np.outer(norms, norms))[1:, 1:])
+    sizes, axes = np.sqrt(sizes[sizes > _ROUNDING, None]), axes.T[sizes > _ROUNDING]
+    to_unit, from_unit = np.zeros((2, len(sizes) + 1, len(gram)))
+    to_unit[1:, 1:], from_unit[1:, 1:] = axes / sizes / norms[1:], axes * sizes * norms[1:]
+    to_unit[:, 0] = -to_unit @ constant / constant[0]
+    to_unit[0, 0], from_unit[0] = 1 / constant[0], constant
+    return to_unit, from_unit
 
 
 def noise_of(
     sample: Sample, pilot: Pilot, options: Options, sigma: ScalarPrior
 ) -> tuple[Noise, bool]:
     """Return the law that is nearest to the noise that the network sees, and whether it will do."""
-    block, terms, grid = sample.block, pilot.terms, sample.weigher.grid
-    level = pilot.backgrounds.coefficients @ sample.functions
-    level += pilot.sharp.scales @ pilot.sharp.shapes
-    seen = grid.interpolated(sample.binned.scale * terms.noise_factor)
+    terms, grid = pilot.terms, sample.weigher.grid
+    rows = spread_evenly(len(sample.block.y), max(FEW, _NOISE_POINTS // len(grid.x)))
+    block, (coefficients, sharp) = sample.block.take(rows), pilot.backgrounds
+    level = coefficients[rows] @ sample.functions + sharp.scales[rows] @ sharp.shapes
+    seen = grid.interpolated((sample.binned.scale * terms.noise_factor)[rows])
     is_measured, may_vary = ~np.isnan(block.y), options.noise == "auto"
     correlation = float(np.median(terms.correlation))
     if sample.weigher.least_noise > 1:  # shown so much noise, the network takes the data for exact
@@ -113,7 +125,7 @@ def noise_of(
     is_white = correlation < 1 + _LAW_MISFIT and sample.weigher.least_noise < 1
     # Where the floor shows, white noise can be measured more closely than the network sees it.
     measured = roughness(block.y - level, 1)
-    is_clear = (grid.interpolated(terms.peak_share) < 0.5) & (measured < 5 * seen)
+    is_clear = (grid.interpolated(terms.peak_share[rows]) < 0.5) & (measured < 5 * seen)
     is_direct = is_white and is_clear.sum() > max(_FEWEST_CLEAR, 0.1 * is_measured.sum())
     sizes, where = (measured, is_clear) if is_direct else (seen, is_measured)
     size, law = fit_noise_law(sizes[where], level[where], level[is_measured], may_vary)

@@ -10,9 +10,8 @@ from emgm_pp.em.residuals import MixturePoints
 from emgm_pp.maths.jit import ROUGH, Indices, OutRows, Rows, kernel
 from emgm_pp.model.binned import Binned
 from emgm_pp.model.noise import Noise
-from emgm_pp.model.sharp import allowing_for
 from emgm_pp.model.terms import HeldTerms, Terms
-from emgm_pp.model.weighing import Weigher
+from emgm_pp.model.weighing import Curves, Weigher
 from emgm_pp.spectra.blocks import Block
 
 _RAREST = 1e-3  # eps keeps this far from 0 and from 1
@@ -38,10 +37,14 @@ class LocalMixture:
     def in_parts(self) -> np.ndarray:
         return self.weigher.grid.parts(self.components)
 
+    def curves(self, pilot: np.ndarray) -> Curves:
+        substrate = (
+            pilot @ self.weigher.grid.parts(self.substrate) if self.substrate.any() else None
+        )
+        return Curves(pilot @ self.in_parts, pilot @ self.smooth, substrate)
+
     def terms(self, binned: Binned, pilot: np.ndarray) -> Terms:
-        if self.substrate.any():
-            binned = allowing_for(pilot @ self.weigher.grid.parts(self.substrate), binned)
-        return self.weigher.terms(binned, pilot @ self.in_parts, pilot @ self.smooth)
+        return self.weigher.terms(binned, self.curves(pilot))
 
     def deviation(
         self, block: Block, level: np.ndarray, binned: Binned, terms: Terms | HeldTerms

@@ -9,10 +9,10 @@ from emgm_pp.model.binned import Binned
 from emgm_pp.model.blank import Blank
 from emgm_pp.model.floor import rough_floor
 from emgm_pp.model.grid import BINS, NODES, coarser
-from emgm_pp.model.sharp import SharpParts, allowing_for
+from emgm_pp.model.sharp import SharpParts
 from emgm_pp.model.smoothness import SCALES, Space, space_of
 from emgm_pp.model.terms import Terms
-from emgm_pp.model.weighing import Weigher
+from emgm_pp.model.weighing import Curves, Weigher
 from emgm_pp.spectra.blocks import Block
 
 MOST_COMPONENTS = 12
@@ -51,19 +51,16 @@ class Backgrounds(NamedTuple):
     coefficients: np.ndarray  # (spectra, functions)
     sharp: SharpParts
 
-    def seen(self, sample: Sample) -> tuple[Binned, np.ndarray]:
-        """Return the spectra as the network is to see them, and the backgrounds in their parts."""
-        sharp, grid = self.sharp, sample.weigher.grid
-        background = self.coefficients @ sample.in_parts
+    def curves(self, sample: Sample) -> Curves:
+        sharp, grid, count = self.sharp, sample.weigher.grid, self.sharp.substrates
+        whole = self.coefficients @ sample.in_parts
         if len(sharp.shapes):
-            background += sharp.in_parts(grid)
-        count = sharp.substrates
+            whole += sharp.in_parts(grid)
         substrate = sharp.scales[:, :count] @ grid.parts(sharp.shapes[:count]) if count else None
-        return allowing_for(substrate, sample.binned), background
+        return Curves(whole, sample.space.smooth(self.coefficients), substrate)
 
     def terms(self, sample: Sample, is_set: bool = True) -> Terms:
-        smooth = sample.space.smooth(self.coefficients)
-        return sample.weigher.terms(*self.seen(sample), smooth, is_set)
+        return sample.weigher.terms(sample.binned, self.curves(sample), is_set)
 
 
 class Pilot(NamedTuple):

@@ -25,16 +25,16 @@ def sample_of(spectra: Spectra, options: Options) -> Sample:
     x = measured_part(spectra.sorted_x, MemorySource.of(block))
     if options.length_scale:
         require_possible_length_scale(x, options.length_scale)
-    span, least = Grid(x).span, least_noise(spectra.typical(FEW))
-    widths = (options.peak_width or 0.0) / span, (options.length_scale or 0.0) / span
-    weigher = Weigher(shipped_network(), x, least, *widths, options.anchors)
+    grid, least = Grid(x), least_noise(spectra.typical(FEW))
+    widths = (options.peak_width or 0.0) / grid.span, (options.length_scale or 0.0) / grid.span
+    weigher = Weigher(shipped_network(), grid, least, *widths, options.anchors)
     return Sample.of(block, weigher, options.rank)
 
 
-def dip_odds(spectra: Spectra, sample: Sample) -> float:
+def dip_odds(sample: Sample) -> float:
     """Return the log odds that the features point the other way than they are taken to."""
     rows = spread_evenly(len(sample.block.y), FEW)
-    block, upright = spectra.typical(FEW), sample.binned.take(rows)
+    block, upright = sample.block.take(rows), sample.binned.take(rows)
 
     def odds(sign: int) -> float:
         turned = block._replace(y=sign * block.y), upright._replace(parts=sign * upright.parts)

@@ -87,6 +87,14 @@ class Terms:
         peak = xp.sinh(offset) + xp.sinh(pedestal)
         return level * self._scale - peak * self.noise / 2
 
+    def give_way(self, share: np.ndarray, quantile: float) -> None:
+        """Replace this share of each bin's weight and pull by those of a quantile fit."""
+        z, kept = SHARES @ self._levels, (1 - share) * self.weight
+        side = 2 * np.where(z > 0, quantile, 1 - quantile) / np.maximum(np.abs(z), 1)
+        added = share * side * self._counts / self._scale**2
+        pull, self.weight = kept * self.shift + added * z * self._scale, kept + added
+        self.shift = np.divide(pull, self.weight, out=self.shift, where=self.weight > 0)
+
     @cached_property
     def log_gains(self) -> tuple[Any, Any]:
         """Of the prior's amplitudes at the knots: the first component's, and the others'."""

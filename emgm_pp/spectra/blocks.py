@@ -25,6 +25,9 @@ class Block(NamedTuple):
     noise: np.ndarray | None = None  # known standard deviations, of the same shape
     reasons: np.ndarray | None = None  # why each point is left out
 
+    def take(self, rows: Any) -> "Block":
+        return Block(self.y[rows], *(None if array is None else array[rows] for array in self[1:]))
+
 
 Reduction = Callable[..., tuple[np.ndarray, Sequence[np.ndarray]]]
 """(block, *its rows of some arrays) -> (a row for each spectrum, arrays to add over blocks)."""
@@ -123,10 +126,6 @@ def combine(results: Any) -> tuple[np.ndarray, list]:
     return np.concatenate(rows), totals or []
 
 
-def _rows_of(block: Block, rows: Any) -> Block:
-    return Block(block.y[rows], *(None if array is None else array[rows] for array in block[1:]))
-
-
 def _among(load: Callable[[Any], Block], rows: np.ndarray, some: Any) -> Block:
     return load(rows[some])
 
@@ -142,7 +141,7 @@ class MemorySource:
 
     @classmethod
     def of(cls, block: Block) -> "MemorySource":
-        return cls(partial(_rows_of, block), (len(block.y), block.y.shape[1]))
+        return cls(block.take, (len(block.y), block.y.shape[1]))
 
     def for_light_work(self) -> "MemorySource":
         return replace(self, is_light=True)

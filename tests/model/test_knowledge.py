@@ -130,6 +130,21 @@ def test_a_blank_on_another_axis_is_interpolated():
     assert "interpolated" in repr(fit)
 
 
+@pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_textured_substrate_under_crowded_patterns_keeps_its_scale(seed):
+    rng, centres = np.random.default_rng(seed), np.array([20, 31, 44, 58, 81])
+    heights = rng.uniform(500, 1200, 5) * rng.lognormal(0, 0.12, (24, 5))
+    substrate = np.array([h @ band(centres[:, None] + rng.normal(0, 0.04), 0.7) for h in heights])
+    offsets = (X - rng.uniform(0, 100, (24, 90, 1))) / 0.3
+    own = np.sum(rng.lognormal(4, 1, (24, 90, 1)) / (1 + offsets**2), axis=1)
+    fit = emgm.fit_background(rng.normal(DECAY + substrate + own), X, substrate=1)
+    tall = substrate > 300
+    taken = np.sum((fit.background - DECAY) * tall, axis=1) / np.sum(substrate * tall, axis=1)
+    assert np.median(taken) == pytest.approx(1, abs=0.1)
+    assert taken.min() > 0.75
+
+
 def test_chunks_give_the_same_result():
     y, known = (
         counted(IN_CELL + SHARP),

@@ -11,6 +11,7 @@ from emgm_pp.em.optimise import Solution
 from emgm_pp.em.quality import Quality
 from emgm_pp.em.sweep import Sums, Sweep
 from emgm_pp.maths.priors import Priors, ScalarPrior
+from emgm_pp.model.grid import Grid
 from emgm_pp.model.inputs import Company
 from emgm_pp.model.local import LocalMixture
 from emgm_pp.model.mixture import Mixture
@@ -52,7 +53,7 @@ _SECTIONS: dict[str, dict[str, str]] = {
         "noise": "sigma correlation",
         "noise_law": "origin span linear quadratic constant roughness",
         "local": "smooth substrate typical_peaks has_noise_law",
-        "weigher": "x least_noise peak_width length_scale anchors",
+        "weigher": "least_noise peak_width length_scale anchors",
         "company": "mean floor spread size",
         "settler": "components scalars=mixture mean precision",
         "quality": "support overshoot clearance",
@@ -85,9 +86,8 @@ def entries_of(record: Record) -> Entries:
         weigher = state.local.weigher
         holders |= {"local": state.local, "weigher": weigher}
         holders |= {"company": weigher.company} if weigher.company else {}
-        more = network_entries(weigher.network) | {
-            "weigher.steps": tuple(map(tuple, weigher.steps))
-        }
+        more = network_entries(weigher.network)
+        more |= {"weigher.x": weigher.grid.x, "weigher.steps": tuple(map(tuple, weigher.steps))}
     for section, holder in holders.items():
         more |= {
             f"{section}.{name}": getattr(holder, at) for name, at in _SECTIONS[section].items()
@@ -117,6 +117,7 @@ def fit_from(entries: Entries) -> tuple[State, Options, Findings]:
         layers = {name[8:]: value for name, value in entries.items() if name.startswith("network.")}
         weigher = Weigher(
             Network(layers),
+            Grid(entries["weigher.x"]),
             steps=tuple(Step(*step) for step in entries["weigher.steps"]),
             company=Company(**read("company")) if "company.size" in entries else None,
             **read("weigher"),

@@ -34,9 +34,8 @@ def in_company(state: State, spectra: Spectra) -> State:
     if mixture is None or len(rows) < 2:
         return state
     binned = mixture.weigher.binned(spectra.source.take(rows))
-    mixture = replace(
-        mixture, weigher=mixture.weigher.among(binned, state.model.pilot[rows] @ mixture.in_parts)
-    )
+    weigher = mixture.weigher.among(binned, mixture.curves(state.model.pilot[rows]))
+    mixture = replace(mixture, weigher=weigher)
     settler = Sweep(mixture, old.components, old.mixture, old.mean, old.precision, old.prior.blanks)
     return replace(state, model=replace(state.model, residuals=mixture), settler=settler)
 
