@@ -25,8 +25,8 @@ __all__ = ["BackgroundRemover"]
 class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Learn background components from the training spectra, and subtract them from any.
 
-    Each spectrum is corrected by itself, so nothing leaks between the rows of a test fold. NaN
-    stays NaN.
+    `transform` is `BackgroundFit.apply`: the components stay as they were learned, so nothing
+    leaks from a test fold into them. NaN stays NaN.
 
     Parameters
     ----------
