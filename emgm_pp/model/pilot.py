@@ -160,4 +160,5 @@ def settled(sample: Sample, state: Backgrounds, terms: Terms | None = None) -> P
             return pilot._replace(is_settled=True)
         share = next_share(share, np.vdot(change, before))
         state, before = Backgrounds(state.coefficients + share * stride, pilot.sharp), change
-    return pilot
+    # A component at the rank's threshold may come and go for ever, in ever shorter steps.
+    return pilot._replace(is_settled=bool(share * np.mean(change**2) < _SETTLED**2))

@@ -18,11 +18,12 @@ from emgm_pp.model.grid import KNOTS, NODES, averaging, centres
 
 SCALES = np.array([1 / 38, 1 / 22, 1 / 12, 1 / 6, 1 / 2.5])  # shares of the axis
 STEP_SHAPES = 5
+OVER_PEAKS = 1.8  # times a peak width: the shortest scale of a background
 
 _MARGIN = 4  # bumps beyond each end
 _WING = 1 / 150  # the decays' length
 _BESIDE_STEP = 1 / 20  # how far a change of slope reaches
-_OVER_PEAKS, _END = 1.8, 0.07  # times a peak width; and a share of the axis
+_END = 0.07  # a share of the axis
 _LEAST_DETAIL = 0.05  # of the noise: detail that is absent so far can still grow
 
 
@@ -118,7 +119,7 @@ class Space:
         """
         from_end = np.clip(np.minimum(self._centres, 1 - self._centres), 0, None)
         is_long = (
-            np.where(length_scale > 0, length_scale / np.sqrt(2), _OVER_PEAKS * peak_width)
+            np.where(length_scale > 0, length_scale / np.sqrt(2), OVER_PEAKS * peak_width)
             <= SCALES
         ) | (SCALES[-1] == SCALES)
         at_ends = np.exp(-((from_end / _END) ** 2)) * np.equal(length_scale, 0)[..., None]

@@ -3,10 +3,12 @@
 The network says in which bins there is one. Least squares then gives its exact place and width.
 """
 
+from itertools import compress
+
 import numpy as np
 
 from emgm_pp.model.grid import BINS, Grid
-from emgm_pp.model.smoothness import Step
+from emgm_pp.model.smoothness import OVER_PEAKS, Step
 from emgm_pp.options import MOST_STEPS
 
 _SUDDEN = 1e-7  # a width that no channel lies within
@@ -16,7 +18,11 @@ _TRIED = 7  # places, and widths, in each round of the search
 
 
 def find_steps(
-    odds: np.ndarray, spectrum: np.ndarray, grid: Grid, given: tuple[float, ...] | None
+    odds: np.ndarray,
+    spectrum: np.ndarray,
+    grid: Grid,
+    given: tuple[float, ...] | None,
+    peak_width: float,
 ) -> tuple[Step, ...]:
     """Return the steps of a mean `spectrum`, given each bin's log odds of one.
 
@@ -32,7 +38,10 @@ def find_steps(
         elif odds[core].max() > _LIKELY:
             found[low / BINS, high / BINS] = _profile(spectrum, grid.places, *ends)
     if given is None:
-        return tuple(found.values())
+        # Two within a peak's reach of each other are its edges.
+        centres = np.array([step.centre for step in found.values()])
+        near = np.abs(centres - centres[:, None]) < OVER_PEAKS * peak_width
+        return tuple(compress(found.values(), near.sum(axis=1) < 2))
     steps = (
         next((step for (low, high), step in found.items() if low < at < high), Step(at, _SUDDEN))
         for at in grid.place_of(np.array(given)).tolist()

@@ -52,7 +52,8 @@ def pilot_fit(sample: Sample, options: Options, blank: Blank) -> tuple[Sample, P
     terms, steps = state.terms(sample), sample.weigher.steps
     if options.steps != () and options.peaks == "local":
         mean = (bridged(sample.block.y) - state.sharp.scales @ blank.values).mean(axis=0)
-        steps = find_steps(terms.step_odds.mean(axis=0), mean, sample.weigher.grid, options.steps)
+        odds, weigher = terms.step_odds.mean(axis=0), sample.weigher
+        steps = find_steps(odds, mean, weigher.grid, options.steps, weigher.peak_width)
     if steps:
         sample = Sample.of(sample.block, replace(sample.weigher, steps=steps), sample.rank)
     if steps or options.substrate:

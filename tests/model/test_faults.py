@@ -16,6 +16,7 @@ def test_a_fault_leaves_the_background_within_the_noise(kind, place, spectra):
     case = fault(kind, spectra, place, seed=7)
     fit = emgm.fit_background(case.y, case.x)
     errors = case.errors(fit.background)
+    assert fit.converged
     assert rms(errors) < 1
     assert np.abs(errors).max() < 4
     assert bool(fit.settings["steps"]) == (kind in ("step", "filter_edge", "beam_stop"))
