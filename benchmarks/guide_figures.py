@@ -33,8 +33,8 @@ def draw(name: str, x: np.ndarray, y: np.ndarray, top: float, label: str, **opti
 def main() -> None:
     warnings.simplefilter("ignore", emgm.FitWarning)
     counted = np.random.default_rng(0).poisson
-    bands = 350 * gaussian(X, 33, 11) + 300 * gaussian(X, 63, 9)
-    draw("peak-width", X, counted(DECAY + bands + SHARP), 2600, "peak_width=11", peak_width=11)
+    bands = 300 * gaussian(X, 33, 18) + 250 * gaussian(X, 65, 15)
+    draw("peak-width", X, counted(DECAY + bands + SHARP), 2600, "peak_width=18", peak_width=18)
     wave = counted(DECAY + 250 * np.sin(X / 0.8) + SHARP)
     draw("length-scale", X, wave, 2800, "length_scale=1.5", length_scale=1.5)
     library = emgm.simulate(32, 512, fwhm=0.5, substrate=True, seed=1).y

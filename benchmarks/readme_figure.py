@@ -27,7 +27,7 @@ def main() -> None:
     top.set(ylabel="intensity")
     bottom.set(xlabel="2θ (°)", ylabel="error / noise", ylim=(-1.2, 1.2), xlim=(10, 80))
     top.legend(frameon=False)
-    bottom.legend(frameon=False, ncols=3, loc="upper right")
+    bottom.legend(frameon=False, ncols=3, loc="lower left")
     figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / "readme.png", dpi=110)
 
 

@@ -12,7 +12,7 @@ KNOWN_MISSES = {
     "test_bands_and_areas_hold_the_truth_on_realistic_peaks[{'phases": "the band holds 99%",
     "no_narrower_than_before[substrate]": "on short crowded spectra the band is 6 times 0.1's",
     "no_narrower_than_before[map]": "on short crowded spectra the band is 7 times 0.1's",
-    "corrects_new_spectra_and_can_be_saved_again[substrate]": "the background moves by 0.51 sigma",
+    "test_it_corrects_new_spectra[substrate]": "the background moves by 0.51 sigma",
     "version_2_corrects_its_own_spectra_as_before": "1% of the points move by up to 1.2 sigma",
     "test_converges_and_rests_on_zero[bicuv]": "the background lies up to 10 sigma under the floor",
     "test_converges_and_rests_on_zero[chondro]": "the background lies 1.6 sigma under the floor",

@@ -51,12 +51,11 @@ def local_model(
     scalars = np.array([noise.sigma, 1, 0.5])
     estimate = Estimate(padded(pilot.coefficients @ to_basis), sharp.shapes, activations, scalars)
     components = estimate.components(basis)
-    substrate = np.zeros(components.shape)
-    substrate[rank : rank + sharp.substrates] = sharp.shapes[: sharp.substrates]
+    sharp_peaks = np.pad(sharp.peaks(sample.weigher.grid), ((rank, 0), (0, 0)))
     weigher = sample.weigher.among(sample.binned, pilot.backgrounds.curves(sample))
     smooth = padded(space.smooth(pilot.coefficients))
     peaks = bridged(sample.block.y - activations @ components).mean(axis=0)
-    mixture = LocalMixture(weigher, components, smooth, substrate, peaks, noise, has_law)
+    mixture = LocalMixture(weigher, components, smooth, sharp_peaks, peaks, noise, has_law)
     scale_mean, scale_precision = sharp.scale_prior()
     # What peaks hide does not average away, so the prior keeps the say that it had in the sample.
     priors = Priors(

@@ -28,7 +28,7 @@ class LocalMixture:
     weigher: Weigher
     components: np.ndarray  # the pilot's: (components, channels)
     smooth: np.ndarray  # those without steps or sharp parts: (components, nodes)
-    substrate: np.ndarray  # their substrate peaks alone, with zeros for the other components
+    substrate: np.ndarray  # the peaks of substrates and blanks, with zeros for the smooth ones
     typical_peaks: np.ndarray  # the mean of the pilot's corrected spectra
     noise: Noise
     has_noise_law: bool  # if not, the noise is what the network sees in each spectrum

@@ -52,12 +52,12 @@ class Backgrounds(NamedTuple):
     sharp: SharpParts
 
     def curves(self, sample: Sample) -> Curves:
-        sharp, grid, count = self.sharp, sample.weigher.grid, self.sharp.substrates
-        whole = self.coefficients @ sample.in_parts
+        sharp, grid = self.sharp, sample.weigher.grid
+        whole, peaks = self.coefficients @ sample.in_parts, None
         if len(sharp.shapes):
             whole += sharp.in_parts(grid)
-        substrate = sharp.scales[:, :count] @ grid.parts(sharp.shapes[:count]) if count else None
-        return Curves(whole, sample.space.smooth(self.coefficients), substrate)
+            peaks = sharp.scales @ grid.parts(sharp.peaks(grid))
+        return Curves(whole, sample.space.smooth(self.coefficients), peaks)
 
     def terms(self, sample: Sample, is_set: bool = True) -> Terms:
         return sample.weigher.terms(sample.binned, self.curves(sample), is_set)

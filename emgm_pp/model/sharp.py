@@ -8,6 +8,7 @@ from emgm_pp.em.bounds import non_negative
 from emgm_pp.em.start import common_part
 from emgm_pp.maths.filters import blurred, bridged
 from emgm_pp.model.binned import Binned
+from emgm_pp.model.floor import rough_floor
 from emgm_pp.model.grid import BINS, PARTS, Grid, coarser
 
 _MISFIT = 0.03  # of its height: how much a substrate's peak changes shape between spectra
@@ -34,6 +35,14 @@ class SharpParts(NamedTuple):
 
     def in_parts(self, grid: Grid) -> np.ndarray | float:
         return self.scales @ grid.parts(self.shapes) if len(self.shapes) else 0.0
+
+    def peaks(self, grid: Grid) -> np.ndarray:
+        """Return the shapes, with each blank's floor taken off."""
+        substrates, blanks = np.vsplit(self.shapes, [self.substrates])
+        if len(blanks):
+            floor = rough_floor(grid.parts(blanks), 0.0, 0.0, False, is_low=False)
+            blanks = np.maximum(blanks - grid.interpolated(floor), 0)
+        return np.vstack([substrates, blanks])
 
     def with_first_substrates(self, excess: np.ndarray, count: int) -> "SharpParts":
         """Add those that stay under most of what stands above a rough floor."""
@@ -88,11 +97,11 @@ class SharpParts(NamedTuple):
         return self._replace(shapes=shapes, variance=variance)
 
 
-def allowing_for(substrate: np.ndarray | None, binned: Binned) -> Binned:
-    """Raise the noise by a substrate's changes of shape. It is given in the parts of the bins."""
-    if substrate is None:
+def allowing_for(peaks: np.ndarray | None, binned: Binned) -> Binned:
+    """Raise the noise by the changes of shape of sharp parts' peaks, given in the bins' parts."""
+    if peaks is None:
         return binned
     # No taller than the data, or a scale that is too large would excuse its own misfit.
-    substrate = np.minimum(np.abs(substrate), np.ptp(binned.parts, axis=1, keepdims=True))
-    misfit = _MISFIT**2 * coarser(substrate**2, BINS) * np.maximum(binned.counts / PARTS, 1)
+    peaks = np.minimum(np.abs(peaks), np.ptp(binned.parts, axis=1, keepdims=True))
+    misfit = _MISFIT**2 * coarser(peaks**2, BINS) * np.maximum(binned.counts / PARTS, 1)
     return binned._replace(scale=np.sqrt(binned.scale**2 + misfit))

@@ -119,8 +119,7 @@ class Space:
         """
         from_end = np.clip(np.minimum(self._centres, 1 - self._centres), 0, None)
         is_long = (
-            np.where(length_scale > 0, length_scale / np.sqrt(2), OVER_PEAKS * peak_width)
-            <= SCALES
+            np.where(length_scale > 0, length_scale / np.sqrt(2), OVER_PEAKS * peak_width) <= SCALES
         ) | (SCALES[-1] == SCALES)
         at_ends = np.exp(-((from_end / _END) ** 2)) * np.equal(length_scale, 0)[..., None]
         return np.maximum(is_long[..., None], at_ends)

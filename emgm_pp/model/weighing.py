@@ -23,7 +23,7 @@ class Curves(NamedTuple):
 
     whole: np.ndarray  # in the parts of the bins
     smooth: np.ndarray  # without steps or sharp parts, at the nodes
-    substrate: np.ndarray | None  # its peaks alone, in the parts of the bins
+    sharp: np.ndarray | None  # the peaks of any substrates and blanks, in the parts of the bins
 
 
 @dataclass(frozen=True)
@@ -53,21 +53,21 @@ class Weigher:
 
     def among(self, binned: Binned, curves: Curves) -> "Weigher":
         """Return one that sees any spectrum in the company of these."""
-        binned = allowing_for(curves.substrate, binned)
+        binned = allowing_for(curves.sharp, binned)
         return replace(self, company=Company.of(binned, Residuals.of(binned, curves.whole)))
 
     def terms(self, plain: Binned, curves: Curves, is_set: bool = False) -> Terms:
         """With `is_set`, these spectra are each other's company."""
-        binned = allowing_for(curves.substrate, plain)
+        binned = allowing_for(curves.sharp, plain)
         residuals, company = Residuals.of(binned, curves.whole), self.company
         if is_set or company is None:
             company = Company.of(binned, residuals, is_alone=not is_set)
         inputs = network_inputs(binned, residuals, curves.smooth, company, self._knowledge)
         counts, scale = binned.counts.astype("f4"), binned.scale.astype("f4")
         terms = Terms(self.network(*inputs), residuals.levels, counts, scale)
-        if curves.substrate is not None:
-            # What too low a substrate leaves looks like peaks, so the network would never raise it.
-            height = np.abs(coarser(curves.substrate, BINS))
+        if curves.sharp is not None:
+            # What too low a scale leaves looks like peaks, so the network would never raise it.
+            height = np.abs(coarser(curves.sharp, BINS))
             height /= height.max(axis=1, keepdims=True) + 1e-300
             terms.give_way(height * (1 - (plain.scale / binned.scale) ** 2), START_QUANTILE)
         return terms

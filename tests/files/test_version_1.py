@@ -30,11 +30,16 @@ def test_bands_hold_the_background_and_are_no_narrower_than_before(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_it_corrects_new_spectra_and_can_be_saved_again(kind, tmp_path):
+def test_it_corrects_new_spectra(kind):
     fit, _ = RELEASE.opened(kind)
     noise = np.asarray(fit.noise) if kind == "dips" else None
     exclude = [(40, 44)] if kind == "map" else None
-    RELEASE.assert_it_applies_and_saves(kind, tmp_path, noise=noise, exclude=exclude)
+    RELEASE.assert_it_applies(kind, noise=noise, exclude=exclude)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_it_can_be_saved_again(kind, tmp_path):
+    RELEASE.assert_it_can_be_saved_again(kind, tmp_path)
 
 
 def test_a_map_keeps_its_labels_and_what_was_excluded():

@@ -60,8 +60,13 @@ def test_new_spectra_come_out_much_as_before(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_it_corrects_its_own_spectra_and_can_be_saved_again(kind, tmp_path):
-    RELEASE.assert_it_applies_and_saves(kind, tmp_path, **options_of_apply(kind))
+def test_it_corrects_its_own_spectra(kind):
+    RELEASE.assert_it_applies(kind, **options_of_apply(kind))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_it_can_be_saved_again(kind, tmp_path):
+    RELEASE.assert_it_can_be_saved_again(kind, tmp_path)
 
 
 def test_a_map_keeps_its_labels_and_what_was_excluded():

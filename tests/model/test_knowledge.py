@@ -102,6 +102,16 @@ def test_a_blank_takes_the_cells_peaks_and_leaves_those_that_all_samples_share()
     assert new.activations[-1] == pytest.approx(3, rel=0.05)
 
 
+@pytest.mark.parametrize("spectra", [1, 8])
+@pytest.mark.parametrize("width", [0.6, 1.5])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_blank_whose_peaks_are_like_the_samples_keeps_its_scale(seed, width, spectra):
+    cell = 400 + 600 * band(25, 15) + 2500 * band(38, width) + 1200 * band(70, width)
+    y = counted(np.tile(1.3 * cell + DECAY / 4 + SHARP, (spectra, 1)), seed)
+    fit = emgm.fit_background(y, X, blank=counted(cell, 10 + seed))
+    np.testing.assert_allclose(fit.activations[:, -1], 1.3, rtol=0.05)
+
+
 def test_the_scale_of_a_blank_is_never_negative():
     blanks = [counted(9 * CELL, 1) / 9, counted(9 * (100 + SHARP), 2) / 9]
     y = counted(IN_CELL - 0.01 * SHARP)
