@@ -14,7 +14,5 @@ KNOWN_MISSES = {
     "no_narrower_than_before[map]": "on short crowded spectra the band is 7 times 0.1's",
     "test_it_corrects_new_spectra[substrate]": "the background moves by 0.51 sigma",
     "version_2_corrects_its_own_spectra_as_before": "1% of the points move by up to 1.2 sigma",
-    "test_converges_and_rests_on_zero[bicuv]": "the background lies up to 10 sigma under the floor",
-    "test_converges_and_rests_on_zero[chondro]": "the background lies 1.6 sigma under the floor",
-    "agrees_with_the_em[a blank, an anchor and a step]": "the blank's scale is poorly fixed",
+    "test_converges_and_rests_on_zero[bicuv]": "a tenth lie over 2 sigma under the floor",
 }

@@ -18,7 +18,6 @@ from emgm_pp.model.pilot import MOST_REPEATS, next_share
 from emgm_pp.model.terms import HeldTerms, Terms
 from emgm_pp.spectra.blocks import Block, Source
 from emgm_pp.spectra.prepared import Spectra
-from emgm_pp.spectra.sampling import REPRESENTATIVES
 
 _PROBED = 12  # spectra
 # A spectrum's last step is under the first of these, as a share of its band. In a large set that
@@ -48,7 +47,7 @@ def settle_local(spectra: Spectra, settler: Sweep, starts: np.ndarray | None = N
     """`starts` has the pilot's activations, in case it saw all the spectra."""
     assert isinstance(settler.residuals, LocalMixture)
     count, task = len(settler.components), _Settling(settler.residuals, settler)
-    if spectra.survey[0].sum() > REPRESENTATIVES:  # then all are treated alike, as `apply` would
+    if spectra.is_large:  # then all are treated alike, as `apply` would
         task, starts = task.suited_to(spectra.typical(_PROBED)), None
     rows, sums = spectra.source.reduce(task, *([] if starts is None else [starts]))
     pilot, stepped, swept = (part.copy() for part in np.hsplit(rows[:, : 3 * count], 3))
@@ -95,8 +94,9 @@ class _Settling:
         terms, components = self.mixture.terms(binned, pilot), self.components
         weight, prior = terms.weight.astype(float), self.settler.prior
         step, _ = newton_steps(weight * terms.shift, weight, components, pilot, prior)
-        # No background needs to move by more than its data span.
+        # No background needs to move by more than its data span, if it has any data.
         span = np.ptp(binned.parts, axis=1) + binned.scale.max(axis=1)
+        span[~binned.counts.any(axis=1)] = np.inf
         step *= np.minimum(span / (np.abs(step @ components).max(axis=1) + 1e-300), 1)[:, None]
         return terms, step, step @ components / terms.band.mean(axis=1)
 

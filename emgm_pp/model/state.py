@@ -100,7 +100,8 @@ def extend(state: State, spectra: Spectra, options: Options, progress: Progress)
     start = replace(estimate, activations=activations)
     # Tighter, so that a spectrum's result does not show which others it came with.
     stopping: dict = options.stopping | {"tolerance": 1e-4 * options.tolerance}
-    stopping["last_step"] = options.last_step if state.local else 0.0
+    # In a large set a sweep is too dear for that.
+    stopping["last_step"] = options.last_step if state.local and spectra.is_large else 0.0
     solution = optimise(
         spectra.source, model, start, **stopping, first_sweep=first_sweep, on_sweep=on_sweep
     )

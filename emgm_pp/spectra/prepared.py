@@ -75,6 +75,11 @@ class Spectra:
             return self.cleaner.restore(self.reasons).copy()
         return self.source.map(partial(_reasons_of, self.cleaner)).astype(np.uint8)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether there are more usable spectra than the typical ones."""
+        return bool(self.survey[0].sum() > REPRESENTATIVES)
+
     def typical_rows(self, count: int | None = None) -> np.ndarray:
         """Return spectra that stand for the set, or `count` of those, by rising level.
 
