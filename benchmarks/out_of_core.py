@@ -14,7 +14,6 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import psutil
@@ -22,7 +21,6 @@ import zarr
 from distributed import Client, LocalCluster
 
 import emgm_pp as emgm
-from emgm_pp.spectra.chunks import DaskSource
 
 CHUNK = 4096
 MOST_BYTES = 2e9
@@ -86,29 +84,17 @@ def report_accuracy(library: Library, folder: Path, band: bool) -> None:
 
 
 def report_traffic(library: Library, path: Path) -> None:
-    """Count all that crosses the loopback interface during each sweep on a local cluster."""
+    """Count all that crosses the loopback interface during a fit on a local cluster."""
     library.write(path)  # a slice of the large store would part the reading from the work
     spectra = emgm.read(path, chunks=CHUNK)
-    sent, reduce = [], DaskSource.reduce
-
-    def metered(source: DaskSource, task: Any, *rows: np.ndarray) -> Any:
-        before = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
-        result = reduce(source, task, *rows)
-        if rows:  # of activations, which only a sweep is given
-            sent.append(psutil.net_io_counters(pernic=True)["lo"].bytes_sent - before)
-        return result
-
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
-        Client(cluster),
-        mock.patch.object(DaskSource, "reduce", metered),
-    ):
+    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster):
+        before = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
         rank = emgm.fit_background(spectra).rank
+        sent = psutil.net_io_counters(pernic=True)["lo"].bytes_sent - before
     print(
-        f"traffic of a sweep       {np.median(sent) / len(spectra):.0f} bytes a spectrum "
-        f"(at most {max(sent) / len(spectra):.0f}), which has {spectra[0].nbytes} itself; "
-        f"{len(spectra):,} spectra, rank {rank}, two workers"
+        f"traffic of a fit         {sent / len(spectra):.0f} bytes a spectrum, "
+        f"which has {spectra[0].nbytes} itself; {len(spectra):,} spectra, rank {rank}, two workers"
     )
 
 
