@@ -25,7 +25,7 @@ def main() -> None:
     bottom.plot(x, paper.background[SHOWN] - true, color="C0", label="the paper's estimator")
     bottom.axhline(0, color="k", lw=0.6)
     top.set(ylabel="intensity")
-    bottom.set(xlabel="2θ (°)", ylabel="error / noise", ylim=(-1.2, 1.2), xlim=(10, 80))
+    bottom.set(xlabel="2θ (°)", ylabel="error / noise", ylim=(-1.6, 1.2), xlim=(10, 80))
     top.legend(frameon=False)
     bottom.legend(frameon=False, ncols=3, loc="lower left")
     figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / "readme.png", dpi=110)
