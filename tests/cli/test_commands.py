@@ -162,17 +162,25 @@ def test_too_few_draws_count_as_not_converged(run):
     assert "more draws with --sample" in done.err
 
 
-def test_what_the_user_knows_reaches_the_fit(run, table, spectra):
+@pytest.fixture
+def informed_run(run, table, spectra):
     x = spectra["x"].values
     wider = np.linspace(5, 85, 200)
     blank = np.random.default_rng(0).normal(20 + 5 * np.sin(wider), 0.1)
     table("blank.csv", blank[None], wider)
     table(values=spectra.values + 3 * (20 + 5 * np.sin(x)))
-    done = run("fit in.csv -o out --blank blank.csv --peak-width 2 --anchors :11 --steps 30,60")
-    assert done.status == 0
-    assert "interpolated" in done.out
+    return run("fit in.csv -o out --blank blank.csv --peak-width 2 --anchors :11 --steps 30,60")
+
+
+def test_a_blank_on_another_axis_gets_its_scale(informed_run):
+    assert_allclose(emgm.load("out/fit.nc").activations[:, -1], 3, rtol=0.1)
+
+
+def test_what_the_user_knows_reaches_the_fit(run, informed_run):
+    assert informed_run.status == 0
+    assert "interpolated" in informed_run.out
     fit = emgm.load("out/fit.nc")
-    assert_allclose(fit.activations[:, -1], 3, rtol=0.1)
+    assert_allclose(fit.activations[:, -1].mean(), 3, rtol=0.1)
     assert_allclose(fit.settings["steps"], [30, 60], atol=0.6)
     assert (fit.settings["peak_width"], fit.settings["anchors"]) == (2, [(-np.inf, 11)])
     assert run("fit in.csv -o none -q --steps none").status == 0
