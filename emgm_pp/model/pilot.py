@@ -87,8 +87,8 @@ def start(sample: Sample, substrates: int = 0, blank: Blank | None = None) -> Ba
     def under(sharp: SharpParts) -> np.ndarray:
         parts = sample.binned.parts - sharp.in_parts(weigher.grid)
         known = weigher.peak_width, weigher.length_scale, bool(weigher.anchors)
-        # Humps that are left over the floor would be taken for part of a substrate.
-        floor = rough_floor(parts, *known, is_low=not substrates)
+        # Humps left over the floor would pass for a substrate, or for bands that were ruled out.
+        floor = rough_floor(parts, *known, is_low=not (substrates or weigher.peak_width))
         return sample.space.nearest(sample.in_bins, floor)
 
     if substrates:

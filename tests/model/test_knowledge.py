@@ -194,3 +194,9 @@ def test_results_keep_the_attributes():
     for result in (fit.background, fit.corrected, fit.noise, *fit.interval()):
         assert result.attrs == y.attrs
     assert fit.peak_probability.attrs == {"sample": "A"}
+
+
+def test_a_hump_far_broader_than_the_given_peak_width_is_background():
+    truth = emgm.simulate(6, 256, fwhm=1.0, height=(20, 40), seed=11)
+    fit = emgm.fit_background(truth.y, peak_width=2)
+    assert rms((fit.background - truth.background) / truth.noise) < 1
