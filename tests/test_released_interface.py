@@ -9,7 +9,10 @@ import emgm_pp as emgm
 from tests import interface
 
 DATA = Path(__file__).parent / "data"
-RELEASES = {v: json.loads((DATA / f"interface_{v}.json").read_text()) for v in ("0.1", "0.2")}
+RELEASES = {
+    version: json.loads((DATA / f"interface_{version}.json").read_text())
+    for version in ("0.1", "0.2", "0.3")
+}
 # Where the released default gave a wrong result, a later one may replace it.
 CORRECTED_DEFAULTS = {"direction": "'auto'"}
 
@@ -53,6 +56,8 @@ def test_results_keep_their_fields():
         *("rank", "length_scale", "substrate", "peaks", "noise"),
         *("tolerance", "max_sweeps", "direction", "screen"),
     }
-    assert set(fit.settings) >= set(RELEASES["0.2"]["settings"])
+    assert set(fit.settings) >= {*RELEASES["0.2"]["settings"], *RELEASES["0.3"]["settings"]}
+    assert fit.ratio((20, 30), (30, 40))._fields == ("ratio", "lower", "upper")
+    assert set(fit.lines([30])) >= set(RELEASES["0.3"]["lines"])
     line = emgm.fit_regression(truth.background[0], truth.y[0])
     assert set(vars(line)) >= {"coef", "intercept", "sigma", "lam", "eps", "converged", "history"}

@@ -1,5 +1,6 @@
 """Checks of the fits that a release saved, against what that release worked out from them."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,9 @@ RANGE = (20, 38)
 
 
 class Release:
-    def __init__(self, version):
+    def __init__(self, version, expected="expected"):
         self.version = version
-        with np.load(DATA / f"fit_v{version}_expected.npz") as file:
+        with np.load(DATA / f"fit_v{version}_{expected}.npz") as file:
             self.expected = dict(file)
 
     def opened(self, kind, **options):
@@ -39,6 +40,11 @@ class Release:
         assert_array_equal(fit.history, self.expected[f"{kind}.history"])
         assert_allclose(fit.noise, self.expected[f"{kind}.noise"], rtol=1e-6)
         assert_allclose(fit.area(*RANGE).area, self.expected[f"{kind}.area"][0], rtol=1e-6)
+
+    def assert_settings_are_as_saved(self, kind):
+        fit, _ = self.opened(kind)
+        released = json.loads(self.expected[f"{kind}.settings"].item())
+        assert json.loads(json.dumps({key: fit.settings[key] for key in released})) == released
 
     def assert_bands_are_unchanged(self, kind):
         fit, _ = self.opened(kind)

@@ -1,7 +1,5 @@
 """Fits that release 0.2 saved, and what it worked out from them. Never regenerate these files."""
 
-import json
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -32,9 +30,7 @@ def test_what_was_saved_comes_back(kind, chunks):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_settings_come_back(kind):
-    fit, _ = RELEASE.opened(kind)
-    released = json.loads(RELEASE.expected[f"{kind}.settings"].item())
-    assert json.loads(json.dumps({key: fit.settings[key] for key in released})) == released
+    RELEASE.assert_settings_are_as_saved(kind)
 
 
 @pytest.mark.parametrize("kind", PAPERS)
