@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 DRAWS = 1500  # for each chain
 BAND = 0.9
 MOST_STEPS = 16
+ANODE_NAMES = ("Cu", "Co", "Mo", "Cr", "Fe", "Ag")
 
 Ranges = tuple[tuple[float, float], ...]
 _Value = TypeVar("_Value")

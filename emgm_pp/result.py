@@ -263,27 +263,40 @@ class BackgroundFit:
         found = net_ratio(self._record, numerator, denominator, prob, shared)
         return Ratio(*map(self._record.wrap_rows, found, Ratio._fields))
 
-    def lines(self, at: Any = None, *, shared: bool = True) -> xr.Dataset:
-        """Fit pseudo-Voigt lines to every spectrum.
+    def lines(self, at: Any = None, *, shared: bool = True, doublet: Any = None) -> xr.Dataset:
+        """Fit the same lines to every spectrum. A line is one maximum, with its flanks.
 
-        Neighbours that were not asked for are fitted too, and left out of the table.
+        A neighbour is a line of its own if you name it, or if a valley parts the two. It is then
+        fitted too, and left out of the table. Any other shoulder or tail counts in the line's area.
 
         Parameters
         ----------
-        at : list or dict of float, optional
-            Positions that are right to within a line's width, in the order wanted, or by name.
-            Without them the lines are found.
+        at : list or dict, optional
+            In the order wanted, or by name. Each is a position that is right to within the line's
+            width, or a range ``(low, high)`` within which the line's position stays. Without them
+            the lines are found.
         shared : bool
             False leaves out the error that this fit's spectra have in common, which is right
             for comparing them with each other.
+        doublet : str or tuple, optional
+            An anode ("Cu", "Co", "Mo", "Cr", "Fe" or "Ag"), or ``(wavelength_1, wavelength_2,
+            intensity_ratio)``; `x` must be 2θ in degrees. Each line is then fitted as Kα1 and Kα2.
+            Its position, width and height are those of Kα1, and its area is that of both.
 
         Returns
         -------
         xarray.Dataset
             Over the spectra's dimensions and `line`: `position` and `width` (the full width at
             half height) in the units of `x`; `height`, `area`, and the `lorentzian` share; a
-            standard error `<name>_error` of each; and `detected`. A line that is not detected
-            has only a height and an area. One that could not be fitted is NaN, with a warning.
+            standard error `<name>_error` of each; `detected`; and `misfit`, the RMS of what the
+            fit leaves over the line beyond the noise, as a share of the data's height there. A
+            line that is not detected has no position, width or share.
+
+        Warns
+        -----
+        FitWarning
+            If the fit does not account for the data under a line; or if a line could not be
+            fitted, and is NaN.
 
         Examples
         --------
@@ -296,7 +309,7 @@ class BackgroundFit:
         """
         from emgm_pp.lines.table import line_table
 
-        return line_table(self._record, at, shared)
+        return line_table(self._record, at, doublet, shared)
 
     def sample(
         self,
@@ -419,7 +432,7 @@ class BackgroundFit:
         prob : float or None
             That of the band; None for no band.
         lines : xarray.Dataset, optional
-            What `lines` returned, to draw them too, and what they leave.
+            What `lines` returned, to draw them too, with their neighbours and what they leave.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default in a new figure.
 

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 import emgm_pp as emgm
 from benchmarks.suite.line_sets import line_set
-from emgm_pp.lines.least_squares import _slopes, profiles
 
 pytestmark = pytest.mark.filterwarnings("error")
 X = np.linspace(0, 100, 800)

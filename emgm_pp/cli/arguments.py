@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from emgm_pp import __version__
 from emgm_pp.cli import values
 from emgm_pp.cli.values import filled, positive, probability, whole, x_range
-from emgm_pp.options import BAND, DRAWS
+from emgm_pp.options import ANODE_NAMES, BAND, DRAWS
 
 _STATUSES = (
     "Exit status: 0 done, 1 failed, 2 wrong command line, 3 written but not converged, "
@@ -62,6 +62,8 @@ def parse(argv: Sequence[str]) -> Namespace:
     arguments = parser.parse_args(_with_ranges_attached(argv))
     if arguments.command == "fit":
         _check_combination(fit, arguments)
+    if getattr(arguments, "doublet", None) and arguments.lines is None:
+        parser.error("--doublet needs --lines")
     for flag in ("area", "lines"):
         names = [name for name, _ in getattr(arguments, flag, None) or ()]
         if repeated := [name for name in names if names.count(name) > 1]:
@@ -175,8 +177,10 @@ def _add_results(parser: ArgumentParser) -> Callable:
     add("--clean", bool, text)
     text = "write the net area of this range to areas.csv; may be repeated"
     add("--area [NAME=]LOW:HIGH", values.named_range, text, action="append")
-    text = "fit lines near these positions, or without them find lines, and write lines.csv"
-    add("--lines [NAME=]X,...", values.named_positions, text, nargs="?", action="extend", const=[])
+    text = "fit lines near these positions or in ranges LOW:HIGH, or find them; writes lines.csv"
+    add("--lines [NAME=]X,...", values.named_places, text, nargs="?", action="extend", const=[])
+    text = f"fit each line as Kα1 and Kα2 of this anode ({', '.join(ANODE_NAMES)}); x is 2θ"
+    add("--doublet ANODE|L1,L2,RATIO", values.doublet, text)
     text = f"also write a band that holds the background with PROB ({BAND} if left out)"
     add("--band PROB", probability, text, nargs="?", const=BAND)
     add("--report", bool, "also write report.html, a page for checking the fit (extra: report)")

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from emgm_pp.cli.listing import AREAS, LINES, VALUES
 from emgm_pp.cli.names import cell_text, column_names, given_names
 from emgm_pp.cli.tables import position_columns
-from emgm_pp.lines.checks import checked_positions
+from emgm_pp.lines.request import checked_request
 from emgm_pp.options import BAND
 from emgm_pp.result import BackgroundFit
 from emgm_pp.uncertainty.areas import Area, trapezoid_weights
@@ -68,13 +68,13 @@ class Measures(NamedTuple):
     """What was asked for. No positions of lines means that they are to be found."""
 
     ranges: dict[str, tuple[float, float]]
-    positions: dict[str, float] | None
+    positions: dict[str, float | tuple[float, float]] | None
+    doublet: str | tuple[float, ...] | None = None
 
     @classmethod
     def of(cls, arguments: Namespace) -> "Measures":
-        return cls(
-            dict(arguments.area or ()), None if arguments.lines is None else dict(arguments.lines)
-        )
+        positions = None if arguments.lines is None else dict(arguments.lines)
+        return cls(dict(arguments.area or ()), positions, arguments.doublet)
 
     def files(self, with_figure: bool = True) -> list[str]:
         tables = [AREAS] * bool(self.ranges) + [LINES] * (self.positions is not None)
@@ -84,13 +84,13 @@ class Measures(NamedTuple):
         """Refuse, before the fit, what does not lie on this axis."""
         for ends in self.ranges.values():
             trapezoid_weights(np.sort(x), *ends)
-        checked_positions(self.positions or None, np.sort(x))
+        checked_request(self.positions or None, self.doublet, np.sort(x))
 
     def take(self, fit: BackgroundFit) -> Measured:
         areas = {name: fit.area(*ends) for name, ends in self.ranges.items()}
-        return Measured(
-            areas, None if self.positions is None else fit.lines(self.positions or None)
-        )
+        if self.positions is None:
+            return Measured(areas, None)
+        return Measured(areas, fit.lines(self.positions or None, doublet=self.doublet))
 
 
 NO_MEASURES = Measures({}, None)

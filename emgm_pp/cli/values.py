@@ -5,6 +5,8 @@ from argparse import ArgumentTypeError
 from collections.abc import Callable
 from typing import Any
 
+from emgm_pp.options import ANODE_NAMES
+
 
 def _value(
     wanted: str, convert: Callable[[str], Any], is_valid: Callable[[Any], bool], *words: str
@@ -44,15 +46,30 @@ def _named(text: str, convert: Callable[[str], Any]) -> tuple[str, Any]:
     return name or f"x={value}", convert(value)
 
 
+def _place(text: str) -> float | tuple[float, float]:
+    """Return the position of a line, or its range."""
+    if ":" in text:
+        return x_range(text)
+    if not math.isfinite(position := float(text)):
+        raise ValueError
+    return position
+
+
 named_range = _value(
     "LOW:HIGH or NAME=LOW:HIGH, such as amide=1630:1685",
     lambda text: _named(text, _ends),
     lambda named: not any(map(math.isnan, named[1])),
 )
-named_positions = _value(
-    "positions, such as 1001,1450 or ring=1001,bend=1450",
-    lambda text: [_named(part, float) for part in text.split(",")],
-    lambda named: all(math.isfinite(place) for _, place in named),
+named_places = _value(
+    "positions or ranges, such as 1001,1450 or ring=1001,bend=1430:1470",
+    lambda text: [_named(part, _place) for part in text.split(",")],
+    lambda named: True,
+)
+doublet = _value(
+    "two wavelengths and their intensity ratio, such as 1.5406,1.5444,0.5",
+    lambda text: tuple(map(float, text.split(","))),
+    lambda numbers: len(numbers) == 3,
+    *ANODE_NAMES,
 )
 positions = _value(
     "auto, none or positions, such as 1850 or 620,1850",

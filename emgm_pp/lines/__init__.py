@@ -1,1 +1,1 @@
-"""Pseudo-Voigt lines on the corrected spectra, with errors that include the background's."""
+"""The table of lines. `docs/lines.md` says what counts as a line, and `plan.py` runs the steps."""

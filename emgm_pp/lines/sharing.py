@@ -1,105 +1,118 @@
-"""What the spectra of a set have in common: priors of each line, learned from a few of them."""
+"""What the spectra of a set have in common: each line's usual shape, and how much that varies.
+
+The two are learned from a sample by empirical Bayes, and are each spectrum's prior. A faint or
+crowded line then borrows its shape from the set, while clear data overrule it.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.lines.least_squares import AREA, LOG_WIDTH, LORENTZIAN, POSITION, Prior
-from emgm_pp.spectra.validation import spacing_of
-
-_ANY_SHAPE = 0.4  # the spread of a Lorentzian share of which nothing is known
-_FURTHEST = 0.7  # widths that a line may move from its start
-_FEWEST = 4  # sightings that can show how much a parameter varies
+from emgm_pp.lines.least_squares import Problem, Solution
+from emgm_pp.lines.profile import ASYMMETRY, HEIGHT, LOG_WIDTH, MIXING, PARAMETERS, POSITION
 
 
-def loose_prior(x: np.ndarray, lines: np.ndarray, freedom: float) -> Prior:
-    """Return one about these lines, whose spreads are `freedom` times their widths."""
-    width = np.exp(lines[..., LOG_WIDTH])
-    ones = np.ones_like(width)
-    spread = np.stack([1e9 * width, freedom * width, freedom * ones, _ANY_SHAPE * ones], axis=-1)
-    reach = np.stack([np.inf * ones, _FURTHEST * width, ones, ones], axis=-1)
-    least = np.maximum(lines - reach, [0, x[0], np.log(0.7 * spacing_of(x)), 0])
-    most = np.minimum(lines + reach, [np.inf, x[-1], np.log(np.ptp(x)), 1])
-    return Prior(lines.copy(), spread, least, most)
+def _row(position: float, log_width: float, mixing: float, asymmetry: float) -> np.ndarray:
+    values = np.ones(PARAMETERS)  # heights are not shared, and their entries mean nothing
+    values[[POSITION, LOG_WIDTH, MIXING, ASYMMETRY]] = position, log_width, mixing, asymmetry
+    return values
 
 
-class Known(NamedTuple):
-    """The lines of a few spectra, and what they say of any other."""
+# Standard deviations; those of positions are in widths.
+# How far the usual shape may be from a symmetric, half Lorentzian line as wide as it looks:
+_OF_USUAL = _row(position=1.0, log_width=0.5, mixing=0.3, asymmetry=0.01)
+# What varies between the spectra, at the start and until they show otherwise:
+_FIRST_SPREAD = _row(position=0.3, log_width=0.3, mixing=0.2, asymmetry=0.05)
+_LIKELY_SPREAD = _row(position=0.1, log_width=0.1, mixing=0.05, asymmetry=0.01)
+_CLEAR_OF_ERROR = 5.0  # times the shapes' error: a spread this wide leaves a result to the data
 
-    fingerprints: np.ndarray  # (spectra, channels)
-    lines: np.ndarray
-    free: np.ndarray  # each parameter as it would be without its own prior
-    variances: np.ndarray  # of those
-    is_seen: np.ndarray  # (spectra, lines)
-    roles: np.ndarray  # likewise
-
-    def like(self, x: np.ndarray, fingerprints: np.ndarray) -> tuple[np.ndarray, Prior, np.ndarray]:
-        """Return a start for each of these spectra, its prior, and the lines' roles in it."""
-        likeness = fingerprints @ self.fingerprints.T
-        start = self.lines[likeness.argmax(axis=1)]
-        is_seen = self.is_seen[likeness.argmax(axis=1)]
-        nearest = self._nearest(likeness)
-        start[..., AREA + 1 :] = np.where(is_seen[..., None], start, self._pick(nearest))[
-            ..., AREA + 1 :
-        ]
-        prior = loose_prior(x, start, 0.5)
-        prior.mean[..., LORENTZIAN] = 0.5
-        own = self._nearest(self.fingerprints @ self.fingerprints.T)
-        for line in range(self.lines.shape[1]):
-            seen = self.is_seen[:, line]
-            for part in (POSITION, LOG_WIDTH, LORENTZIAN) * bool(seen.sum() >= _FEWEST):
-                values, variances = self.free[:, line, part], self.variances[:, line, part]
-                mean, spread = _pooled(values[seen], variances[seen])
-                # Where a line drifts, the most like spectrum is a better guide than the mean.
-                shrunk = mean + (values - mean) * spread**2 / (spread**2 + variances)
-                missed = (values - shrunk[own[:, line]])[seen]
-                shift, closer = _pooled(missed, variances[seen])
-                if part == POSITION and 2 * np.hypot(shift, closer) < spread:
-                    mean, spread = shrunk[nearest[:, line]], np.hypot(shift, closer)
-                prior.mean[:, line, part], prior.spread[:, line, part] = mean, spread
-        self._share_shapes(prior)
-        return start, prior, self.roles[likeness.argmax(axis=1)]
-
-    def _share_shapes(self, prior: Prior) -> None:
-        """Give all lines one Lorentzian share, unless a line's own is the better known."""
-        if self.is_seen.sum() >= _FEWEST:
-            sightings = (part[self.is_seen, LORENTZIAN] for part in (self.free, self.variances))
-            mean, spread = _pooled(*sightings)
-            is_vaguer = prior.spread[..., LORENTZIAN] > spread
-            prior.mean[is_vaguer, LORENTZIAN], prior.spread[is_vaguer, LORENTZIAN] = mean, spread
-
-    def _nearest(self, likeness: np.ndarray) -> np.ndarray:
-        """Return for each spectrum and line the most like other spectrum in which it was seen."""
-        likeness = np.where(likeness > 1 - 1e-9, -1, likeness)
-        return np.argmax(likeness[..., None] + 3 * self.is_seen, axis=1)
-
-    def _pick(self, rows: np.ndarray) -> np.ndarray:
-        return self.lines[rows, np.arange(rows.shape[1])]
+# Newton's steps start damped towards those of an EM, which are safe but short.
+_FIRST_DAMPING = 0.15
+_EASING = 0.4  # of the damping in each round
 
 
-def fingerprints(z: np.ndarray) -> np.ndarray:
-    """Return unit vectors whose products say how alike spectra are, in units of their noise."""
-    rows = np.sqrt(np.fmax(z - 2, 0)) + 1e-6 * np.tanh(np.nan_to_num(z))
-    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
+class Shared(NamedTuple):
+    """The prior of each spectrum's lines."""
+
+    usual: np.ndarray  # (lines, parameters)
+    spread: np.ndarray  # likewise
+    covariance: np.ndarray  # of `usual`, flattened: its own error
+    shape_error: float  # how far the curves usually are from the data, as a share of their height
 
 
-def _pooled(values: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
-    """Return the mean of noisy values, and how far the next true one may be from it.
+class Sharing:
+    """Learns the prior of a group's lines, round by round.
 
-    The true values' spread is integrated out, under a flat prior.
+    It starts from their maxima, whose `position` is (spectra, lines) and `width` (lines,).
+    `freedom` is that of `Leeway`.
     """
-    apart = values - np.median(values)
-    reach = 4 * np.sqrt(2.2 * np.median(apart**2) + variances)
-    values = values - apart + apart.clip(-reach, reach)  # the priors' tails allow for outliers
-    spreads = np.geomspace(
-        1e-2 * np.sqrt(variances.min()), 3 * np.ptp(values) + np.sqrt(variances.max()), 60
-    )
-    weights = 1 / (variances + spreads[:, None] ** 2)
-    totals = weights.sum(axis=1)
-    means = weights @ values / totals
-    deviance = np.log(totals) + np.sum(
-        weights * (values - means[:, None]) ** 2 - np.log(weights), axis=1
-    )
-    odds = spreads * np.exp((deviance.min() - deviance) / 2)
-    mean = np.average(means, weights=odds)
-    return mean, np.sqrt(np.average(spreads**2 + 1 / totals + (means - mean) ** 2, weights=odds))
+
+    def __init__(self, position: np.ndarray, width: np.ndarray, freedom: np.ndarray) -> None:
+        self._look = np.zeros((len(width), PARAMETERS))
+        self._look[:, POSITION] = np.median(position, axis=0)
+        self._look[:, LOG_WIDTH] = np.log(width)
+        self._look[:, MIXING] = 0.5
+
+        units = np.ones(self._look.shape)
+        units[:, POSITION] = width
+        drift = np.zeros(self._look.shape)
+        drift[:, POSITION] = position.std(axis=0)
+        self._usual_scale = np.hypot(_OF_USUAL * units, drift).ravel()
+        self._likely_spread = (_LIKELY_SPREAD * units).ravel()
+        self._damping = _FIRST_DAMPING
+        self._spread_per_error = np.zeros(self._look.shape)
+        self._spread_per_error[:, POSITION] = _CLEAR_OF_ERROR * width
+        self._spread_per_error[:, [LOG_WIDTH, ASYMMETRY]] = _CLEAR_OF_ERROR * freedom[:, None]
+
+        spread = np.hypot(_FIRST_SPREAD * units, drift)
+        self.shared = Shared(self._look, spread, np.zeros((spread.size, spread.size)), 0.0)
+        self.is_settled = False
+
+    def allow_for(self, shape_error: float) -> None:
+        """Note how poor the shapes are. Lines that are no pseudo-Voigts may well be lopsided."""
+        self.shared = self.shared._replace(shape_error=shape_error)
+        of_asymmetry = self._usual_scale[ASYMMETRY::PARAMETERS]
+        of_asymmetry[:] = np.hypot(of_asymmetry, 2 * _CLEAR_OF_ERROR * shape_error)
+
+    def learn_from(self, problem: Problem, solution: Solution, is_present: np.ndarray) -> None:
+        """Improve the prior from a fit under it. A line has a say only where it is present."""
+        shape, size = self._look.shape, self._look.size
+        is_shared = np.arange(PARAMETERS) != HEIGHT
+        has_say = (is_present[..., None] & is_shared).reshape(-1, size)
+        prior_precision = solution.quadratic.prior_precision[:, :size]
+        precision = prior_precision * has_say
+        departure = (solution.unknowns - problem.mean)[:, :size]
+
+        # What each spectrum tells of the usual shape, once its own departure is allowed for.
+        is_at_bound = (solution.unknowns <= problem.least) | (solution.unknowns >= problem.most)
+        covariance = solution.covariance(is_at_bound)[:, :size, :size]
+        information = -precision[:, :, None] * covariance * precision[:, None, :]
+        np.einsum("sii->si", information)[...] += precision
+
+        # A Newton step for the usual shape, whose own prior is Student's with 2 degrees of freedom.
+        away = (self.shared.usual - self._look).ravel()
+        own_precision = 3 / (2 * self._usual_scale**2 + away**2)
+        curvature = information.sum(axis=0) + np.diag(own_precision)
+        descent = np.sum(precision * departure, axis=0) - own_precision * away
+        step = np.linalg.solve(curvature + np.diag(self._damping * precision.sum(axis=0)), descent)
+        usual = self.shared.usual + step.reshape(shape)
+        usual[:, MIXING] = usual[:, MIXING].clip(0, 1)
+
+        # MacKay's update: the squared departures, over the number that the data determine. The
+        # usual shape has used up one spectrum's worth, and the likely spread counts as one more.
+        departure -= np.matvec(information, step) / prior_precision
+        squares = np.sum(precision * departure**2, axis=0) * self.shared.spread.ravel() ** 2
+        determined = np.sum(np.einsum("sii->si", information) / prior_precision, axis=0)
+        determined *= 1 - 1 / np.maximum(has_say.sum(axis=0), 1)
+        spread = np.sqrt((squares + self._likely_spread**2) / (determined + 1)).reshape(shape)
+        # A poor shape makes the data seem noisy, and yet a line's small moves may be real. Only
+        # the width and the asymmetry of overlapping lines are drawn to the usual for that reason.
+        spread = np.maximum(spread, self._spread_per_error * self.shared.shape_error)
+
+        flat = np.tile(is_shared, len(usual))
+        of_usual = np.linalg.inv(curvature) * np.outer(flat, flat)
+        self.shared = Shared(usual, spread, of_usual, self.shared.shape_error)
+        # Settled, if a whole step would move the usual shape by less than its error.
+        whole_step = np.linalg.solve(curvature, descent)
+        self.is_settled = self._damping < 0.05 and whole_step @ descent < 1
+        self._damping *= _EASING

@@ -45,6 +45,7 @@ class Record:
     findings: Findings
     stored: dict[str, Any] = field(default_factory=dict)  # results as a saved fit held them
     chosen: np.ndarray | None = None  # zero-dimensional for a single one
+    last_line_plan: dict[str, Any] = field(default_factory=dict)  # by its request
 
     @property
     def estimate(self) -> Estimate:

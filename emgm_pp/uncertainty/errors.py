@@ -101,14 +101,14 @@ class ComponentErrors:
         total[:, self.rank :, self.rank :] += self.system.sharp_covariance
         return total
 
-    def of_sums(self, activations: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return the covariance of each background's sums, for (1 or spectra, k, channels)."""
+    def of_sums(self, activations: np.ndarray, weights: np.ndarray, window: slice) -> np.ndarray:
+        """Return the covariance of each background's sums, for (1 or spectra, k, window)."""
         sharp = activations[:, self.rank :]
-        variance = np.einsum("sa,nab,sb->sn", sharp, self.system.sharp_covariance, sharp)
+        variance = np.einsum("sa,nab,sb->sn", sharp, self.system.sharp_covariance[window], sharp)
         total = (weights * variance[:, None]) @ weights.mT
         if self.covariance.any():
-            moved = np.einsum("sj,njk->skn", activations, self.transfer)
-            mapping = (weights[:, :, None] * moved[:, None]) @ self.basis
+            moved = np.einsum("sj,njk->skn", activations, self.transfer[window])
+            mapping = (weights[:, :, None] * moved[:, None]) @ self.basis[window]
             mapping = mapping.reshape(*mapping.shape[:2], -1)
             total += mapping @ self.covariance.reshape(mapping.shape[-1], -1) @ mapping.mT
         return total

@@ -71,7 +71,7 @@ def examine(record: Record) -> Findings:
     if state.model.fixed_components:
         if poor.any():
             warnings.append(
-                f"the learned components do not fit {_listed(poor)}; "
+                f"the learned components do not fit {listed_spectra(poor)}; "
                 "fit those spectra afresh, or together with the original ones"
             )
         return Findings(tuple(warnings), ())
@@ -81,7 +81,7 @@ def examine(record: Record) -> Findings:
     if state.local:
         typical = _Typical.of(record, state.local)
         warnings += [*_of_the_anchors(record, typical), *_of_the_background(record, typical)]
-    note = f"the background fits {_listed(poor)} less well than the rest; plot them"
+    note = f"the background fits {listed_spectra(poor)} less well than the rest; plot them"
     return Findings(tuple(warnings), (note,) if poor.any() else ())
 
 
@@ -144,7 +144,8 @@ def _openness(typical: _Typical) -> float:
     return float(np.quantile(scores, 1 - _STRETCH))
 
 
-def _listed(flags: np.ndarray) -> str:
+def listed_spectra(flags: np.ndarray) -> str:
+    """Name the flagged spectra, for a message."""
     rows = np.flatnonzero(flags)
     if len(flags) == 1:
         return "this spectrum"

@@ -26,6 +26,13 @@ class Corrected(NamedTuple):
     own_share: np.ndarray  # of that error's variance: what the set does not have in common
     activations: np.ndarray
     correlation: float  # how many channels' noise counts as one
+    window: slice = slice(None)  # the channels that it holds
+
+    def within(self, window: slice) -> "Corrected":
+        """Return a stretch of whole spectra, for sums that are zero outside it."""
+        per_channel = ("y", "variance", "peak_share", "reach", "shapes")
+        parts = {name: getattr(self, name)[..., window] for name in per_channel}
+        return self._replace(**parts, window=window)
 
 
 class SumErrors(BackgroundErrors):
@@ -84,10 +91,12 @@ class SumErrors(BackgroundErrors):
         root = (weights * reach[:, None]) @ corrected.shapes.T @ corrected.root
         if not shared:
             return corrected.own_share[:, None, None] * root @ root.mT
-        return root @ root.mT + self.of_components.of_sums(corrected.activations, weights)
+        common = self.of_components.of_sums(corrected.activations, weights, corrected.window)
+        return root @ root.mT + common
 
     def of_blanks(self, corrected: Corrected, weights: np.ndarray) -> np.ndarray:
         """Return what the noise of any blanks adds, which all spectra have in common."""
         scales = corrected.activations[:, corrected.activations.shape[1] - len(self.blank_noise) :]
-        variance = scales**2 @ self.blank_noise.reshape(-1, weights.shape[-1])
+        noise = self.blank_noise.reshape(-1, self.components.shape[1])
+        variance = scales**2 @ noise[:, corrected.window]
         return (weights * variance[:, None]) @ weights.mT

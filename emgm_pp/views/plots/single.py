@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from emgm_pp.lines.checks import flat_lines
-from emgm_pp.maths.line_shape import line_shape
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.screen import KEPT, MASKED, REASONS
 from emgm_pp.uncertainty import bands
@@ -29,7 +27,7 @@ def spectrum(
     index, spectra = _flat_index(record, which), record.spectra
     chosen, order, x = record.of(index), spectra.cleaner.order, spectra.sorted_x
     edges = [] if prob is None else [edge[0, order] for edge in bands.band(chosen, prob)]
-    table = None if lines is None else flat_lines(record, lines)
+    fitted = None if lines is None else _fitted_lines(record, lines, index)
     data, ax = chosen.data()[0, order], axes.axes_or_new(ax)
     axes.draw_frame(ax, record, " · ".join(filter(None, (why, spectrum_title(record, index)))))
     if not spectra.survey[0][index]:
@@ -49,9 +47,8 @@ def spectrum(
     if prob is not None:
         style: dict[str, Any] = {"color": BACKGROUND, "alpha": 0.35, "linewidth": 0, "zorder": 2.5}
         ax.fill_between(x, *edges, label=f"{100 * prob:g}% band", **style)
-    if table is not None:
-        own = (table[name][index, :, None] for name in ("position", "width", "area", "lorentzian"))
-        in_view.append(_draw_lines(ax, x, kept, background, line_shape(x, *own)))
+    if fitted is not None:
+        in_view.append(_draw_lines(ax, x, kept, background, *fitted))
 
     # Points that were set aside can have any value, so they are drawn within the others' scale.
     low, high = np.nanmin(in_view), np.nanmax(in_view)
@@ -87,14 +84,31 @@ def _flat_index(record: Record, spectrum: Any) -> int:
     return int(np.ravel_multi_index(places, sizes, mode="wrap")) if places else 0
 
 
+def _fitted_lines(record: Record, table: Any, index: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the curves of the lines that were asked for, and those of their neighbours."""
+    from emgm_pp.lines.drawing import drawing_of  # only now, since it is slow to load
+
+    drawing = drawing_of(record, table, np.array([index]))
+    curves = drawing.curves(record.spectra.sorted_x, 0)
+    is_there = np.isfinite(curves).any(axis=1)
+    return curves[is_there & ~drawing.is_neighbour], curves[is_there & drawing.is_neighbour]
+
+
 def _draw_lines(
-    ax: Axes, x: np.ndarray, data: np.ndarray, background: np.ndarray, lines: np.ndarray
+    ax: Axes,
+    x: np.ndarray,
+    data: np.ndarray,
+    background: np.ndarray,
+    lines: np.ndarray,
+    neighbours: np.ndarray,
 ) -> np.ndarray:
     """Draw each line, their sum, and under the spectrum what they leave; return the last."""
-    lines = lines[np.isfinite(lines).all(axis=1)]
     for line in lines:
         ax.fill_between(x, background, background + line, color=LINES, alpha=0.2, linewidth=0)
-    total = background + lines.sum(axis=0)
+    for number, line in enumerate(neighbours):
+        label = "_neighbour" if number else "neighbours"  # one entry in the legend serves all
+        ax.plot(x, background + line, color=LINES, linewidth=0.7, linestyle=":", label=label)
+    total = background + lines.sum(axis=0) + np.nansum(neighbours, axis=0)
     ax.plot(x, total, color=LINES, linewidth=0.9, label="lines")
     zero = np.nanmin(data) - 0.15 * (np.nanmax(data) - np.nanmin(data))
     ax.axhline(zero, color="0.8", linewidth=0.5)

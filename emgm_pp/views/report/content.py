@@ -11,7 +11,6 @@ import numpy as np
 from emgm_pp import __version__
 from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.phrases import listing
-from emgm_pp.lines.checks import flat_lines
 from emgm_pp.model.record import Record
 from emgm_pp.options import BAND, spelled
 from emgm_pp.spectra.screen import REASONS
@@ -34,9 +33,7 @@ def content(record: Record, origin: Origin | None, room: int, lines: Any = None)
     """Return text of at most `room` bytes, unless one spectrum alone needs more."""
     concerns, reasons, words = spectrum_concerns(record)
     usable, places = record.spectra.survey[0], places_of(record.spectra.layout)
-    columns = {} if lines is None else flat_lines(record, lines)
     whole = _of_whole_fit(record, origin) | {
-        "lineNames": [str(name) for name in np.atleast_1d(lines["line"])] if columns else [],
         "reasonWords": words,
         "reasonIsWideBand": ["hide" in text for text in words],
         "flagged": int(np.sum(concerns > 1)),
@@ -53,7 +50,7 @@ def content(record: Record, origin: Origin | None, room: int, lines: Any = None)
             "mainReasons": reasons[rows].tolist(),
             "ranking": by_concern(concerns[rows]).tolist(),
             "positions": positions(places, rows),
-            "lines": {name: packed(values[rows], "float64") for name, values in columns.items()},
+            **_of_lines(record, lines, rows),
             "curves": packed_curves(record, rows),
         }
         # Without a "<", no name can close the element that holds this.
@@ -67,6 +64,36 @@ def content(record: Record, origin: Origin | None, room: int, lines: Any = None)
 def report_rows(record: Record) -> np.ndarray:
     """Return the spectra that a page holds, unless they turn out to need too much room."""
     return held_rows(spectrum_concerns(record)[0], record.spectra.survey[0], _most_held(record))[0]
+
+
+def _of_lines(record: Record, table: Any, rows: np.ndarray) -> dict[str, Any]:
+    """Return the table's columns for these spectra, and what it takes to draw all that was fitted."""
+    if table is None:
+        return {"lineNames": [], "lines": {}, "drawnLines": [], "lineShapes": {}}
+    from emgm_pp.lines import profile  # only now, since they are slow to load
+    from emgm_pp.lines.drawing import drawing_of, flat_lines
+
+    columns, drawing = flat_lines(record, table), drawing_of(record, table, rows)
+    position = drawing.lines[..., profile.POSITION]
+    shapes = {
+        "height": drawing.lines[..., profile.HEIGHT],
+        "position": position,
+        "partner": drawing.doublet.partner(position)[0] if drawing.doublet else position,
+        "width": np.exp(drawing.lines[..., profile.LOG_WIDTH]),
+        "mixing": drawing.lines[..., profile.MIXING],
+        "asymmetry": drawing.lines[..., profile.ASYMMETRY],
+    }
+    spans = drawing.spans.clip(*record.spectra.sorted_x[[0, -1]]).tolist()
+    return {
+        "lineNames": [str(name) for name in np.atleast_1d(table["line"])],
+        "lines": {name: packed(values[rows], "float64") for name, values in columns.items()},
+        "drawnLines": [
+            {"isNeighbour": is_neighbour, "span": span}
+            for is_neighbour, span in zip(drawing.is_neighbour.tolist(), spans, strict=True)
+        ],
+        "lineShapes": {name: packed(values, "float64") for name, values in shapes.items()},
+        "partnerRatio": drawing.doublet.intensity_ratio if drawing.doublet else 0,
+    }
 
 
 def _most_held(record: Record) -> int:

@@ -14,17 +14,21 @@ function lineQuantities(fit) {
   );
 }
 
-/** Returns each detected line of a spectrum, as `line_shape` gives it. */
+/** Returns the height at `x` of a line at `position`, by the formula of lines/profile.py. */
+function lineHeight(x, position, { height, width, mixing, asymmetry }) {
+  const offset = x - (position - (width * asymmetry) / 4);
+  const halfWidth = (width * (1 + Math.sign(offset) * asymmetry)) / 2;
+  const square = (offset / halfWidth) ** 2;
+  return height * ((1 - mixing) * 2 ** -square + mixing / (1 + square));
+}
+
+/** Returns the curve of each line that was fitted to a spectrum, and whether it is a neighbour. */
 function lineCurves(fit, row) {
-  const curves = fit.lineNames.map((_, number) => {
-    const { position, width, area, lorentzian } = Object.fromEntries(
-      Object.entries(fit.lines).map(([column, values]) => [column, values[row * fit.lineNames.length + number]]),
-    );
-    return fit.x.map((x) => {
-      const square = ((2 * (x - position)) / width) ** 2;
-      const gaussian = Math.sqrt(Math.LN2 / Math.PI) * 2 ** -square;
-      return ((2 * area) / width) * ((1 - lorentzian) * gaussian + lorentzian / Math.PI / (1 + square));
-    });
+  return fit.drawnLines.flatMap(({ isNeighbour, span: [from, to] }, number) => {
+    const place = row * fit.drawnLines.length + number;
+    const shape = Object.fromEntries(Object.entries(fit.lineShapes).map(([name, values]) => [name, values[place]]));
+    if (Number.isNaN(shape.position)) return [];
+    const heightAt = (x) => lineHeight(x, shape.position, shape) + fit.partnerRatio * lineHeight(x, shape.partner, shape);
+    return [{ isNeighbour, curve: fit.x.map((x) => (x >= from && x <= to ? heightAt(x) : NaN)) }];
   });
-  return curves.filter((curve) => !Number.isNaN(curve[0]));
 }

@@ -71,7 +71,10 @@ function drawSpectrum(chart, fit, state, spectrum) {
     line(x, upper("background"), "background", { width: 1.6, color: colour("background"), simplify: false }, pointable),
     ...ribbon(x, noiseTimes(-2), noiseTimes(2), "noise", inLower),
     line(x, spectrum.corrected.map(below.to), "corrected", { width: 1, color: colour("corrected") }, inLower),
-    ...lineCurves(fit, state.row).map((curve) => line(x, curve.map(below.to), "fitted", { width: 1.2, color: colour("fitted") }, inLower)),
+    ...lineCurves(fit, state.row).map(({ curve, isNeighbour }) => {
+      const look = { width: 1.2, color: colour("fitted"), dash: isNeighbour ? "dot" : "solid" };
+      return line(x, curve.map(below.to), isNeighbour ? "neighbour" : "fitted", look, inLower);
+    }),
     line(x, new Float64Array(x.length), "zero", { width: 1, color: colour("background") }, { ...inLower, ...pointable }),
   ];
   const pointer = { showspikes: true, spikemode: "across", spikethickness: -1, spikedash: "solid", spikecolor: colour("line") };

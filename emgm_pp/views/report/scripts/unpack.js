@@ -36,6 +36,12 @@ async function unpackRounded({ changes, origins, powers }, channels) {
   };
 }
 
+async function unpackColumns(table) {
+  const columns = {};
+  for (const [name, values] of Object.entries(table)) columns[name] = await unpack(values);
+  return columns;
+}
+
 /** Returns the content, with `x`, and with `corrected(row)` and `spectrum(row)` for the curves. */
 async function unpackFit({ curves, ...content }) {
   const [x, reasons, aside, concerns] = await Promise.all(
@@ -44,8 +50,7 @@ async function unpackFit({ curves, ...content }) {
   const [data, background, lower, upper, noise] = await Promise.all(
     ["data", "background", "lower", "upper", "noise"].map((name) => unpackRounded(curves[name], x.length)),
   );
-  const lines = {};
-  for (const [column, values] of Object.entries(content.lines)) lines[column] = await unpack(values);
+  const [lines, lineShapes] = await Promise.all([content.lines, content.lineShapes].map(unpackColumns));
   const count = content.indices.length;
   const reasonsOf = (row) => reasons.subarray(row * x.length, (row + 1) * x.length);
   const firstAside = [0];
@@ -75,5 +80,5 @@ async function unpackFit({ curves, ...content }) {
     };
   }
 
-  return { ...content, x, concerns, lines, count, corrected, spectrum };
+  return { ...content, x, concerns, lines, lineShapes, count, corrected, spectrum };
 }

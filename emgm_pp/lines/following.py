@@ -1,0 +1,220 @@
+"""Follows each maximum from spectrum to spectrum, which gives the set's one list of lines."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from emgm_pp.lines.maxima import Maxima
+from emgm_pp.maths.filters import bridged
+
+_SAME_PLACE = 0.5  # widths: maxima of any two spectra that are this near are one line
+_STEP = 1.0  # widths that a line may move from one spectrum to the next, or to the most alike
+_STEP_IN_PATTERN = 2.0  # likewise, if the two have the same pattern
+_SAME_PATTERN = 0.8  # the share of their maxima, by height, that two such spectra have in common
+_ALIKE = 2.0  # the factor within which a line keeps its height in a step
+_RARE = 1 / 8  # of the spectra that are as high at a place: if fewer have a maximum, it is a flank
+_NEAREST = 4  # maxima along x that each is compared with; the further ones are reached through them
+
+
+class LineList(NamedTuple):
+    """The lines of a sample of spectra, before they are fitted."""
+
+    position: np.ndarray  # (spectra, lines); where a line is not seen, where it would be
+    is_seen: np.ndarray  # (spectra, lines): whether it is a maximum there
+    is_expected: np.ndarray  # likewise: whether it is one in any spectrum of the same pattern
+    width: np.ndarray  # (lines,), the usual one
+    height: np.ndarray  # likewise, as is the next
+    valley: np.ndarray  # as a share of the height
+
+    def take(self, lines: np.ndarray) -> "LineList":
+        return LineList(*(array[..., lines] for array in self))
+
+
+class _Link(NamedTuple):
+    """Two maxima that may be one line. The least doubtful links are made first."""
+
+    doubt: float
+    first: int
+    second: int
+
+
+def likeness_of(these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    """Return how alike each of these spectra is to each of those, up to 1, whatever their scale."""
+
+    def directions(y: np.ndarray) -> np.ndarray:
+        roots = np.sqrt(np.fmax(y, 0))  # so that weak lines have a say beside strong ones
+        return roots / (np.linalg.norm(roots, axis=1, keepdims=True) + 1e-300)
+
+    return directions(these) @ directions(those).T
+
+
+def follow(maxima: Maxima, is_part: np.ndarray, likeness: np.ndarray) -> LineList:
+    """Return the lines that these maxima make, in the order of x.
+
+    A line is left out if most of its maxima are marked as being only a part of another.
+    """
+    count = len(likeness)
+    links = list(_links_by_place(maxima))
+    patterns = DisjointSet(range(count))
+    for one, other in _next_to_each_other(likeness):
+        steps, is_same_pattern = _links_by_step(maxima, one, other)
+        links += steps
+        if is_same_pattern:
+            patterns.merge(one, other)
+    line_of = _given_to_commoner_lines(maxima, _joined(maxima, links), likeness)
+
+    # The maxima were found with the help of the other spectra, which can leave a ghost.
+    members = [own for own in _members(line_of) if maxima.evidence[own].sum() > np.sqrt(len(own))]
+    members = [own for own in members if is_part[own].mean() < 0.5]
+
+    position = np.empty((count, len(members)))
+    is_seen = np.zeros(position.shape, dtype=bool)
+    for line, own in enumerate(members):
+        position[:, line] = _expected_positions(maxima.take(own), likeness)
+        is_seen[maxima.spectrum[own], line] = True
+    width, height, valley = (
+        np.array([np.median(values[own]) for own in members])
+        for values in (maxima.width, maxima.height, maxima.valley)
+    )
+    pattern = np.array([patterns[row] for row in range(count)])
+    is_expected = (pattern[:, None] == pattern) @ is_seen
+    order = np.argsort(np.median(position, axis=0))
+    return LineList(position, is_seen, is_expected, width, height, valley).take(order)
+
+
+def without_rare_splits(x: np.ndarray, y: np.ndarray, lines: LineList) -> LineList:
+    """Leave out each line that is a shoulder in nearly all the spectra that have intensity there."""
+    totals = np.cumsum(np.pad(bridged(y), ((0, 0), (1, 0))), axis=1)
+    start = np.searchsorted(x, lines.position - lines.width / 2).clip(max=len(x) - 1)
+    stop = np.maximum(np.searchsorted(x, lines.position + lines.width / 2), start + 1)
+    sums = np.take_along_axis(totals, stop, axis=1) - np.take_along_axis(totals, start, axis=1)
+    level = sums / (stop - start)
+    where_seen = np.mean(level, axis=0, where=lines.is_seen)
+    is_as_high = (level > where_seen / _ALIKE) & (level < where_seen * _ALIKE)
+    is_kept = lines.is_seen.sum(axis=0) >= _RARE * is_as_high.sum(axis=0)
+    return lines.take(np.flatnonzero(is_kept))
+
+
+def _distance(maxima: Maxima, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return how far apart maxima are, in their widths. A sharp one is far from a broad one."""
+    width = np.sqrt(maxima.width[first] * maxima.width[second])
+    apart = (maxima.position[first] - maxima.position[second]) / width
+    unlike = np.log(maxima.width[first] / maxima.width[second])
+    return np.hypot(apart, unlike / 3)  # five times as wide counts as half a width away
+
+
+def _links(doubt: np.ndarray, first: np.ndarray, second: np.ndarray) -> list[_Link]:
+    return list(map(_Link, doubt.tolist(), first.tolist(), second.tolist()))
+
+
+def _links_by_place(maxima: Maxima) -> Iterator[_Link]:
+    order = np.argsort(maxima.position, kind="stable")
+    for step in range(1, _NEAREST + 1):
+        first, second = order[:-step], order[step:]
+        distance = _distance(maxima, first, second)
+        is_near = distance < _SAME_PLACE
+        yield from _links(distance[is_near], first[is_near], second[is_near])
+
+
+def _next_to_each_other(likeness: np.ndarray) -> list[tuple[int, int]]:
+    """Return the pairs of spectra that follow each other in the set, or that are most alike."""
+    most_alike = np.transpose(minimum_spanning_tree(2 - likeness).nonzero()).tolist()
+    consecutive = [[row, row + 1] for row in range(len(likeness) - 1)]
+    return sorted({(min(pair), max(pair)) for pair in most_alike + consecutive})
+
+
+def _links_by_step(maxima: Maxima, one: int, other: int) -> tuple[list[_Link], bool]:
+    """Pair off the maxima of two spectra, and say whether they have the same pattern.
+
+    This follows lines that drift, even onto the places that their neighbours had before.
+    """
+    these = np.flatnonzero(maxima.spectrum == one)
+    those = np.flatnonzero(maxima.spectrum == other)
+    if not (these.size and those.size):
+        return [], False
+    first, second = _nearest_to_each_other(maxima.position, these, those)
+    distance = _distance(maxima, first, second)
+    share_before = maxima.height[first] / maxima.height[these].sum()
+    share_after = maxima.height[second] / maxima.height[those].sum()
+    is_alike = np.abs(np.log(share_after / share_before)) < np.log(_ALIKE)
+
+    is_pair = is_alike & (distance < _STEP_IN_PATTERN)
+    is_same_pattern = min(share_before[is_pair].sum(), share_after[is_pair].sum()) > _SAME_PATTERN
+    if is_same_pattern:
+        doubt = distance - 2 * np.median(distance[is_pair])  # a step that all take is in no doubt
+    else:
+        doubt = distance
+        is_pair &= distance < _STEP
+    return _links(doubt[is_pair], first[is_pair], second[is_pair]), bool(is_same_pattern)
+
+
+def _nearest_to_each_other(
+    position: np.ndarray, these: np.ndarray, those: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the maxima of two spectra that are each other's nearest."""
+
+    def nearest(among: np.ndarray, to: np.ndarray) -> np.ndarray:
+        halfway = (position[among][1:] + position[among][:-1]) / 2
+        return among[np.searchsorted(halfway, position[to])]
+
+    partners = nearest(those, these)
+    is_mutual = nearest(these, partners) == these
+    return these[is_mutual], partners[is_mutual]
+
+
+def _joined(maxima: Maxima, links: list[_Link]) -> np.ndarray:
+    """Return the line of each maximum. No link may give a line two maxima in one spectrum."""
+    line_of = list(range(len(maxima.spectrum)))
+    lines = [{row: number} for number, row in enumerate(maxima.spectrum.tolist())]
+    for link in sorted(links):
+        kept, merged = line_of[link.first], line_of[link.second]
+        if len(lines[kept]) < len(lines[merged]):
+            kept, merged = merged, kept
+        if kept != merged and lines[kept].keys().isdisjoint(lines[merged]):
+            lines[kept].update(lines[merged])
+            for number in lines[merged].values():
+                line_of[number] = kept
+    return np.array(line_of, dtype=int)
+
+
+def _given_to_commoner_lines(
+    maxima: Maxima, line_of: np.ndarray, likeness: np.ndarray
+) -> np.ndarray:
+    """Let a line that a spectrum lacks take a rarer line's maximum, if that is at its place.
+
+    A peak that is split in one spectrum would otherwise be now one line and now the other.
+    """
+    line_of = line_of.copy()
+    is_settled = np.zeros(len(line_of), dtype=bool)
+    for own in sorted(_members(line_of), key=len, reverse=True):
+        own = own[~is_settled[own]]
+        if not own.size:
+            continue
+        is_settled[own] = True
+        expected = _expected_positions(maxima.take(own), likeness)
+        width = np.median(maxima.width[own])
+        apart = np.abs(maxima.position - expected[maxima.spectrum])
+        is_at_place = apart < _SAME_PLACE * np.minimum(width, maxima.width)
+        is_lacking = ~np.isin(maxima.spectrum, maxima.spectrum[own])
+        taken = np.flatnonzero(is_at_place & is_lacking & ~is_settled)
+        _, one_a_spectrum = np.unique(maxima.spectrum[taken], return_index=True)
+        line_of[taken[one_a_spectrum]] = line_of[own[0]]
+        is_settled[taken[one_a_spectrum]] = True
+    return line_of
+
+
+def _members(line_of: np.ndarray) -> list[np.ndarray]:
+    """Return the maxima of each line."""
+    order = np.argsort(line_of, kind="stable")
+    _, starts = np.unique(line_of[order], return_index=True)
+    return np.split(order, starts)[1:]
+
+
+def _expected_positions(own: Maxima, likeness: np.ndarray) -> np.ndarray:
+    """Return a line's position in each spectrum, or else in the most alike one that shows it."""
+    position = own.position[likeness[:, own.spectrum].argmax(axis=1)]
+    position[own.spectrum] = own.position
+    return position

@@ -1,0 +1,75 @@
+"""From a fit and a request to the groups of lines that every spectrum is fitted with."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from emgm_pp.lines.doublet import ANODES
+from emgm_pp.lines.following import follow, likeness_of, without_rare_splits
+from emgm_pp.lines.group_fit import Fitted, GroupFit
+from emgm_pp.lines.groups import groups_of
+from emgm_pp.lines.maxima import find_maxima
+from emgm_pp.lines.naming import name_lines
+from emgm_pp.lines.partners import likely_anode, second_lines
+from emgm_pp.lines.request import MOST_LINES, Request
+from emgm_pp.model.record import Record
+from emgm_pp.spectra.blocks import Block, serial_blas
+from emgm_pp.uncertainty.sums import Corrected, SumErrors
+
+SAMPLE = 96  # spectra, spread evenly through the set
+
+
+class Plan(NamedTuple):
+    groups: list[GroupFit]
+    wanted: np.ndarray  # the lines of the table, by their number in the set's list
+    errors: SumErrors
+    unnamed_anode: str | None  # whose doublets the spectra show, though the user gave none
+
+    def fits_of(
+        self, block: Block, *per_spectrum: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, int, Corrected, Fitted]]:
+        """Yield for each group the block's usable rows, the group's number, its data and fit."""
+        usable = np.flatnonzero(~np.isnan(block.y).all(axis=1))
+        if not (usable.size and self.groups):
+            return
+        whole = self.errors.corrected(block.take(usable), *(part[usable] for part in per_spectrum))
+        for number, learned in enumerate(self.groups):
+            data = whole.within(learned.group.window)
+            yield usable, number, data, learned.fit(data)
+
+
+def plan_lines(record: Record, request: Request) -> Plan:
+    """Return the plan. The last one is kept, since a table is often drawn many times."""
+    key = request.as_text()
+    plan = record.last_line_plan.get(key)
+    if plan is None:
+        with serial_blas:
+            plan = _new_plan(record, request)
+        record.last_line_plan.clear()
+        record.last_line_plan[key] = plan
+    return plan
+
+
+def _new_plan(record: Record, request: Request) -> Plan:
+    """Find the set's lines in a sample of its spectra, and learn their shapes there."""
+    x, rows = record.spectra.sorted_x, record.spectra.sample_rows(SAMPLE)
+    errors, few = SumErrors(record.state, record.unit), record.of(rows)
+    sample = errors.corrected(record.spectra.source.take(rows), *few.own_rows(), few.lowest())
+    maxima = find_maxima(x, sample)
+
+    # Kα2 is part of a line that is too broad to show it, so it must be part of the others too.
+    anode = None if request.doublet else likely_anode(maxima, x)
+    doublet = ANODES[anode] if anode else request.doublet
+    is_second = second_lines(maxima, doublet) if doublet else np.zeros(len(maxima.width), bool)
+
+    found = follow(maxima, is_second, likeness_of(sample.y, sample.y))
+    named = name_lines(x, without_rare_splits(x, sample.y, found), request.places)
+    if len(named.wanted) > MOST_LINES:
+        raise ValueError(
+            f"the spectra have more than {MOST_LINES} lines; give the positions of a few, "
+            "or fit spectra with the same lines together"
+        )
+    groups = groups_of(x, named, noise=np.sqrt(np.median(sample.variance)))
+    learned = [GroupFit.learn(x, sample, named, group, request.doublet) for group in groups]
+    return Plan(learned, named.wanted, errors, anode)
