@@ -8,14 +8,14 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from emgm_pp.lines.maxima import Maxima
-from emgm_pp.maths.filters import bridged
 
 _SAME_PLACE = 0.5  # widths: maxima of any two spectra that are this near are one line
 _STEP = 1.0  # widths that a line may move from one spectrum to the next, or to the most alike
 _STEP_IN_PATTERN = 2.0  # likewise, if the two have the same pattern
 _SAME_PATTERN = 0.8  # the share of their maxima, by height, that two such spectra have in common
 _ALIKE = 2.0  # the factor within which a line keeps its height in a step
-_RARE = 1 / 8  # of the spectra that are as high at a place: if fewer have a maximum, it is a flank
+_MOSTLY = 0.5  # of the spectra
+_RARE = 0.25  # of a line's spectra: one that stands beside it in more has a claim of its own
 _NEAREST = 4  # maxima along x that each is compared with; the further ones are reached through them
 
 
@@ -31,6 +31,11 @@ class LineList(NamedTuple):
 
     def take(self, lines: np.ndarray) -> "LineList":
         return LineList(*(array[..., lines] for array in self))
+
+    def wander(self) -> np.ndarray:
+        """Return how far beyond its known positions each line might turn up."""
+        pairs = zip(self.position.T, self.is_seen.T, strict=True)
+        return np.array([_wander(position[is_seen]) for position, is_seen in pairs])
 
 
 class _Link(NamedTuple):
@@ -85,19 +90,6 @@ def follow(maxima: Maxima, is_part: np.ndarray, likeness: np.ndarray) -> LineLis
     return LineList(position, is_seen, is_expected, width, height, valley).take(order)
 
 
-def without_rare_splits(x: np.ndarray, y: np.ndarray, lines: LineList) -> LineList:
-    """Leave out each line that is a shoulder in nearly all the spectra that have intensity there."""
-    totals = np.cumsum(np.pad(bridged(y), ((0, 0), (1, 0))), axis=1)
-    start = np.searchsorted(x, lines.position - lines.width / 2).clip(max=len(x) - 1)
-    stop = np.maximum(np.searchsorted(x, lines.position + lines.width / 2), start + 1)
-    sums = np.take_along_axis(totals, stop, axis=1) - np.take_along_axis(totals, start, axis=1)
-    level = sums / (stop - start)
-    where_seen = np.mean(level, axis=0, where=lines.is_seen)
-    is_as_high = (level > where_seen / _ALIKE) & (level < where_seen * _ALIKE)
-    is_kept = lines.is_seen.sum(axis=0) >= _RARE * is_as_high.sum(axis=0)
-    return lines.take(np.flatnonzero(is_kept))
-
-
 def _distance(maxima: Maxima, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return how far apart maxima are, in their widths. A sharp one is far from a broad one."""
     width = np.sqrt(maxima.width[first] * maxima.width[second])
@@ -116,13 +108,17 @@ def _links_by_place(maxima: Maxima) -> Iterator[_Link]:
         first, second = order[:-step], order[step:]
         distance = _distance(maxima, first, second)
         is_near = distance < _SAME_PLACE
-        yield from _links(distance[is_near], first[is_near], second[is_near])
+        # Of two that are about as near, the one of like height is the likelier.
+        doubt = distance + 0.1 * np.abs(np.log(maxima.height[first] / maxima.height[second]))
+        yield from _links(doubt[is_near], first[is_near], second[is_near])
 
 
 def _next_to_each_other(likeness: np.ndarray) -> list[tuple[int, int]]:
     """Return the pairs of spectra that follow each other in the set, or that are most alike."""
     most_alike = np.transpose(minimum_spanning_tree(2 - likeness).nonzero()).tolist()
-    consecutive = [[row, row + 1] for row in range(len(likeness) - 1)]
+    # A faint line may go unseen in one spectrum, so the next but one is tried too.
+    count = len(likeness)
+    consecutive = [[row, row + step] for step in (1, 2) for row in range(count - step)]
     return sorted({(min(pair), max(pair)) for pair in most_alike + consecutive})
 
 
@@ -135,34 +131,36 @@ def _links_by_step(maxima: Maxima, one: int, other: int) -> tuple[list[_Link], b
     those = np.flatnonzero(maxima.spectrum == other)
     if not (these.size and those.size):
         return [], False
-    first, second = _nearest_to_each_other(maxima.position, these, those)
-    distance = _distance(maxima, first, second)
-    share_before = maxima.height[first] / maxima.height[these].sum()
-    share_after = maxima.height[second] / maxima.height[those].sum()
-    is_alike = np.abs(np.log(share_after / share_before)) < np.log(_ALIKE)
+    onward, back = _nearest(maxima, these, those), _nearest(maxima, those, these)
+    is_mutual = _nearest(maxima, onward, these) == these
+    distance = _distance(maxima, these, onward)
+    scale = maxima.height[those].max() / maxima.height[these].max()
+    growth = maxima.height[onward] / maxima.height[these] / scale
+    is_pair = is_mutual & (np.abs(np.log(growth)) < np.log(_ALIKE)) & (distance < _STEP_IN_PATTERN)
 
-    is_pair = is_alike & (distance < _STEP_IN_PATTERN)
-    is_same_pattern = min(share_before[is_pair].sum(), share_after[is_pair].sum()) > _SAME_PATTERN
+    def share_in_common(own: np.ndarray, nearest: np.ndarray, paired: np.ndarray) -> float:
+        # A maximum that is only now parting from another is no new line.
+        is_parting = np.abs(maxima.position[own] - maxima.position[nearest]) < maxima.width[nearest]
+        is_parting &= np.isin(nearest, [*these[is_pair], *onward[is_pair]])
+        return np.average(np.isin(own, paired) | is_parting, weights=maxima.height[own])
+
+    shares = (
+        share_in_common(these, onward, these[is_pair]),
+        share_in_common(those, back, onward[is_pair]),
+    )
+    is_same_pattern = min(shares) > _SAME_PATTERN
     if is_same_pattern:
         doubt = distance - 2 * np.median(distance[is_pair])  # a step that all take is in no doubt
     else:
         doubt = distance
         is_pair &= distance < _STEP
-    return _links(doubt[is_pair], first[is_pair], second[is_pair]), bool(is_same_pattern)
+    return _links(doubt[is_pair], these[is_pair], onward[is_pair]), bool(is_same_pattern)
 
 
-def _nearest_to_each_other(
-    position: np.ndarray, these: np.ndarray, those: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the maxima of two spectra that are each other's nearest."""
-
-    def nearest(among: np.ndarray, to: np.ndarray) -> np.ndarray:
-        halfway = (position[among][1:] + position[among][:-1]) / 2
-        return among[np.searchsorted(halfway, position[to])]
-
-    partners = nearest(those, these)
-    is_mutual = nearest(these, partners) == these
-    return these[is_mutual], partners[is_mutual]
+def _nearest(maxima: Maxima, to: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Return the nearest to each of some maxima, among those of one spectrum."""
+    halfway = (maxima.position[among][1:] + maxima.position[among][:-1]) / 2
+    return among[np.searchsorted(halfway, maxima.position[to])]
 
 
 def _joined(maxima: Maxima, links: list[_Link]) -> np.ndarray:
@@ -185,25 +183,43 @@ def _given_to_commoner_lines(
 ) -> np.ndarray:
     """Let a line that a spectrum lacks take a rarer line's maximum, if that is at its place.
 
-    A peak that is split in one spectrum would otherwise be now one line and now the other.
+    A peak that is split in one spectrum would otherwise be now one line and now the other. A line
+    that most spectra have, and that jumps about, also takes a like maximum that strayed further.
     """
     line_of = line_of.copy()
     is_settled = np.zeros(len(line_of), dtype=bool)
     for own in sorted(_members(line_of), key=len, reverse=True):
-        own = own[~is_settled[own]]
+        own = np.sort(own[~is_settled[own]])
         if not own.size:
             continue
         is_settled[own] = True
-        expected = _expected_positions(maxima.take(own), likeness)
-        width = np.median(maxima.width[own])
+        line = maxima.take(own)
+        expected = _expected_positions(line, likeness)
         apart = np.abs(maxima.position - expected[maxima.spectrum])
-        is_at_place = apart < _SAME_PLACE * np.minimum(width, maxima.width)
-        is_lacking = ~np.isin(maxima.spectrum, maxima.spectrum[own])
-        taken = np.flatnonzero(is_at_place & is_lacking & ~is_settled)
+        is_at_place = apart < _SAME_PLACE * np.minimum(np.median(line.width), maxima.width)
+
+        wander = _wander(line.position)
+        is_stray = (
+            np.abs(maxima.position - maxima.position.clip(line.position.min(), line.position.max()))
+            < wander
+        )
+        is_stray &= np.abs(np.log(maxima.height / np.median(line.height))) < np.log(_ALIKE)
+        is_stray &= (len(own) > _MOSTLY * len(likeness)) & (wander > np.median(line.width))
+
+        is_lacking = ~np.isin(maxima.spectrum, line.spectrum)
+        times_beside = np.bincount(line_of[~is_lacking], minlength=len(line_of))
+        is_rare_beside = times_beside[line_of] < _RARE * len(own)
+        is_free = is_lacking & is_rare_beside & ~is_settled
+        taken = np.flatnonzero((is_at_place | is_stray) & is_free)
         _, one_a_spectrum = np.unique(maxima.spectrum[taken], return_index=True)
         line_of[taken[one_a_spectrum]] = line_of[own[0]]
         is_settled[taken[one_a_spectrum]] = True
     return line_of
+
+
+def _wander(positions: np.ndarray) -> float:
+    """Return three times a line's usual step from one spectrum to the next."""
+    return 3 * float(np.median(np.abs(np.diff(positions)))) if len(positions) > 2 else 0.0
 
 
 def _members(line_of: np.ndarray) -> list[np.ndarray]:

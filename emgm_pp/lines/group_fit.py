@@ -67,7 +67,7 @@ class GroupFit:
         """Fit the whole spectra of the sample, and learn from them, a few times in turn."""
         leeway = leeway_of(x, sample.y, named.lines.take(group.members))
         x, data = x[group.window], sample.within(group.window)
-        places = placing.kept_apart(placing.sought_in_ranges(x, data, Places.of(named, group)))
+        places = placing.kept_apart(placing.sought(x, data, Places.of(named, group)))
         position = places.position[:, : places.members]
         scatter = scatter_of(x, data, places)
         plain = problem_of(x, data, places, leeway, scatter, doublet)
@@ -95,7 +95,7 @@ class GroupFit:
         """Fit spectra within the window. Each starts as the sample's most alike one ended."""
         alike = likeness_of(data.y, self.sample_y).argmax(axis=1)
         expected = self.sample_places.in_spectra(alike)
-        places = placing.sought_in_ranges(self.x, data, expected)
+        places = placing.sought(self.x, data, expected)
         position = places.position[:, : places.members]
         scatter = scatter_of(self.x, data, places)
         plain = problem_of(self.x, data, places, self.leeway, scatter, self.doublet)

@@ -10,6 +10,7 @@ from emgm_pp.lines.naming import Named
 REACH = 4.0  # widths on each side of a line, within which the data count
 
 _OVERLAP = 0.02  # of a line's height: a lower tail of another line under it is ignored
+_FAINT = 10.0  # times the noise: under a lower line, the noise hides more than that
 _MOST_OWN = 5  # lines that a group reports; the work grows as the square of their number
 _MOST_NEIGHBOURS = 4
 
@@ -31,9 +32,7 @@ def groups_of(x: np.ndarray, named: Named, noise: float) -> list[Group]:
     """Return the groups that hold a wanted line. They depend on the list, and not on the wish."""
     lines = named.lines
     overlap = _overlap(lines, noise)
-    is_limited = np.isfinite(named.limits[:, 0])
-    lowest = np.where(is_limited, named.limits[:, 0], lines.position.min(axis=0))
-    highest = np.where(is_limited, named.limits[:, 1], lines.position.max(axis=0))
+    lowest, highest = named.spans.T
     starts = np.searchsorted(x, lowest - REACH * lines.width)
     stops = np.searchsorted(x, highest + REACH * lines.width, side="right")
 
@@ -66,13 +65,14 @@ def _overlap(lines: LineList, noise: float) -> np.ndarray:
     for position in lines.position:
         np.minimum(nearest, np.abs(position[:, None] - position), out=nearest)
     gap = np.maximum(nearest - lines.width[:, None] / 2, 0)
-    height = np.maximum(lines.height, 3 * noise)
+    height = np.maximum(lines.height, _FAINT * noise)
     return height / (1 + (2 * gap / lines.width) ** 2) / height[:, None]
 
 
 def _runs(overlap: np.ndarray) -> list[np.ndarray]:
     """Cut the list wherever neighbours do not overlap, and long runs where they overlap least."""
-    bond = np.maximum(np.diag(overlap, 1), np.diag(overlap, -1))
+    # Their heights cancel in this, so a faint line far off never joins a strong one's group.
+    bond = np.sqrt(np.diag(overlap, 1) * np.diag(overlap, -1))
     waiting = [np.arange(len(overlap))] if len(overlap) else []
     runs = []
     while waiting:

@@ -28,18 +28,18 @@ class Maxima(NamedTuple):
     height: np.ndarray
     width: np.ndarray  # roughly that at half height
     valley: np.ndarray  # the level of the higher of its two valleys, as a share of its height
-    evidence: np.ndarray  # its own spectrum's height there, as a share of the tallest noise
+    evidence: np.ndarray  # its rise in its own spectrum, as a share of the tallest noise
 
     def take(self, chosen: np.ndarray) -> "Maxima":
         return Maxima(*(array[chosen] for array in self))
 
 
-class _Smoothed(NamedTuple):
-    """Spectra under one length of smoothing. Each array is (spectra, channels)."""
+class _Curve(NamedTuple):
+    """A spectrum under one length of smoothing."""
 
     y: np.ndarray
     noise: np.ndarray  # the standard deviation that is left
-    tallest_noise: float  # in such deviations: the most that noise reaches anywhere
+    tallest_noise: float  # in such deviations: the most that noise reaches in any of the spectra
 
 
 def find_maxima(x: np.ndarray, data: Corrected) -> Maxima:
@@ -48,106 +48,105 @@ def find_maxima(x: np.ndarray, data: Corrected) -> Maxima:
     Narrow ones show in the data as they are, and faint broad ones only once they are smoothed. So
     the search goes from no smoothing to much, and keeps each maximum where it first shows.
     """
-    least_height = _BACKGROUND_CLEARANCE * data.reach.mean(axis=0)
-    raw = _versions(bridged(data.y), data.variance, data.correlation)
-    versions = _versions(*_denoised(data), data.correlation)
-    for number, far_smoother in enumerate(raw[3:]):
-        ripple = _ripple(raw[number], far_smoother, least_height)
-        versions[number] = versions[number]._replace(noise=ripple * versions[number].noise)
-
+    y = bridged(data.y)
+    pooled_y, pooled_variance = _pooled(y, data.variance, data.correlation)
+    least_heights = _BACKGROUND_CLEARANCE * data.reach.mean(axis=0)
     found = []
-    for row in range(len(data.y)):
-        channels = np.empty(0, dtype=int)
-        first_shown = np.empty(0, dtype=int)
-        for number, version in enumerate(versions):
-            new = _clear_maxima(version, row, least_height[row], channels)
-            channels = np.append(channels, new)
-            first_shown = np.append(first_shown, np.full(len(new), number))
-        order = np.argsort(channels)
-        channels, first_shown = channels[order], first_shown[order]
+    for row, least_height in enumerate(least_heights):
+        own = _curves(y[row], data.variance[row], data.correlation, y.size)
+        pooled = _curves(pooled_y[row], pooled_variance[row], data.correlation, y.size)
+        for level, far_smoother in enumerate(own[3:]):
+            ripple = _ripple(own[level], far_smoother, least_height)
+            own[level].noise[:] *= ripple
+            pooled[level].noise[:] *= ripple
 
-        curves = [version.y[row] for version in versions]
-        measured = _measured(x, curves, channels, first_shown)
-        evidence = [
-            raw[number].y[row, channel]
-            / raw[number].noise[row, channel]
-            / raw[number].tallest_noise
-            for number, channel in zip(first_shown, channels, strict=True)
-        ]
-        rows = np.full(len(channels), row)
-        found.append(Maxima(rows, *measured, np.array(evidence)))
+        # A faint line that is in no other spectrum's place shows only in the spectrum itself.
+        channels, first_shown = _search(pooled + own, least_height)
+        found.append(_measured(x, row, pooled + own, own + own, channels, first_shown))
     return Maxima(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
 
 
-def _versions(y: np.ndarray, variance: np.ndarray, correlation: float) -> list[_Smoothed]:
-    """Return the spectra under lengths of smoothing that double."""
-    lengths = [1]
-    while 2 * lengths[-1] + 1 < _LONGEST_SMOOTHING * y.shape[1]:
-        lengths.append(2 * lengths[-1] + 1)
-    return [_smoothed(y, variance, correlation, length) for length in lengths]
-
-
-def _denoised(data: Corrected) -> tuple[np.ndarray, np.ndarray]:
+def _pooled(y: np.ndarray, variance: np.ndarray, correlation: float) -> tuple[np.ndarray, ...]:
     """Return the spectra as their principal components give them, and the variance that is left.
 
-    What the spectra have in common then shows as clearly as in their mean, while lines that move,
-    or that few spectra have, stay where they are.
+    What the spectra have in common then shows as clearly as in their mean, while strong lines that
+    move, or that few spectra have, stay where they are.
     """
-    y = bridged(data.y)
-    of_spectrum = np.sqrt(data.variance.mean(axis=1, keepdims=True))
-    of_channel = np.sqrt(np.mean(data.variance / of_spectrum**2, axis=0))
+    of_spectrum = np.sqrt(variance.mean(axis=1, keepdims=True))
+    of_channel = np.sqrt(np.mean(variance / of_spectrum**2, axis=0))
     whitened = y / of_spectrum / of_channel
-    squares, directions = np.linalg.eigh(whitened @ whitened.T)
+    # Components that are made of broad lines stand out of the noise better in bins.
+    directions = max((_components(whitened, correlation, size) for size in (1, 8)), key=len)
+    mixing = of_spectrum * (directions.T @ directions) / of_spectrum.T
+    return mixing @ y, mixing**2 @ variance
+
+
+def _components(whitened: np.ndarray, correlation: float, bin_size: int) -> np.ndarray:
+    """Return the directions (components, spectra) that noise cannot explain; at least one."""
+    bins = np.add.reduceat(whitened, np.arange(0, whitened.shape[1], bin_size), axis=1)
+    squares, directions = np.linalg.eigh(bins @ bins.T / bin_size)
     # The largest singular value that noise alone gives, after Marchenko and Pastur.
-    noise_edge = np.sqrt(len(y) * data.correlation) + np.sqrt(y.shape[1])
-    count = max(np.sum(squares > noise_edge**2), 1)
-    projection = directions[:, -count:] @ directions[:, -count:].T
-    mixing = of_spectrum * projection / of_spectrum.T
-    return mixing @ y, mixing**2 @ data.variance
+    noise_edge = np.sqrt(len(bins) * correlation)
+    noise_edge += np.sqrt(bins.shape[1] * min(correlation, bin_size))
+    return directions.T[-max(np.sum(squares > noise_edge**2), 1) :]
 
 
-def _smoothed(y: np.ndarray, variance: np.ndarray, correlation: float, length: int) -> _Smoothed:
-    """Take a running mean twice, which weights the channels by a triangle."""
-    averaged = max(1.5 * length - 0.5, correlation)  # channels that the triangle counts as one
-    smooth = uniform_filter1d(uniform_filter1d(y, length), length)
-    left = np.abs(uniform_filter1d(variance, length)) * correlation / averaged
-    independent_values = max(y.size / averaged, 100)
-    tallest_noise = np.sqrt(2 * np.log(independent_values)) + 1
-    return _Smoothed(smooth, np.sqrt(left), tallest_noise)
+def _curves(y: np.ndarray, variance: np.ndarray, correlation: float, points: int) -> list[_Curve]:
+    """Return a spectrum under lengths of smoothing that double. The sample has so many `points`."""
+    curves: list[_Curve] = []
+    length = 1
+    while not curves or length < _LONGEST_SMOOTHING * len(y):
+        # A running mean that is taken twice weights the channels by a triangle.
+        smooth = uniform_filter1d(uniform_filter1d(y, length), length)
+        averaged = max(1.5 * length - 0.5, correlation)  # channels that it counts as one
+        left = np.abs(uniform_filter1d(variance, length)) * correlation / averaged
+        independent_values = max(points / averaged, 100)
+        tallest_noise = np.sqrt(2 * np.log(independent_values)) + 1
+        curves.append(_Curve(smooth, np.sqrt(left) + 1e-100, tallest_noise))
+        length = 2 * length + 1
+    return curves
 
 
-def _ripple(version: _Smoothed, smoother: _Smoothed, least_height: np.ndarray) -> np.ndarray:
-    """Return the factor by which the spectra are rougher than their noise where they are bare.
+def _ripple(curve: _Curve, smoother: _Curve, least_height: np.ndarray) -> np.ndarray:
+    """Return the factor by which a spectrum is rougher than its noise where it is bare.
 
     A detector's pattern, or noise that was smoothed before the data came here, is larger at some
     lengths than the fit's noise says.
     """
     is_bare = smoother.y < least_height
-    detail = np.abs(version.y - smoother.y)[is_bare] / version.noise[is_bare]
+    detail = np.abs(curve.y - smoother.y)[is_bare] / curve.noise[is_bare]
     factor = np.median(detail) / _WHITE_DETAIL if detail.size else 1.0
     # Small lines may pass for ripple, so none is taken to be taller than the background's error.
-    most = least_height / (version.tallest_noise * version.noise)
+    most = least_height / (curve.tallest_noise * curve.noise)
     return np.maximum(np.minimum(factor, most), 1)
 
 
-def _clear_maxima(
-    version: _Smoothed, row: int, least_height: np.ndarray, known: np.ndarray
-) -> np.ndarray:
-    """Return the channels of a spectrum's clear maxima, but for those that are `known`."""
-    y, noise = version.y[row], version.noise[row]
-    least_rise = version.tallest_noise * noise
+def _search(curves: list[_Curve], least_height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the channels of a spectrum's maxima, and the first of the curves to show each."""
+    channels = np.empty(0, dtype=int)
+    first_shown = np.empty(0, dtype=int)
+    for number, curve in enumerate(curves):
+        new = _clear_maxima(curve, least_height, channels)
+        places = np.searchsorted(channels, new)
+        channels = np.insert(channels, places, new)
+        first_shown = np.insert(first_shown, places, number)
+    return channels, first_shown
+
+
+def _clear_maxima(curve: _Curve, least_height: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Return the channels of a curve's clear maxima, but for those that are `known`."""
+    y, least_rise = curve.y, curve.tallest_noise * curve.noise
     channels, _ = find_peaks(y, height=least_rise)
     prominence, left_base, right_base = peak_prominences(y, channels)
 
     height = y[channels]
-    valley = np.maximum(height - prominence + _NOISE_DIP * noise[channels], 0)
+    valley = np.maximum(height - prominence + _NOISE_DIP * curve.noise[channels], 0)
     is_clear = (height - valley > least_rise[channels]) & (prominence > VALLEY_DEPTH * height)
     bases = (prominence[is_clear], left_base[is_clear], right_base[is_clear])
     channels = channels[is_clear]
 
-    # A maximum is a known one, or a blur of several, if one lies between its valleys.
+    # A maximum is a known one, or a blur of several, if one lies between its feet.
     _, _, left, right = peak_widths(y, channels, 0.9, bases)
-    known = np.sort(known)
     is_new = np.searchsorted(known, left) == np.searchsorted(known, right, side="right")
     # The background's error is smooth, so it can pass for a broad maximum but not for a sharp one.
     breadth = np.minimum((right - left) / (_BACKGROUND_DETAIL * len(y)), 1)
@@ -155,34 +154,47 @@ def _clear_maxima(
 
 
 def _measured(
-    x: np.ndarray, curves: list[np.ndarray], channels: np.ndarray, first_shown: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """Return the position, height, width and valley of each, on the curve where it first showed."""
-    position, height, width, valley = np.empty((4, len(channels)))
+    x: np.ndarray,
+    row: int,
+    curves: list[_Curve],
+    own_curves: list[_Curve],
+    channels: np.ndarray,
+    first_shown: np.ndarray,
+) -> Maxima:
+    """Measure each maximum where it first showed, and check it on the spectrum's own curve."""
+    position, height, width, valley, evidence = np.empty((5, len(channels)))
     ends = np.concatenate([[0], channels, [len(x) - 1]])
 
     def x_at(fractional_channels: np.ndarray) -> np.ndarray:
         return np.interp(fractional_channels, np.arange(len(x)), x)
 
     for number in np.unique(first_shown):
-        y = curves[number]
+        y = curves[number].y
         own = np.flatnonzero(first_shown == number)
         tops = channels[own]
         left_valley = np.array([_lowest(y, ends[i], ends[i + 1]) for i in own])
         right_valley = np.array([_lowest(y, ends[i + 1], ends[i + 2]) for i in own])
+        rise = np.maximum(_rise(y, tops, left_valley, right_valley), VALLEY_DEPTH * y[tops])
+        witness = own_curves[number]
+        evidence[own] = _rise(witness.y, tops, left_valley, right_valley)
+        evidence[own] /= witness.noise[tops] * witness.tallest_noise
         height[own] = y[tops]
+        valley[own] = 1 - rise / y[tops]
 
         # Above its higher valley a maximum looks too narrow, and above zero too broad.
-        rise = y[tops] - np.maximum(y[left_valley], y[right_valley]).clip(min=0)
-        rise = np.maximum(rise, VALLEY_DEPTH * y[tops])
-        valley[own] = 1 - rise / y[tops]
         _, _, left, right = peak_widths(y, tops, 0.5, (y[tops], left_valley, right_valley))
         above_zero = x_at(right) - x_at(left)
         _, _, left, right = peak_widths(y, tops, 0.5, (rise, left_valley, right_valley))
         above_valley = x_at(right) - x_at(left)
         width[own] = np.minimum(np.sqrt(above_zero * above_valley), 2 * above_valley)
         position[own] = x_at((left + right) / 2)  # steadier in noise than the highest channel
-    return position, height, np.maximum(width, spacing_of(x)), valley
+    width = np.maximum(width, spacing_of(x))
+    return Maxima(np.full(len(channels), row), position, height, width, valley, evidence)
+
+
+def _rise(y: np.ndarray, tops: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return how far each top stands above the higher of its valleys, or above the background."""
+    return y[tops] - np.maximum(y[left], y[right]).clip(min=0)
 
 
 def _lowest(y: np.ndarray, first: int, last: int) -> int:

@@ -1,6 +1,7 @@
 """Says which of a set's lines a user means, and adds those that are no maximum of their own."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -13,11 +14,20 @@ _SHOULDER_REACH = 1.5  # widths of a named line, within which an added one is it
 _PART_OF_BLEND = 0.75  # of a blend's width: where that of each of its two lines starts
 
 
-class Named(NamedTuple):
+@dataclass(frozen=True)
+class Named:
     lines: LineList
     wanted: np.ndarray  # the number of each line that was asked for, in that order
     limits: np.ndarray  # (lines, 2): the range that a user gave a line, or else infinite
     is_named: np.ndarray  # (lines,); none is, if the lines were found unaided
+
+    @cached_property
+    def spans(self) -> np.ndarray:
+        """Where each line may be in any spectrum, sampled or not: (lines, 2)."""
+        margins = self.lines.wander()
+        lowest = self.lines.position.min(axis=0) - margins
+        highest = self.lines.position.max(axis=0) + margins
+        return np.where(np.isfinite(self.limits), self.limits, np.column_stack([lowest, highest]))
 
 
 def name_lines(x: np.ndarray, found: LineList, places: np.ndarray) -> Named:
@@ -65,8 +75,10 @@ def _costs(x: np.ndarray, lines: LineList, low: float, high: float) -> np.ndarra
     # Of lines that are about as near, the strongest was meant.
     strength = lines.height * np.sum(lines.is_seen & (distance < 1), axis=0)
     weakness = 1 - strength / strength[is_within_reach].max()
+    # A broad band is within its width of much, and yet a sharp line that is hit was meant.
+    breadth = np.minimum(lines.width / lines.width[is_within_reach].min(), 100)
     # Where lines drift through each other's places, the first spectrum decides.
-    cost = nearest**2 + 0.3 * weakness + 0.1 * np.minimum(distance[0], 4)
+    cost = breadth * nearest**2 + 0.3 * weakness + 0.1 * np.minimum(distance[0], 4)
     return np.where(is_within_reach, cost, np.inf)
 
 

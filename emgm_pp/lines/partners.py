@@ -16,7 +16,7 @@ def second_lines(maxima: Maxima, doublet: Doublet) -> np.ndarray:
 
 
 def likely_anode(maxima: Maxima, x: np.ndarray) -> str | None:
-    """Return the anode whose Kα2 stands beside most tall maxima that are sharp enough to show it."""
+    """Return the anode whose Kα2 stands beside most tall maxima that are sharp enough."""
     if not could_be_two_theta(x):
         return None
     errors = {}

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from emgm_pp.lines.doublet import Doublet
 from emgm_pp.lines.groups import REACH, Group
@@ -16,7 +16,7 @@ from emgm_pp.uncertainty.sums import Corrected
 _FURTHEST = 1.0  # widths that a line may move from where its maximum is
 _TOWARDS_NEXT = 0.4  # of the way to the next line: under half, so that two can never meet
 _FLANK = 2.5  # widths on each side of a line
-_CLEAR = 5.0  # standard deviations, by which a maximum in a user's range is found
+_CLEAR = 5.0  # standard deviations, by which a maximum is found away from a line's place
 
 
 class Places(NamedTuple):
@@ -26,7 +26,8 @@ class Places(NamedTuple):
     is_seen: np.ndarray  # likewise, as is the next
     is_expected: np.ndarray
     width: np.ndarray  # (lines,)
-    limits: np.ndarray  # (lines, 2)
+    limits: np.ndarray  # (lines, 2), as is the next
+    spans: np.ndarray
     is_named: np.ndarray  # (lines,)
     members: int
 
@@ -40,6 +41,7 @@ class Places(NamedTuple):
             lines.is_expected,
             lines.width,
             named.limits[numbers],
+            named.spans[numbers],
             named.is_named[numbers],
             len(group.members),
         )
@@ -77,23 +79,31 @@ def kept_apart(places: Places) -> Places:
     return places._replace(position=position.clip(*places.limits.T))
 
 
-def sought_in_ranges(x: np.ndarray, data: Corrected, places: Places) -> Places:
-    """Move a line that has a user's range to the maximum there, where it is not at its place."""
+def sought(x: np.ndarray, data: Corrected, places: Places) -> Places:
+    """Move a member that is not at its place to the tallest free maximum within its span.
+
+    This finds it where it has gone further than in any spectrum of the sample. A line with no
+    range of the user's is sought only if it moves, and where the most alike spectrum has it.
+    """
     position = places.position.copy()
     rows = np.arange(len(position))
-    for line in np.flatnonzero(np.isfinite(places.limits[:, 0])):
-        length = max(round(places.width[line] / spacing_of(x) / 2), 1)
-        y = uniform_filter1d(bridged(data.y), length)
-        noise = np.sqrt(data.variance * min(data.correlation / length, 1))
-        is_open = np.tile(
-            (x >= places.limits[line, 0]) & (x <= places.limits[line, 1]), (len(y), 1)
-        )
+    has_range = np.isfinite(places.limits[:, 0])
+    moves = np.ptp(places.spans, axis=1) > 2 * _FURTHEST * places.width
+    for line in np.flatnonzero((has_range | moves)[: places.members]):
+        half_width = max(round(places.width[line] / spacing_of(x) / 2), 1)  # in channels
+        y = uniform_filter1d(bridged(data.y), half_width)
+        noise = np.sqrt(data.variance * min(data.correlation / half_width, 1))
+
+        is_free = y == maximum_filter1d(y, 4 * half_width + 1)
+        is_free &= (x >= places.spans[line, 0]) & (x <= places.spans[line, 1])
+        is_free &= has_range[line] | places.is_seen[:, [line]]
         for other in np.delete(np.arange(position.shape[1]), line):
-            is_under = np.abs(x - position[:, [other]]) < 2 * places.width[other]
-            is_open &= ~(is_under & places.is_seen[:, [other]])
-        top = np.argmax(np.where(is_open, y, -np.inf), axis=1)
+            is_under = np.abs(x - position[:, [other]]) < _FLANK * places.width[other]
+            is_free &= ~(is_under & places.is_seen[:, [other]])
+
+        top = np.argmax(np.where(is_free, y, -np.inf), axis=1)
         at_place = y[rows, np.searchsorted(x, position[:, line]).clip(max=len(x) - 1)]
-        is_found = is_open[rows, top] & (y[rows, top] > _CLEAR * noise[rows, top] + 2 * at_place)
+        is_found = is_free[rows, top] & (y[rows, top] > _CLEAR * noise[rows, top] + 2 * at_place)
         position[is_found, line] = x[top[is_found]]
     return places._replace(position=position)
 

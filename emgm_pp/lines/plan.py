@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from emgm_pp.lines.doublet import ANODES
-from emgm_pp.lines.following import follow, likeness_of, without_rare_splits
+from emgm_pp.lines.following import follow, likeness_of
 from emgm_pp.lines.group_fit import Fitted, GroupFit
 from emgm_pp.lines.groups import groups_of
 from emgm_pp.lines.maxima import find_maxima
 from emgm_pp.lines.naming import name_lines
 from emgm_pp.lines.partners import likely_anode, second_lines
 from emgm_pp.lines.request import MOST_LINES, Request
+from emgm_pp.lines.sharp_on_broad import with_sharp_lines
+from emgm_pp.lines.shoulders import without_shoulders
 from emgm_pp.model.record import Record
 from emgm_pp.spectra.blocks import Block, serial_blas
 from emgm_pp.uncertainty.sums import Corrected, SumErrors
@@ -63,8 +65,10 @@ def _new_plan(record: Record, request: Request) -> Plan:
     doublet = ANODES[anode] if anode else request.doublet
     is_second = second_lines(maxima, doublet) if doublet else np.zeros(len(maxima.width), bool)
 
-    found = follow(maxima, is_second, likeness_of(sample.y, sample.y))
-    named = name_lines(x, without_rare_splits(x, sample.y, found), request.places)
+    likeness = likeness_of(sample.y, sample.y)
+    found = without_shoulders(x, sample.y, follow(maxima, is_second, likeness))
+    found = with_sharp_lines(x, sample, likeness, found, request.places)
+    named = name_lines(x, found, request.places)
     if len(named.wanted) > MOST_LINES:
         raise ValueError(
             f"the spectra have more than {MOST_LINES} lines; give the positions of a few, "

@@ -1,7 +1,7 @@
 """States the fit of a group of lines to some spectra: its weights and its bounds.
 
 No measured line has exactly the shape of a formula. A strong one can have so little noise that the
-fit would do anything to gain a little on its shape, so the weights allow for an error in that shape:
+fit would do anything to gain a little on its shape. So the weights allow for an error in the shape:
 a share of the line's height that is the same over about half a width.
 """
 
@@ -54,7 +54,7 @@ def scatter_of(x: np.ndarray, data: Corrected, places: Places) -> Scatter:
 def shape_error_in(
     residual: np.ndarray, is_used: np.ndarray, data: Corrected, scatter: Scatter
 ) -> float:
-    """Return the RMS that a fit usually leaves beyond the noise, as a share of the lines' height."""
+    """Return the RMS that a fit usually leaves beyond the noise, over the lines' height."""
     weight = is_used / (data.variance + 0.03**2 * scatter.heights)  # for a likely error of 3%
     by_chance = np.sqrt(2 * data.correlation * np.sum((weight * data.variance) ** 2, axis=1))
     excess = np.vecdot(weight, residual**2 - data.variance) - 2 * by_chance
@@ -84,9 +84,18 @@ def problem_of(
     spread = np.full(least.shape, _ANYTHING)
     spread[..., HEIGHT] = np.where(is_twin, noise, _ANYTHING)
 
-    spread, least, most = (array.reshape(len(weight), -1) for array in (spread, least, most))
-    mean = np.zeros(spread.shape)
-    return Problem(x, doublet, np.nan_to_num(data.y), weight, weight, mean, spread, least, most)
+    flat = (len(weight), -1)
+    return Problem(
+        x,
+        doublet,
+        y=np.nan_to_num(data.y),
+        weight=weight,
+        noise_weight=weight,
+        mean=np.zeros(spread.shape).reshape(flat),
+        spread=spread.reshape(flat),
+        least=least.reshape(flat),
+        most=most.reshape(flat),
+    )
 
 
 def with_shared(problem: Problem, scatter: Scatter, shared: Shared) -> Problem:

@@ -2,8 +2,8 @@
 
     y = height × ((1 - mixing) 2^(-u²) + mixing / (1 + u²)),    u = (x - summit) / half width
 
-The half width is width × (1 - asymmetry) / 2 below the summit, and width × (1 + asymmetry) / 2 above
-it. With no asymmetry this is `line_shape`.
+The half width is width × (1 - asymmetry) / 2 below the summit, and width × (1 + asymmetry) / 2
+above it. With no asymmetry this is `line_shape`.
 
 The summit of such a curve overshoots that of a smoothly lopsided peak, towards its steep side. So
 the position is the middle of the curve's top, between u = -1/2 and 1/2:

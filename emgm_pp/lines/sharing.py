@@ -112,7 +112,9 @@ class Sharing:
         flat = np.tile(is_shared, len(usual))
         of_usual = np.linalg.inv(curvature) * np.outer(flat, flat)
         self.shared = Shared(usual, spread, of_usual, self.shared.shape_error)
-        # Settled, if a whole step would move the usual shape by less than its error.
-        whole_step = np.linalg.solve(curvature, descent)
-        self.is_settled = self._damping < 0.05 and whole_step @ descent < 1
+        # Settled, if a whole step would move the usual shape by less than its error. An error of
+        # the shapes is much the same in all spectra, so it does not average away.
+        gain = np.linalg.solve(curvature, descent) @ descent
+        negligible = len(is_present) if self.shared.shape_error else 1
+        self.is_settled = self._damping < _FIRST_DAMPING / 3 and gain < negligible
         self._damping *= _EASING

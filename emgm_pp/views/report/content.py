@@ -67,7 +67,7 @@ def report_rows(record: Record) -> np.ndarray:
 
 
 def _of_lines(record: Record, table: Any, rows: np.ndarray) -> dict[str, Any]:
-    """Return the table's columns for these spectra, and what it takes to draw all that was fitted."""
+    """Return the table's columns for these spectra, and the shapes of all that was fitted."""
     if table is None:
         return {"lineNames": [], "lines": {}, "drawnLines": [], "lineShapes": {}}
     from emgm_pp.lines import profile  # only now, since they are slow to load
