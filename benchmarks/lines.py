@@ -1,41 +1,43 @@
-"""Scores `fit.lines` and `fit.ratio` on simulated sets, beside arPLS followed by lmfit."""
+"""Scores `fit.lines` and `fit.ratio` on simulated and measured sets, beside arPLS and lmfit."""
 
 import argparse
 import time
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from lmfit.models import PseudoVoigtModel
-from pybaselines import Baseline
-from suite.folders import arrays
+from suite import markdown
+from suite.line_cases import CASES, REACH
+from suite.line_peer import arpls_corrected, lmfit_lines
 from suite.line_sets import LineSet, line_set
 
 import emgm_pp as emgm
 
-REACH = 1.645  # standard errors, for a 90% interval
 PEER_SPECTRA = 4  # of each set; the peer is slow
+PLAIN_VALLEY = 0.15  # of a line's height
 
 
-def peer_areas(case: LineSet, rows: range) -> np.ndarray:
-    """Return lmfit's areas above arPLS, whose `lam` is the best against the true background."""
-    baseline = Baseline(case.x)
-    tried = [[baseline.arpls(case.y[r], 10.0**p)[0] for r in rows] for p in np.arange(3, 10, 0.5)]
-    best = min(tried, key=lambda found: np.mean((found - case.background[rows]) ** 2))
-    return np.array([peer_fit(case, case.y[r] - b) for r, b in zip(rows, best, strict=True)])
+def peer_areas(case: LineSet, corrected: np.ndarray) -> np.ndarray:
+    widths = [np.median(case.width)] * len(case.starts)
+    return lmfit_lines(case.x, corrected, case.starts, widths)["area"]
 
 
-def peer_fit(case: LineSet, corrected: np.ndarray) -> list[float]:
-    parts = [PseudoVoigtModel(prefix=f"l{number}_") for number in range(len(case.starts))]
-    model, width = sum(parts[1:], parts[0]), np.median(case.width)
-    parameters = model.make_params()
-    for number, start in enumerate(case.starts):
-        height = max(np.interp(start, case.x, corrected), 1)
-        parameters[f"l{number}_center"].set(start, min=start - 3 * width, max=start + 3 * width)
-        parameters[f"l{number}_sigma"].set(width / 2, min=width / 8, max=2 * width)
-        parameters[f"l{number}_amplitude"].set(height * width, min=0)
-    found = model.fit(corrected, parameters, x=case.x, max_nfev=2000).best_values
-    return [found[f"l{number}_amplitude"] for number in range(len(parts))]
+def best_arpls(case: LineSet, rows: range) -> np.ndarray:
+    """Return the spectra less arPLS, whose `lam` is the best against the true background."""
+    y, background = case.y[rows], case.background[rows]
+    tried = [arpls_corrected(case.x, y, 10.0**power) for power in np.arange(3, 10, 0.5)]
+    return min(tried, key=lambda corrected: np.mean((y - corrected - background) ** 2))
+
+
+def are_maxima(case: LineSet) -> np.ndarray:
+    """Say which lines have a valley of their own in most spectra. Only the first two overlap."""
+    valleys = []
+    for peaks, pair in zip(case.peaks, case.position[:, :2], strict=True):
+        first, last = np.sort(np.searchsorted(case.x, pair))
+        valleys.append(1 - peaks[first : last + 1].min() / min(peaks[first], peaks[last]))
+    is_pair_parted = np.median(valleys) > PLAIN_VALLEY
+    return np.array([is_pair_parted] * 2 + [True] * 4)
 
 
 def scores(case: LineSet, with_peer: bool) -> dict[str, float]:
@@ -60,64 +62,71 @@ def scores(case: LineSet, with_peer: bool) -> dict[str, float]:
     is_match = np.abs(places - case.position[..., None]) < case.width[..., None] / 2
     is_clear = case.area > 5 * table["area_error"].values
     row["found unaided"] = is_match.any(axis=2)[is_clear].mean()
+    row["maxima found"] = is_match.any(axis=2)[is_clear & are_maxima(case)].mean()
     is_true = (is_match & is_there[..., None]).any(axis=1)
     row["false unaided"] = 1 - is_true[found["detected"].values].mean()
 
     if with_peer:
         rows = range(0, len(case.y), -(-len(case.y) // PEER_SPECTRA))
-        errors = [table["area"].values[rows], peer_areas(case, rows)] - case.area[rows]
-        ours, theirs = np.sqrt(np.nanmean(errors**2, axis=(1, 2)))
+        areas = [table["area"].values[rows], peer_areas(case, best_arpls(case, rows))]
+        ours, theirs = np.sqrt(np.nanmean((areas - case.area[rows]) ** 2, axis=(1, 2)))
         row["area gain"] = theirs / ours
     return row
 
 
-def mixtures() -> None:
-    """Compare two scans of weighed powders, by a strong line of each of four phases."""
-    file, at = arrays("known/mixtures"), {"V2O5": 20.35, "TiO2": 25.4, "In2O3": 30.7, "NiO": 43.4}
-    is_there = file["mass"][:, [file["phases"].tolist().index(phase) for phase in at]] > 0
-    scans = [(file["y" + end], file["x" + end]) for end in ("", "_slow")]
-    fast, slow = (emgm.fit_background(*scan).lines(at) for scan in scans)
-    scale = np.divide(*(np.trapezoid(*scan) for scan in scans))[:, None]
-    apart = np.abs(fast["area"] - scale * slow["area"]).values
-    agree = apart < REACH * np.hypot(fast["area_error"], scale * slow["area_error"]).values
-    typical = np.nanmedian((apart / fast["area"].values)[is_there])
-    print(f"Mixtures: {agree[is_there].mean():.0%} of areas agree; they differ by {typical:.1%}")
-    for number, phase in enumerate(at):
-        detected = slow["detected"].values[:, number]
-        there, absent = detected[is_there[:, number]], detected[~is_there[:, number]]
-        print(f"{phase}: {there.sum()}/{len(there)} with it, {absent.sum()}/{len(absent)} without")
+def simulated(seeds: range, with_peer: bool) -> None:
+    table = pd.DataFrame([scores(line_set(seed), with_peer) for seed in seeds], seeds)
+    print(table.round(2).to_string(), end="\n\n")
+    print(table.agg(["mean", "median", "min", "max"]).round(3).to_string())
+    if with_peer:
+        print(f"Geometric mean of the area gain: {np.exp(np.log(table['area gain']).mean()):.2f}")
 
 
-def speed() -> None:
-    case = line_set(0, spectra=2100)
-    fit = emgm.fit_background(case.y, case.x)
-    start = time.perf_counter()
-    fit.lines(case.starts)
-    ours, start = time.perf_counter() - start, time.perf_counter()
-    for corrected in fit.corrected[::100]:
-        peer_fit(case, corrected)
-    theirs = 100 * (time.perf_counter() - start)
-    print(f"2100 × 1024, 6 lines: {ours:.1f} s; lmfit, from 21 spectra: {theirs:.0f} s")
+def _seconds(y: np.ndarray, x: np.ndarray, starts: np.ndarray) -> float:
+    fit = emgm.fit_background(y, x)
+    began = time.perf_counter()
+    fit.lines(starts)
+    return time.perf_counter() - began
+
+
+def _separate_lines(channels: int, count: int) -> float:
+    """Time 200 spectra whose lines are 20 widths apart, on an axis that has room for 100."""
+    x, starts = np.linspace(0, 2000, channels), 20.0 * np.arange(count) + 10
+    peaks = emgm.line_shape(x, starts[:, None], 1, 1000, 0.3).sum(axis=0)
+    return _seconds(np.random.default_rng(0).poisson(200 + peaks, (200, channels)), x, starts)
+
+
+def speed() -> Iterator[tuple[str, float, float | None]]:
+    for spectra in (20, 2100, 21_000):
+        case = line_set(0, spectra=spectra)
+        corrected = (case.y - case.background)[:: spectra // 20]
+        began = time.perf_counter()
+        peer_areas(case, corrected)
+        theirs = (time.perf_counter() - began) * spectra / len(corrected)
+        yield f"{spectra} × 1024, 6 lines", _seconds(case.y, case.x, case.starts), theirs
+    for channels, count in ((10_000, 10), (100_000, 10), (10_000, 100)):
+        yield f"200 × {channels}, {count} lines", _separate_lines(channels, count), None
 
 
 def main() -> None:
+    parts = ("simulated", "measured", "speed")
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--sets", type=int, default=40)
     parser.add_argument("--first", type=int, default=0, help="the seed of the first set")
-    parser.add_argument("--no-peer", action="store_true", help="lmfit takes seconds a spectrum")
+    parser.add_argument("--no-peer", action="store_true", help="for the simulated sets")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    seeds = range(args.first, args.first + args.sets)
-    table = pd.DataFrame([scores(line_set(seed), not args.no_peer) for seed in seeds], seeds)
-    print(
-        table.round(2).to_string(),
-        table.agg(["mean", "median", "min", "max"]).round(3).to_string(),
-        sep="\n\n",
-    )
-    if not args.no_peer:
-        print(f"Geometric mean of the area gain: {np.exp(np.log(table['area gain']).mean()):.2f}")
-        speed()
-    mixtures()
+    first = line_set(0, spectra=1)
+    _seconds(first.y, first.x, first.starts)  # so that no time below is that of compiling
+
+    if "simulated" in args.parts:
+        simulated(range(args.first, args.first + args.sets), not args.no_peer)
+    if "measured" in args.parts:
+        rows = [row for case in CASES for row in case()]
+        print(markdown.table("Measured", ["check", "this package", "arPLS and lmfit"], rows))
+    if "speed" in args.parts:
+        print(markdown.table("Seconds", ["spectra", "this package", "a loop of lmfit"], speed()))
 
 
 if __name__ == "__main__":

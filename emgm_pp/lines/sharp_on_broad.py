@@ -49,6 +49,8 @@ def _sharp_line(
     distance = np.abs(np.median(bumps.position, axis=0) - position)
     under = np.interp(position, x[window], band.mean(axis=0))
     is_sharp_line = (distance < bumps.width) & (bumps.width < band_width / _NARROWER)
-    is_sharp_line &= (bumps.height > VALLEY_DEPTH * under) & (under < _FLANK * band.mean(axis=0).max())
+    is_sharp_line &= (bumps.height > VALLEY_DEPTH * under) & (
+        under < _FLANK * band.mean(axis=0).max()
+    )
     nearest = [line for line in np.argsort(distance) if is_sharp_line[line]][:1]
     return bumps.take(np.array(nearest, dtype=int))

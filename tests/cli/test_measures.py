@@ -35,6 +35,17 @@ def test_areas_and_lines_come_as_tidy_tables(run, table, command):
     assert not Path("out/lines.csv").exists()
 
 
+@pytest.mark.parametrize("doublet", ["Mo", "0.7093,0.7136,0.5"])
+def test_ranges_and_doublets_reach_the_table(run, table, doublet):
+    table("lines.csv", Y, X)
+    assert run(f"fit lines.csv -o out --lines -9:-1,big=35:45 --doublet {doublet}").status == 0
+    lines = pd.read_csv("out/lines.csv")
+    expected = emgm.load("out/fit.nc").lines([(-9, -1), (35, 45)], doublet="Mo")
+    assert lines["line"][:2].tolist() == ["x=-9:-1", "big"]
+    for name in ("position", "height", "misfit"):
+        assert_allclose(lines[name], expected[name].values.ravel(), rtol=1e-3, atol=1e-3)
+
+
 def test_lines_are_found_in_each_file_and_share_one_table(run, table):
     table("one.csv", Y[:1], X)
     table("two.csv", Y[1:2, 100:], X[100:])
@@ -52,6 +63,10 @@ def test_lines_are_found_in_each_file_and_share_one_table(run, table):
         ("--area 500:600", "holds no channel", 1),
         ("--area a=20:30 --area a=40:50", "twice", 2),
         ("--lines a", "positions", 2),
+        ("--lines 500:600", "outside the axis", 1),
+        ("--doublet Cu", "needs --lines", 2),
+        ("--lines --doublet W", "must be Cu or", 2),
+        ("--lines --doublet 1,2,0.5", "--doublet must be an anode", 1),
     ],
 )
 def test_what_cannot_be_measured_is_refused(run, flags, cause, status):

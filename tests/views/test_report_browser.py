@@ -473,5 +473,23 @@ def test_lines_that_came_with_the_fit_are_drawn_and_mapped(show):
     upper = [float(row["upper"]) for row in reader.table()]
     assert_allclose(upper, (lines["position"] + 1.645 * lines["position_error"])[:, 0], rtol=1e-6)
     reader.enter(index=2)
-    own = (float(lines[name][2, 0]) for name in ("position", "width", "area", "lorentzian"))
-    assert_allclose(reader.curve("fitted"), emgm.line_shape(x, *own), atol=1e-9)
+    assert_allclose(reader.curve("fitted"), drawn_by_matplotlib(fit, 2, lines)["lines"], atol=1e-9)
+
+
+def drawn_by_matplotlib(fit, index, lines):
+    curves = {line.get_label(): line.get_ydata() for line in fit.plot(index, lines=lines).lines}
+    names = curves.keys() & {"lines", "neighbours"}
+    return {name: curves[name] - curves["background"] for name in names}
+
+
+def test_neighbours_doublets_and_lopsided_lines_are_drawn_as_in_a_figure(show):
+    x = np.linspace(70, 90, 900)
+    peaks = emgm.line_shape(x, [[78], [78.2], [79.6]], 0.5, [[900], [300], [500]], 0.3).sum(axis=0)
+    fit = emgm.fit_background(np.random.default_rng(0).normal(100 + peaks, 1, (2, 900)), x)
+    lines = fit.lines([78], doublet="Cu")
+    reader, expected = show(fit, lines=lines), drawn_by_matplotlib(fit, 1, lines)
+    reader.enter(index=1)
+    assert_allclose(reader.curve("neighbour"), expected["neighbours"], atol=1e-6)
+    assert_allclose(
+        reader.curve("neighbour") + reader.curve("fitted"), expected["lines"], atol=1e-6
+    )

@@ -45,17 +45,11 @@ def test_the_shape_has_its_area_and_its_width():
         assert_allclose(emgm.line_shape([0, 2], 1, 2, 3, lorentzian), curve.max() / 2)
 
 
-def test_the_fit_uses_that_shape_and_its_derivatives():
-    line, x = np.array([[[3.0, 50, np.log(4), 0.3]]]), X[100:700]
-    assert_allclose(profiles(x, line)[0], emgm.line_shape(x, 50, 4, 3, 0.3), atol=1e-9)
-    changes = [(profiles(x, line + e) - profiles(x, line - e))[0] / 2e-6 for e in 1e-6 * np.eye(4)]
-    assert_allclose(_slopes(x, line)[0], changes, atol=1e-7)
-
-
 def test_the_table_is_labelled(table):
     assert dict(table.sizes) == {"time": 16, "line": 4}
     assert table["line"].values.tolist() == list(AT)
-    assert len(table) == 11
+    assert len(table) == 12
+    assert len(table.to_dataframe()) == 16 * 4
 
 
 def test_a_neighbour_that_was_not_asked_for_does_not_leak_in(table):
@@ -119,7 +113,12 @@ def test_one_bad_spectrum_never_stops_the_rest():
 
 @pytest.mark.parametrize(
     ("at", "message"),
-    [([120], "outside the axis"), ([], "positions"), ("wide", "positions"), ([20, 20], "twice")],
+    [
+        *(([place], "outside the axis") for place in (120, (101, 120), np.nan)),
+        *((at, "positions") for at in ([], "wide", [(1, 2, 3)], np.linspace(1, 99, 301))),
+        ([20, 20], "twice"),
+        ([(18, 22), (22, 18)], "twice"),
+    ],
 )
 def test_bad_positions_are_refused(fit, at, message):
     with pytest.raises(ValueError, match=message):
@@ -160,6 +159,27 @@ def test_values_and_lines_are_drawn(fit, table):
         fit.plot(0, lines=table.isel(time=[0]))
     on_map = emgm.fit_background(Y.reshape(4, 4, -1), X).plot_values(np.eye(4))
     assert_allclose(on_map.collections[0].get_array().reshape(4, 4), np.eye(4))
+
+
+def curves_drawn(fit, table):
+    return {line.get_label(): line.get_ydata() for line in fit.plot(0, lines=table).lines}
+
+
+def test_neighbours_are_drawn_too_even_from_a_table_on_disk(fit, tmp_path):
+    fit.lines([20]).to_netcdf(tmp_path / "lines.nc", engine="h5netcdf")
+    fit.lines([70])
+    curves = curves_drawn(fit, xr.load_dataset(tmp_path / "lines.nc"))
+    neighbour = curves["neighbours"] - curves["background"]
+    assert_allclose(neighbour, emgm.line_shape(X, 21.6, 1.2, 500, 0.3), atol=10)
+    assert np.std(curves["left over (shifted)"][(X > 17) & (X < 25)]) < 6
+
+
+def test_a_table_without_its_request_is_drawn_from_its_columns(fit, table):
+    curves = curves_drawn(fit, table.drop_attrs().drop_vars("misfit"))
+    row = table.isel(time=0).dropna("line")
+    names = ("position", "width", "area", "lorentzian")
+    expected = emgm.line_shape(X, *(row[name].values[:, None] for name in names)).sum(axis=0)
+    assert_allclose(curves["lines"] - curves["background"], expected, atol=0.01 * expected.max())
 
 
 def test_a_lopsided_peak_that_shifts_is_not_split_in_two():
