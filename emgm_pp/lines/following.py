@@ -127,8 +127,8 @@ def _links_by_step(maxima: Maxima, one: int, other: int) -> tuple[list[_Link], b
 
     This follows lines that drift, even onto the places that their neighbours had before.
     """
-    these = np.flatnonzero(maxima.spectrum == one)
-    those = np.flatnonzero(maxima.spectrum == other)
+    these = np.arange(*np.searchsorted(maxima.spectrum, [one, one + 1]))
+    those = np.arange(*np.searchsorted(maxima.spectrum, [other, other + 1]))
     if not (these.size and those.size):
         return [], False
     onward, back = _nearest(maxima, these, those), _nearest(maxima, those, these)
@@ -188,33 +188,38 @@ def _given_to_commoner_lines(
     """
     line_of = line_of.copy()
     is_settled = np.zeros(len(line_of), dtype=bool)
+    by_position = np.argsort(maxima.position)
+    positions = maxima.position[by_position]
     for own in sorted(_members(line_of), key=len, reverse=True):
-        own = np.sort(own[~is_settled[own]])
-        if not own.size:
-            continue
+        own = own[~is_settled[own]]
         is_settled[own] = True
+        if not 0 < len(own) < len(likeness):
+            continue
         line = maxima.take(own)
-        expected = _expected_positions(line, likeness)
-        apart = np.abs(maxima.position - expected[maxima.spectrum])
-        is_at_place = apart < _SAME_PLACE * np.minimum(np.median(line.width), maxima.width)
+        reach = max(_wander(line.position), np.median(line.width))
+        ends = line.position.min() - reach, line.position.max() + reach
+        near = by_position[slice(*np.searchsorted(positions, ends))]
+        near = near[~is_settled[near]]
 
-        wander = _wander(line.position)
-        is_stray = (
-            np.abs(maxima.position - maxima.position.clip(line.position.min(), line.position.max()))
-            < wander
-        )
-        is_stray &= np.abs(np.log(maxima.height / np.median(line.height))) < np.log(_ALIKE)
-        is_stray &= (len(own) > _MOSTLY * len(likeness)) & (wander > np.median(line.width))
-
-        is_lacking = ~np.isin(maxima.spectrum, line.spectrum)
-        times_beside = np.bincount(line_of[~is_lacking], minlength=len(line_of))
-        is_rare_beside = times_beside[line_of] < _RARE * len(own)
-        is_free = is_lacking & is_rare_beside & ~is_settled
-        taken = np.flatnonzero((is_at_place | is_stray) & is_free)
+        is_beside = np.isin(maxima.spectrum[near], line.spectrum)
+        others, times_beside = np.unique(line_of[near[is_beside]], return_counts=True)
+        has_own_claim = np.isin(line_of[near], others[times_beside >= _RARE * len(own)])
+        free = near[~is_beside & ~has_own_claim]
+        taken = free[_could_be_line(maxima.take(free), line, likeness)]
         _, one_a_spectrum = np.unique(maxima.spectrum[taken], return_index=True)
         line_of[taken[one_a_spectrum]] = line_of[own[0]]
         is_settled[taken[one_a_spectrum]] = True
     return line_of
+
+
+def _could_be_line(others: Maxima, line: Maxima, likeness: np.ndarray) -> np.ndarray:
+    """Say which maxima near a line, of spectra that lack it, are at its place or strays of it."""
+    width = np.median(line.width)
+    apart = np.abs(others.position - _expected_positions(line, likeness)[others.spectrum])
+    is_at_place = apart < _SAME_PLACE * np.minimum(width, others.width)
+    jumps_about = len(line.spectrum) > _MOSTLY * len(likeness) and _wander(line.position) > width
+    is_alike = np.abs(np.log(others.height / np.median(line.height))) < np.log(_ALIKE)
+    return is_at_place | (jumps_about & is_alike)
 
 
 def _wander(positions: np.ndarray) -> float:

@@ -61,11 +61,12 @@ class Solution(NamedTuple):
     quadratic: Quadratic  # about them
     is_settled: np.ndarray
 
-    def covariance(self, is_held: np.ndarray) -> np.ndarray:
-        """Return that of the unknowns, of which some (spectra, unknowns) count as known."""
-        curvature = self.quadratic.curvature.copy()
-        _diagonal(curvature)[...] *= 1 + _HELD * is_held
-        return np.linalg.inv(curvature)
+
+def covariance_of(solution: Solution, is_held: np.ndarray) -> np.ndarray:
+    """Return that of the unknowns, of which some (spectra, unknowns) count as known."""
+    curvature = solution.quadratic.curvature.copy()
+    _diagonal(curvature)[...] *= 1 + _HELD * is_held
+    return np.linalg.inv(curvature)
 
 
 def height_weights(problem: Problem, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from emgm_pp.lines import profile
 from emgm_pp.lines.group_fit import DETECTED, Fitted
-from emgm_pp.lines.least_squares import height_weights, residual_and_slopes
+from emgm_pp.lines.least_squares import covariance_of, height_weights, residual_and_slopes
 from emgm_pp.lines.profile import HEIGHT, LOG_WIDTH, PARAMETERS, POSITION
 from emgm_pp.lines.sharing import Shared
 from emgm_pp.spectra.validation import spacing_of
@@ -161,7 +161,7 @@ class Measurement:
     def _covariance(self) -> np.ndarray:
         """Of the unknowns. The shape of a line that is not there was not fitted."""
         problem = self.fitted.problem
-        return self.fitted.solution.covariance(is_held=problem.least == problem.most)
+        return covariance_of(self.fitted.solution, is_held=problem.least == problem.most)
 
     def _variances(
         self, line: int, own_slopes: np.ndarray, left_over_weights: np.ndarray, misfit: _Misfit

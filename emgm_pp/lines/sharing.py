@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.lines.least_squares import Problem, Solution
+from emgm_pp.lines.least_squares import Problem, Solution, covariance_of
 from emgm_pp.lines.profile import ASYMMETRY, HEIGHT, LOG_WIDTH, MIXING, PARAMETERS, POSITION
 
 
@@ -79,15 +79,12 @@ class Sharing:
         shape, size = self._look.shape, self._look.size
         is_shared = np.arange(PARAMETERS) != HEIGHT
         has_say = (is_present[..., None] & is_shared).reshape(-1, size)
-        prior_precision = solution.quadratic.prior_precision[:, :size]
+        prior_precision = solution.quadratic.prior_precision
         precision = prior_precision * has_say
-        departure = (solution.unknowns - problem.mean)[:, :size]
+        departure = solution.unknowns - problem.mean
 
-        # What each spectrum tells of the usual shape, once its own departure is allowed for.
         is_at_bound = (solution.unknowns <= problem.least) | (solution.unknowns >= problem.most)
-        covariance = solution.covariance(is_at_bound)[:, :size, :size]
-        information = -precision[:, :, None] * covariance * precision[:, None, :]
-        np.einsum("sii->si", information)[...] += precision
+        information = _information(precision, covariance_of(solution, is_at_bound))
 
         # A Newton step for the usual shape, whose own prior is Student's with 2 degrees of freedom.
         away = (self.shared.usual - self._look).ravel()
@@ -96,7 +93,7 @@ class Sharing:
         descent = np.sum(precision * departure, axis=0) - own_precision * away
         step = np.linalg.solve(curvature + np.diag(self._damping * precision.sum(axis=0)), descent)
         usual = self.shared.usual + step.reshape(shape)
-        usual[:, MIXING] = usual[:, MIXING].clip(0, 1)
+        usual[:, MIXING] = usual[:, MIXING].clip(0.05, 0.95)  # at a bound it could never leave
 
         # MacKay's update: the squared departures, over the number that the data determine. The
         # usual shape has used up one spectrum's worth, and the likely spread counts as one more.
@@ -110,7 +107,10 @@ class Sharing:
         spread = np.maximum(spread, self._spread_per_error * self.shared.shape_error)
 
         flat = np.tile(is_shared, len(usual))
-        of_usual = np.linalg.inv(curvature) * np.outer(flat, flat)
+        # A bound stops a parameter, but makes it no better known.
+        unbounded = _information(precision, covariance_of(solution, problem.least == problem.most))
+        of_usual = np.linalg.inv(unbounded.sum(axis=0) + np.diag(own_precision))
+        of_usual *= np.outer(flat, flat)
         self.shared = Shared(usual, spread, of_usual, self.shared.shape_error)
         # Settled, if a whole step would move the usual shape by less than its error. An error of
         # the shapes is much the same in all spectra, so it does not average away.
@@ -118,3 +118,13 @@ class Sharing:
         negligible = len(is_present) if self.shared.shape_error else 1
         self.is_settled = self._damping < _FIRST_DAMPING / 3 and gain < negligible
         self._damping *= _EASING
+
+
+def _information(precision: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return what each spectrum tells of the usual shape, once its own departure is allowed for.
+
+    `precision` (spectra, unknowns) is the prior's, and `covariance` that of the fit under it.
+    """
+    information = -precision[:, :, None] * covariance * precision[:, None, :]
+    np.einsum("sii->si", information)[...] += precision
+    return information

@@ -7,7 +7,7 @@ from emgm_pp.maths.filters import bridged
 
 _AS_HIGH = 2.0  # the factor within which a spectrum has a line's intensity at its place
 _STEEP = 1.2  # times as high, a width further on: the place is then plainly on a flank
-_RARE = 1 / 8
+_RARE = 1 / 16  # of those spectra: so few maxima are more likely flukes
 _NO_VALLEY = 0.5  # widths: two lines that are this near have one maximum
 
 

@@ -63,9 +63,9 @@ def _of_block(
     for usable, number, data, fitted in plan.fits_of(block, *rows):
         learned = plan.groups[number]
         measurement = Measurement(fitted, learned.shared, data, plan.errors, shared)
-        for column, line in enumerate(plan.wanted):
-            if line in learned.group.own:
-                table[usable, column] = measurement.of_line(line - learned.group.own[0])
+        for member, line in enumerate(learned.group.own):
+            for column in np.flatnonzero(plan.wanted == line):
+                table[usable, column] = measurement.of_line(member)
     return table, ()
 
 
