@@ -32,6 +32,10 @@ class LineList(NamedTuple):
     def take(self, lines: np.ndarray) -> "LineList":
         return LineList(*(array[..., lines] for array in self))
 
+    def followed_by(self, more: "LineList") -> "LineList":
+        """Return a new list with the lines of both."""
+        return LineList(*(np.concatenate(pair, axis=-1) for pair in zip(self, more, strict=True)))
+
     def wander(self) -> np.ndarray:
         """Return how far beyond its known positions each line might turn up."""
         pairs = zip(self.position.T, self.is_seen.T, strict=True)

@@ -9,8 +9,13 @@ from scipy.optimize import linear_sum_assignment
 from emgm_pp.lines.following import LineList
 from emgm_pp.spectra.validation import spacing_of
 
-_NO_MATCH = 1e3  # a cost above that of any line that is within reach
+# The cost of a match is a squared distance in widths, and these.
+_WEAKNESS = 0.3  # so the strongest line wins over one that is hit, from half a width away
+_FIRST = 0.1  # for each width of distance in the first spectrum; it only breaks ties
+_NO_MATCH = 1e3  # above that of any line that is within reach
+
 _SHOULDER_REACH = 1.5  # widths of a named line, within which an added one is its shoulder
+_DRIFT = 1.3  # times the gap in a blend, or its width: further than its top could wander
 _PART_OF_BLEND = 0.75  # of a blend's width: where that of each of its two lines starts
 
 
@@ -69,7 +74,8 @@ def _costs(x: np.ndarray, lines: LineList, low: float, high: float) -> np.ndarra
     outside = np.abs(lines.position - lines.position.clip(low, high))
     distance = outside / (lines.width + spacing_of(x))
     nearest = np.min(distance, axis=0, where=lines.is_seen, initial=np.inf)
-    is_within_reach = nearest < 1 if low == high else nearest == 0
+    # The middle of a lopsided line may lie outside a range that holds its top.
+    is_within_reach = nearest < (1 if low == high else 0.5)
     if not is_within_reach.any():
         return np.full(len(nearest), np.inf)
     # Of lines that are about as near, the strongest was meant.
@@ -78,7 +84,7 @@ def _costs(x: np.ndarray, lines: LineList, low: float, high: float) -> np.ndarra
     # A broad band is within its width of much, and yet a sharp line that is hit was meant.
     breadth = np.minimum(lines.width / lines.width[is_within_reach].min(), 100)
     # Where lines drift through each other's places, the first spectrum decides.
-    cost = breadth * nearest**2 + 0.3 * weakness + 0.1 * np.minimum(distance[0], 4)
+    cost = breadth * nearest**2 + _WEAKNESS * weakness + _FIRST * np.minimum(distance[0], 4)
     return np.where(is_within_reach, cost, np.inf)
 
 
@@ -98,7 +104,7 @@ def _with_unseen_lines(x: np.ndarray, found: LineList, positions: np.ndarray) ->
     nowhere = np.zeros(position.shape, dtype=bool)
     nothing = np.zeros(len(positions))
     added = LineList(position, nowhere, nowhere, width, height=nothing, valley=nothing)
-    return LineList(*(np.concatenate(pair, axis=-1) for pair in zip(found, added, strict=True)))
+    return found.followed_by(added)
 
 
 def _make_shoulder(
@@ -109,7 +115,7 @@ def _make_shoulder(
     gap = named_at[line] - named_at[host]
     # The top of a blend wanders as its parts wax and wane. Only a longer move is a drift.
     low, high = np.quantile(track, [0.1, 0.9])
-    if high - low > 1.3 * max(found.width[host], abs(gap)):
+    if high - low > _DRIFT * max(found.width[host], abs(gap)):
         drift = track - track[np.abs(track - named_at[host]).argmin()]
     else:
         drift = np.zeros(len(track))

@@ -22,15 +22,17 @@ def with_sharp_lines(
     x: np.ndarray, sample: Corrected, likeness: np.ndarray, lines: LineList, places: np.ndarray
 ) -> LineList:
     """Return the list with any such line that stands at one of these places (lines, 2)."""
-    found = [lines]
-    for position in places[places[:, 0] == places[:, 1], 0] if lines.width.size else ():
+    is_position = places[:, 0] == places[:, 1]
+    for position in places[is_position, 0]:
         distance = np.abs(lines.position - position).min(axis=0)
-        host = np.argmin(distance / lines.width)
-        band_width = lines.width[host]
-        is_on_flank = band_width / _NARROWER < distance[host] < 2 * band_width
-        if is_on_flank and band_width / _NARROWER > 2 * spacing_of(x):
-            found.append(_sharp_line(x, sample, likeness, position, band_width))
-    return LineList(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
+        near = np.flatnonzero(distance < lines.width)
+        if not near.size:
+            continue
+        host = near[lines.width[near].argmin()]
+        widest = lines.width[host] / _NARROWER  # that a sharp line on it could be
+        if 2 * spacing_of(x) < widest < distance[host]:
+            lines = lines.followed_by(_sharp_line(x, sample, likeness, position, lines.width[host]))
+    return lines
 
 
 def _sharp_line(
@@ -49,8 +51,7 @@ def _sharp_line(
     distance = np.abs(np.median(bumps.position, axis=0) - position)
     under = np.interp(position, x[window], band.mean(axis=0))
     is_sharp_line = (distance < bumps.width) & (bumps.width < band_width / _NARROWER)
-    is_sharp_line &= (bumps.height > VALLEY_DEPTH * under) & (
-        under < _FLANK * band.mean(axis=0).max()
-    )
+    is_sharp_line &= bumps.height > VALLEY_DEPTH * under
+    is_sharp_line &= under < _FLANK * band.mean(axis=0).max()
     nearest = [line for line in np.argsort(distance) if is_sharp_line[line]][:1]
     return bumps.take(np.array(nearest, dtype=int))

@@ -67,8 +67,14 @@ def test_a_sharp_line_on_a_broad_band_is_its_own_with_a_valley_or_none(area, ban
 
 def test_a_corner_of_a_lopsided_band_is_no_sharp_line():
     band = 3e4 * np.exp(-0.5 * ((X - 60) / np.where(X < 60, 8, 1)) ** 2)
-    table = fit_of(band + 0 * along(4), peak_width=11).lines([60.2])
-    assert_allclose(table["area"], np.trapezoid(band, X), rtol=0.1)
+    fit = fit_of(band + 0 * along(4), peak_width=11)
+    for at in (60.2, (57.5, 62)):
+        assert_allclose(fit.lines([at])["area"], np.trapezoid(band, X), rtol=0.1)
+
+
+def test_a_sharp_line_that_is_named_roughly_gets_no_twin():
+    fit = fit_of(line(55, 1500, 0.6) + line(50, 8000, 12) + 0 * along(10), peak_width=12)
+    assert_allclose(fit.lines([55.35])["area"], 1500, rtol=0.1)
 
 
 def test_a_notch_does_not_part_a_band_in_two():
