@@ -6,8 +6,6 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
-from tests.known_misses import KNOWN_MISSES
-
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -27,13 +25,6 @@ def data_folder():
 def chromium():
     found = filter(None, map(shutil.which, ("chromium", "google-chrome", "chromium-browser")))
     return next(found, None) or pytest.skip(f"{ABSENT} Chromium on the path")
-
-
-def pytest_collection_modifyitems(items):
-    for item in items:
-        for name, reason in KNOWN_MISSES.items():
-            if name in item.name:
-                item.add_marker(pytest.mark.xfail(reason=reason))
 
 
 @pytest.hookimpl(wrapper=True)

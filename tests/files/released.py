@@ -59,13 +59,13 @@ class Release:
         old_lower, old_upper = self.band(kind)
         return np.median((upper - lower) / (old_upper - old_lower))
 
-    def assert_it_applies(self, kind, **options):
+    def move_on_applying(self, kind, **options):
+        """Return how far its own backgrounds typically move, in units of the noise."""
         fit, file = self.opened(kind)
         again = fit.apply(file["data"].values, fit.x, **options)
         # Peaks are judged afresh, so a crowded spectrum may come out otherwise than it did.
         moved = (again.background - np.asarray(fit.background)) / np.asarray(fit.noise)
-        typical = np.median(np.std(moved, axis=-1))
-        assert typical < 0.5, typical
+        return np.median(np.std(moved, axis=-1))
 
     def assert_it_can_be_saved_again(self, kind, folder):
         fit, _ = self.opened(kind)

@@ -57,7 +57,7 @@ def test_new_spectra_come_out_much_as_before(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_corrects_its_own_spectra(kind):
-    RELEASE.assert_it_applies(kind, **options_of_apply(kind))
+    assert RELEASE.move_on_applying(kind, **options_of_apply(kind)) < 0.5
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import emgm_pp as emgm
+from tests.misses import known_miss, require_target
 from tests.support import PAPER, rms
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -63,9 +64,13 @@ def test_anchors_at_both_ends_keep_a_hump_and_widen_the_band_between():
     assert (upper - lower)[600] > 2 * (upper - lower)[50]
 
 
-def test_an_anchor_on_a_hump_makes_it_background():
+@known_miss("the hump still gets a warning")
+def test_an_anchor_on_a_hump_makes_it_background(recwarn):
     fit = emgm.fit_background(counted(DECAY + GLASS), X, anchors=[*ENDS, (45, 52)])
+    messages = [str(warning.message) for warning in recwarn]
     assert abs(kept(fit, GLASS)) < 0.1
+    assert all("cannot tell background from broad bands" in message for message in messages)
+    require_target(not messages, messages)
 
 
 def test_an_anchor_that_ends_on_the_flank_of_a_tall_peak_does_not_wreck_the_fit():
