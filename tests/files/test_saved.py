@@ -207,6 +207,25 @@ def test_a_file_of_version_3_gives_the_results_of_its_day():
         assert_allclose(fit.apply(expected["new"]).background, expected["applied"], rtol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (np.transpose, "has shape"),
+        (lambda matrix: np.tile(matrix, (50, 50)), "has shape"),
+        (lambda matrix: np.nan * matrix, "not finite"),
+        (None, "is missing"),
+    ],
+)
+def test_stored_weights_are_checked(fit, tmp_path, monkeypatch, damage, cause):
+    entries = schema.entries_of(fit._record)
+    matrix = entries.pop("network.rising0")
+    entries |= {"network.rising0": damage(matrix)} if damage else {}
+    monkeypatch.setattr(schema, "entries_of", lambda record: entries)
+    fit.save(tmp_path / "damaged.nc")
+    with pytest.raises(ValueError, match=f"damaged or incomplete.*'rising0'.*{cause}"):
+        emgm.load(tmp_path / "damaged.nc")
+
+
 def test_a_file_of_version_2_opens_whole():
     fit, file = (f(FIXTURE.with_name("fit_v2.nc")) for f in (emgm.load, xr.load_dataset))
     for name in RESULTS:

@@ -6,6 +6,8 @@ entries raises the version, and adds a migration such as `version_2`.
 
 from typing import Any
 
+import numpy as np
+
 from emgm_pp.em.objective import Estimate, Model
 from emgm_pp.em.optimise import Solution
 from emgm_pp.em.quality import Quality
@@ -15,7 +17,7 @@ from emgm_pp.model.grid import Grid
 from emgm_pp.model.inputs import Company
 from emgm_pp.model.local import LocalMixture
 from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.network import Network
+from emgm_pp.model.network import Network, shipped_network
 from emgm_pp.model.noise import Noise, NoiseLaw
 from emgm_pp.model.record import Findings, Record
 from emgm_pp.model.smoothness import Step
@@ -107,6 +109,22 @@ def network_entries(network: Network) -> Entries:
     return {f"network.{name}": matrix for name, matrix in network.weights.items()}
 
 
+def _checked_network(layers: Entries) -> Network:
+    """Refuse weights of another design. The compiled network checks no bounds."""
+    expected = shipped_network().weights
+    if odd := sorted(layers.keys() ^ expected.keys()):
+        raise ValueError(f"the network's layer '{odd[0]}' is missing, or is not one of its layers")
+    for name, matrix in layers.items():
+        if np.shape(matrix) != expected[name].shape:
+            raise ValueError(
+                f"the network's layer '{name}' has shape {np.shape(matrix)}, "
+                f"not {expected[name].shape}"
+            )
+        if not np.isfinite(matrix).all():
+            raise ValueError(f"the network's layer '{name}' has weights that are not finite")
+    return Network(layers)
+
+
 def fit_from(entries: Entries) -> tuple[State, Options, Findings]:
     def read(section: str) -> Entries:
         return {to: entries[f"{section}.{name}"] for name, to in _SECTIONS[section].items()}
@@ -116,7 +134,7 @@ def fit_from(entries: Entries) -> tuple[State, Options, Findings]:
     if "weigher.x" in entries:
         layers = {name[8:]: value for name, value in entries.items() if name.startswith("network.")}
         weigher = Weigher(
-            Network(layers),
+            _checked_network(layers),
             Grid(entries["weigher.x"]),
             steps=tuple(Step(*step) for step in entries["weigher.steps"]),
             company=Company(**read("company")) if "company.size" in entries else None,
