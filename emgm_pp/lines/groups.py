@@ -48,12 +48,18 @@ def groups_of(x: np.ndarray, named: Named, noise: float) -> list[Group]:
         # A neighbour's far flank says little of the flank that matters.
         near_starts = np.searchsorted(x, (lowest - lines.width)[neighbours])
         near_stops = np.searchsorted(x, (highest + lines.width)[neighbours], side="right")
-        start = min(*starts[own], *near_starts, len(x) - 2)
-        stop = max(*stops[own], *near_stops, start + 2)
+        start = np.append(starts[own], near_starts).min()
+        stop = np.append(stops[own], near_stops).max()
         in_window = np.flatnonzero((starts < stop) & (stops > start))
         bystanders = np.setdiff1d(in_window, members)
-        groups.append(Group(own, neighbours, bystanders, slice(start, stop)))
+        groups.append(Group(own, neighbours, bystanders, _widened(x, start, stop)))
     return groups
+
+
+def _widened(x: np.ndarray, start: int, stop: int) -> slice:
+    """Return these channels and the next x on either side, so that even in a gap it spans some."""
+    below, above = x[max(start - 1, 0)], x[min(stop, len(x) - 1)]
+    return slice(np.searchsorted(x, below), np.searchsorted(x, above, side="right"))
 
 
 def _overlap(lines: LineList, noise: float) -> np.ndarray:

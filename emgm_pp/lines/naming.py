@@ -14,6 +14,7 @@ _WEAKNESS = 0.3  # so the strongest line wins over one that is hit, from half a 
 _FIRST = 0.1  # for each width of distance in the first spectrum; it only breaks ties
 _NO_MATCH = 1e3  # above that of any line that is within reach
 
+_COMMON = 0.25  # of the spectra that show the commonest line within reach
 _SHOULDER_REACH = 1.5  # widths of a named line, within which an added one is its shoulder
 _DRIFT = 1.3  # times the gap in a blend, or its width: further than its top could wander
 _PART_OF_BLEND = 0.75  # of a blend's width: where that of each of its two lines starts
@@ -81,8 +82,11 @@ def _costs(x: np.ndarray, lines: LineList, low: float, high: float) -> np.ndarra
     # Of lines that are about as near, the strongest was meant.
     strength = lines.height * np.sum(lines.is_seen & (distance < 1), axis=0)
     weakness = 1 - strength / strength[is_within_reach].max()
-    # A broad band is within its width of much, and yet a sharp line that is hit was meant.
-    breadth = np.minimum(lines.width / lines.width[is_within_reach].min(), 100)
+    # A broad band is within its width of much, and yet a sharp line that is hit was meant, unless
+    # so few spectra have it that the hit is chance.
+    times_seen = lines.is_seen.sum(axis=0) * is_within_reach
+    is_common = times_seen >= _COMMON * times_seen.max()
+    breadth = np.clip(lines.width / lines.width[is_common].min(), 1, 100)
     # Where lines drift through each other's places, the first spectrum decides.
     cost = breadth * nearest**2 + _WEAKNESS * weakness + _FIRST * np.minimum(distance[0], 4)
     return np.where(is_within_reach, cost, np.inf)

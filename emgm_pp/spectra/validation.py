@@ -158,7 +158,8 @@ def channels_within(x: np.ndarray, ranges: Ranges) -> np.ndarray:
 def spacing_of(x: np.ndarray) -> float:
     """Return the usual distance between the channels of a sorted axis. Its gaps do not count."""
     steps = np.sort(np.diff(x))
-    return float(steps[: len(steps) - len(steps) // 100].mean())
+    usual = steps[: len(steps) - len(steps) // 100].mean()
+    return float(usual or steps.mean())  # nearly all steps are zero where x repeats
 
 
 def check_against_axis(options: Options, x: np.ndarray) -> None:

@@ -77,6 +77,12 @@ def test_a_sharp_line_that_is_named_roughly_gets_no_twin():
     assert_allclose(fit.lines([55.35])["area"], 1500, rtol=0.1)
 
 
+def test_a_rare_spike_at_a_rough_position_is_not_taken_for_the_band():
+    peaks = line(50, 3e4, 12) + 0 * along(20)
+    peaks[:3] += line(53, 300, 0.4)
+    assert_allclose(fit_of(peaks, peak_width=12).lines([53])["area"], 3e4, rtol=0.1)
+
+
 def test_a_notch_does_not_part_a_band_in_two():
     peaks = line(50, 1e5, 8) + 0 * along(12)
     peaks[:3, 500:503] *= 0.85

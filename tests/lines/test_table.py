@@ -96,6 +96,13 @@ def test_dips_on_a_descending_axis_and_one_spectrum():
     assert_within_errors(line, "area", -600)
 
 
+def test_an_axis_with_long_repeats_and_a_gap_gives_a_table():
+    x = np.repeat(np.r_[0:40:3, 70:100:3], 25).astype(float)
+    y = np.random.default_rng(0).normal(50 + 40 * (x == 18), 1, (2, len(x)))
+    table = emgm.fit_background(y, x, screen=False).lines([18, 90])
+    assert table["detected"].values.tolist() == [[True, False]] * 2
+
+
 def test_chunks_and_a_saved_fit_give_the_same_table(fit, table, tmp_path):
     lazy = emgm.fit_background(da.from_array(Y, (5, -1)), X).lines(AT)
     fit.save(tmp_path / "fit.nc")
