@@ -14,6 +14,7 @@ from emgm_pp.lines.profile import HEIGHT, PARAMETERS, derivatives
 _FREEDOM = 4  # the priors are Student's, so that clear data can overrule them
 _SETTLED = 0.05  # the fall in chi squared that is no longer worth a step
 _FIRST_DAMPING = 1e-3
+_MOST_STOPS = 3  # times that a step is worked out as unknowns meet their bounds
 _HELD = 1e12  # a factor on its curvature that leaves an unknown where it is
 
 
@@ -104,8 +105,13 @@ def solve(problem: Problem, start: np.ndarray, most_steps: int) -> Solution:
         is_better = kept_promise > 0
         for whole, part in zip((unknowns, *here), (trial, *there), strict=True):
             whole[moving[is_better]] = part[is_better]
-        damping[moving] *= np.select([kept_promise > 0.6, kept_promise > 0.2], [0.2, 1.0], 6.0)
+        damping[moving] *= _change_of_damping(kept_promise)
     return Solution(unknowns, here, ~np.isin(np.arange(len(unknowns)), moving))
+
+
+def _change_of_damping(kept_promise: np.ndarray) -> np.ndarray:
+    """Ease it after a step that gained most of what it promised, and raise it after a poor one."""
+    return np.select([kept_promise > 0.6, kept_promise > 0.2], [0.2, 1.0], default=6.0)
 
 
 def _quadratic_at(problem: Problem, unknowns: np.ndarray) -> Quadratic:
@@ -139,7 +145,7 @@ def _step(
     step = np.zeros(descent.shape)
     is_stopped = np.where(descent < 0, down >= 0, up <= 0)
     rows = np.arange(len(step))
-    for _ in range(3):
+    for _ in range(_MOST_STOPS):
         damped = curvature[rows]
         _diagonal(damped)[...] *= 1 + damping[rows, None]
         fixed = np.where(is_stopped[rows], step[rows], 0)

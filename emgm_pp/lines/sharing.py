@@ -26,6 +26,8 @@ _FIRST_SPREAD = _row(position=0.3, log_width=0.3, mixing=0.2, asymmetry=0.05)
 _LIKELY_SPREAD = _row(position=0.1, log_width=0.1, mixing=0.05, asymmetry=0.01)
 _CLEAR_OF_ERROR = 5.0  # times the shapes' error: a spread this wide leaves a result to the data
 
+_IS_SHARED = np.arange(PARAMETERS) != HEIGHT
+
 # Newton's steps start damped towards those of an EM, which are safe but short.
 _FIRST_DAMPING = 0.15
 _EASING = 0.4  # of the damping in each round
@@ -76,48 +78,74 @@ class Sharing:
 
     def learn_from(self, problem: Problem, solution: Solution, is_present: np.ndarray) -> None:
         """Improve the prior from a fit under it. A line has a say only where it is present."""
-        shape, size = self._look.shape, self._look.size
-        is_shared = np.arange(PARAMETERS) != HEIGHT
-        has_say = (is_present[..., None] & is_shared).reshape(-1, size)
+        has_say = (is_present[..., None] & _IS_SHARED).reshape(problem.mean.shape)
         prior_precision = solution.quadratic.prior_precision
         precision = prior_precision * has_say
         departure = solution.unknowns - problem.mean
-
         is_at_bound = (solution.unknowns <= problem.least) | (solution.unknowns >= problem.most)
         information = _information(precision, covariance_of(solution, is_at_bound))
 
-        # A Newton step for the usual shape, whose own prior is Student's with 2 degrees of freedom.
-        away = (self.shared.usual - self._look).ravel()
-        own_precision = 3 / (2 * self._usual_scale**2 + away**2)
-        curvature = information.sum(axis=0) + np.diag(own_precision)
-        descent = np.sum(precision * departure, axis=0) - own_precision * away
-        step = np.linalg.solve(curvature + np.diag(self._damping * precision.sum(axis=0)), descent)
-        usual = self.shared.usual + step.reshape(shape)
+        # A bound stops a parameter, but makes it no better known.
+        is_held = problem.least == problem.most
+        of_usual = self._usual_covariance(_information(precision, covariance_of(solution, is_held)))
+
+        step, gain = self._newton_step(departure, precision, information)
+        usual = self.shared.usual + step.reshape(self._look.shape)
         usual[:, MIXING] = usual[:, MIXING].clip(0.05, 0.95)  # at a bound it could never leave
 
-        # MacKay's update: the squared departures, over the number that the data determine. The
-        # usual shape has used up one spectrum's worth, and the likely spread counts as one more.
         departure -= np.matvec(information, step) / prior_precision
-        squares = np.sum(precision * departure**2, axis=0) * self.shared.spread.ravel() ** 2
-        determined = np.sum(np.einsum("sii->si", information) / prior_precision, axis=0)
-        determined *= 1 - 1 / np.maximum(has_say.sum(axis=0), 1)
-        spread = np.sqrt((squares + self._likely_spread**2) / (determined + 1)).reshape(shape)
-        # A poor shape makes the data seem noisy, and yet a line's small moves may be real. Only
-        # the width and the asymmetry of overlapping lines are drawn to the usual for that reason.
-        spread = np.maximum(spread, self._spread_per_error * self.shared.shape_error)
-
-        flat = np.tile(is_shared, len(usual))
-        # A bound stops a parameter, but makes it no better known.
-        unbounded = _information(precision, covariance_of(solution, problem.least == problem.most))
-        of_usual = np.linalg.inv(unbounded.sum(axis=0) + np.diag(own_precision))
-        of_usual *= np.outer(flat, flat)
+        determined = np.einsum("sii->si", information) / prior_precision
+        spread = self._spread(departure, precision, determined)
         self.shared = Shared(usual, spread, of_usual, self.shared.shape_error)
+
         # Settled, if a whole step would move the usual shape by less than its error. An error of
         # the shapes is much the same in all spectra, so it does not average away.
-        gain = np.linalg.solve(curvature, descent) @ descent
         negligible = len(is_present) if self.shared.shape_error else 1
         self.is_settled = self._damping < _FIRST_DAMPING / 3 and gain < negligible
         self._damping *= _EASING
+
+    def _prior_of_usual(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return how far the usual shape is from how the lines look, and its prior's precision.
+
+        That prior is Student's, with 2 degrees of freedom.
+        """
+        away = (self.shared.usual - self._look).ravel()
+        return away, 3 / (2 * self._usual_scale**2 + away**2)
+
+    def _usual_covariance(self, information: np.ndarray) -> np.ndarray:
+        _, own_precision = self._prior_of_usual()
+        covariance = np.linalg.inv(information.sum(axis=0) + np.diag(own_precision))
+        is_shared = np.tile(_IS_SHARED, len(self._look))
+        return covariance * np.outer(is_shared, is_shared)
+
+    def _newton_step(
+        self, departure: np.ndarray, precision: np.ndarray, information: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """Return a damped step for the usual shape, and what a whole one gains in chi squared."""
+        away, own_precision = self._prior_of_usual()
+        descent = np.sum(precision * departure, axis=0) - own_precision * away
+        curvature = information.sum(axis=0) + np.diag(own_precision)
+        damped = curvature + np.diag(self._damping * precision.sum(axis=0))
+        return np.linalg.solve(damped, descent), np.linalg.solve(curvature, descent) @ descent
+
+    def _spread(
+        self, departure: np.ndarray, precision: np.ndarray, determined: np.ndarray
+    ) -> np.ndarray:
+        """MacKay's update: the squared departures, over the number that the data determine.
+
+        Each argument is (spectra, unknowns). `determined` is 1 where the data alone decide.
+        """
+        weight = precision * self.shared.spread.ravel() ** 2  # low for an outlier
+        squares = np.sum(weight * departure**2, axis=0)
+        # The usual shape has used up one spectrum's worth, and the likely spread counts as one.
+        spectra = np.maximum(np.count_nonzero(precision, axis=0), 1)
+        count = determined.sum(axis=0) * (1 - 1 / spectra)
+        spread = np.sqrt((squares + self._likely_spread**2) / (count + 1))
+
+        # A poor shape makes the data seem noisy, and yet a line's small moves may be real. Only
+        # the width and the asymmetry of overlapping lines are drawn to the usual for that reason.
+        least = self._spread_per_error * self.shared.shape_error
+        return np.maximum(spread.reshape(least.shape), least)
 
 
 def _information(precision: np.ndarray, covariance: np.ndarray) -> np.ndarray:
