@@ -16,6 +16,8 @@ _SAME_PATTERN = 0.8  # the share of their maxima, by height, that two such spect
 _ALIKE = 2.0  # the factor within which a line keeps its height in a step
 _MOSTLY = 0.5  # of the spectra
 _RARE = 0.25  # of a line's spectra: one that stands beside it in more has a claim of its own
+_APART = 4.0  # widths between two lines that have nothing to do with each other
+_MERGED = 1.75  # widths within which one of two such lines last shows, before they make one maximum
 _NEAREST = 4  # maxima along x that each is compared with; the further ones are reached through them
 
 
@@ -35,6 +37,15 @@ class LineList(NamedTuple):
     def followed_by(self, more: "LineList") -> "LineList":
         """Return a new list with the lines of both."""
         return LineList(*(np.concatenate(pair, axis=-1) for pair in zip(self, more, strict=True)))
+
+    def runs_into_another(self, line: int) -> bool:
+        """Say whether a line is far from another in some spectra, and merges with it in others."""
+        width = np.maximum(self.width, self.width[line])
+        gap = np.abs(self.position - self.position[:, [line]]) / width
+        are_apart = self.is_seen & self.is_seen[:, [line]] & (gap > _APART)
+        are_expected = self.is_expected & self.is_expected[:, [line]]
+        are_merged = are_expected & (self.is_seen != self.is_seen[:, [line]]) & (gap < _MERGED)
+        return bool(np.any(are_apart.any(axis=0) & are_merged.any(axis=0)))
 
     def wander(self) -> np.ndarray:
         """Return how far beyond its known positions each line might turn up."""

@@ -27,6 +27,7 @@ class Plan(NamedTuple):
     wanted: np.ndarray  # the lines of the table, by their number in the set's list
     errors: SumErrors
     unnamed_anode: str | None  # whose doublets the spectra show, though the user gave none
+    may_cross: np.ndarray  # for each wanted line: whether it runs into another
 
     def fits_of(
         self, block: Block, *per_spectrum: np.ndarray
@@ -76,4 +77,5 @@ def _new_plan(record: Record, request: Request) -> Plan:
         )
     groups = groups_of(x, named, noise=np.sqrt(np.median(sample.variance)))
     learned = [GroupFit.learn(x, sample, named, group, request.doublet) for group in groups]
-    return Plan(learned, named.wanted, errors, anode)
+    may_cross = np.array([named.lines.runs_into_another(line) for line in named.wanted], dtype=bool)
+    return Plan(learned, named.wanted, errors, anode, may_cross)

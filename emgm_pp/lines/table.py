@@ -31,10 +31,10 @@ def line_table(record: Record, at: Any, doublet: Any, shared: bool) -> xr.Datase
 
     plan = plan_lines(record, request)
     table = record.per_spectrum(partial(_of_block, plan, shared), record.lowest())
-    if at is None:
-        table = table[:, table["detected"].any(axis=0)]
+    is_listed = table["detected"].any(axis=0) | (at is not None)
+    table, may_cross = table[:, is_listed], plan.may_cross[is_listed]
     labels = np.arange(table.shape[1]) if request.names is None else np.array(request.names)
-    for message in _warnings(table, labels, spectra.survey[0], plan):
+    for message in _warnings(table, labels, spectra.survey[0], may_cross, plan.unnamed_anode):
         warnings.warn(message, FitWarning, stacklevel=3)
 
     columns = {}
@@ -70,13 +70,23 @@ def _of_block(
 
 
 def _warnings(
-    table: np.ndarray, labels: np.ndarray, is_usable: np.ndarray, plan: Plan
+    table: np.ndarray,
+    labels: np.ndarray,
+    is_usable: np.ndarray,
+    may_cross: np.ndarray,
+    unnamed_anode: str | None,
 ) -> Iterator[str]:
-    if plan.unnamed_anode:
+    if unnamed_anode:
         yield (
             "the lines look like Kα1 and Kα2 pairs, so each area holds both, and each position and "
             f"width is that of the blend; for those of Kα1, give the anode, such as "
-            f"{option('doublet', plan.unnamed_anode)}"
+            f"{option('doublet', unnamed_anode)}"
+        )
+    if may_cross.any():
+        yield (
+            f"line {', '.join(map(str, labels[may_cross][:_LISTED]))} runs into another line, and "
+            "beyond that the two may be swapped or lost. Plot the positions; if they cross, fit "
+            "the two parts of the series apart"
         )
     has_failed = np.isnan(table["area"]) & is_usable[:, None]
     if has_failed.any():

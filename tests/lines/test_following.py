@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import emgm_pp as emgm
 from tests.lines.scenes import along, fit_of, line
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -42,6 +43,17 @@ def test_lines_that_jump_about_are_followed(spectra, scatter, seed):
     usual, areas = [20, 50, 75], [500, 1000, 2000]
     positions = np.random.default_rng(seed).normal(usual, scatter, (spectra, 3))
     assert_followed(fit_of(several(positions, areas), seed).lines(usual), positions, areas)
+
+
+@pytest.mark.parametrize("at", [30, 40])
+def test_lines_that_cross_get_a_warning_and_lines_that_only_come_near_do_not(at):
+    def table(end):
+        positions = np.hstack([30 + (end - 30) * along(60), 40 + 0 * along(60)])
+        return fit_of(several(positions, [500, 1500])).lines({"mine": at})
+
+    assert table(38.3)["detected"].all()
+    with pytest.warns(emgm.FitWarning, match="line mine runs into another line"):
+        table(45)
 
 
 def test_a_range_finds_the_line_in_a_spectrum_unlike_all_the_rest():
