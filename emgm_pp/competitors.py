@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from emgm_pp.em.optimise import Solution
-from emgm_pp.em.residuals import QuantileLoss
-from emgm_pp.em.start import NO_MIXTURE, fit_loss
-from emgm_pp.model.paper import paper_start
+from emgm_pp.emg.fit import paper_start
+from emgm_pp.emg.optimise import Solution
+from emgm_pp.emg.residuals import QuantileLoss
+from emgm_pp.emg.start import NO_MIXTURE, fit_loss
 from emgm_pp.options import FitWarning, positive_number, probability, require_choice, whole_number
 from emgm_pp.regression import Design
 from emgm_pp.spectra.blocks import MemorySource, serial_blas

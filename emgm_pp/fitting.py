@@ -4,12 +4,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from emgm_pp.estimators import estimate
+from emgm_pp.learned.blank import prepared_blank
+from emgm_pp.learned.direction import CLEAR_ODDS, dip_odds
+from emgm_pp.learned.sample import Sample
 from emgm_pp.maths.priors import mixture_priors
-from emgm_pp.model.blank import prepared_blank
-from emgm_pp.model.estimate import estimate_background
-from emgm_pp.model.record import Findings, Record
-from emgm_pp.model.survey import CLEAR_ODDS, dip_odds, sample_of
 from emgm_pp.options import (
+    MAX_SWEEPS,
+    TOLERANCE,
     Options,
     auto_or,
     checked_ranges,
@@ -19,6 +21,7 @@ from emgm_pp.options import (
     require_choice,
     whole_number,
 )
+from emgm_pp.record import Findings, Record
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.prepared import prepare
@@ -47,8 +50,8 @@ def fit_background(
     sigma: Any = None,
     lam: Any = None,
     eps: Any = None,
-    tolerance: float = 1e-8,
-    max_sweeps: int = 300,
+    tolerance: float = TOLERANCE,
+    max_sweeps: int = MAX_SWEEPS,
     progress: bool = False,
 ) -> BackgroundFit:
     """Find the background of one spectrum, a stack or a map. No setting is needed.
@@ -94,8 +97,9 @@ def fit_background(
         A number holds the parameter; a distribution is its prior (halfnorm, gamma or lognorm,
         and beta for `eps`). `lam` and `eps` need ``peaks="independent"``.
     tolerance : float
-        The fit has converged when a sweep gains less log posterior than this a point. With local
-        peaks it also stops at a step that is small beside the noise; less makes both stricter.
+        The paper's estimator has converged when a sweep gains less log posterior than this a
+        point. The learned one stops at a change that is small beside its interval; a lower
+        tolerance than the default makes that stricter too.
     max_sweeps : int
         After this many sweeps the fit stops and warns.
     progress : bool
@@ -151,18 +155,18 @@ def fit_background(
         )
         spectra = prepared(sign=-1.0 if direction == "down" else 1.0)
         check_against_axis(options, spectra.sorted_x)
-        sample = sample_of(spectra, options)
+        sample = Sample.of(spectra, options)
         odds = dip_odds(sample)
         is_upside_down = odds > CLEAR_ODDS
         if is_upside_down and direction == "auto":
             spectra, is_upside_down = prepared(sign=-1.0), False
-            sample = sample_of(spectra, options)
+            sample = Sample.of(spectra, options)
         measured = prepared_blank(blank, spectra)
         options = replace(options, blank=len(measured.values))
         unit = abs(spectra.cleaner.unit)
         priors = mixture_priors(unit if options.noise == "known" else sigma, lam, eps, unit)
-        state = estimate_background(spectra, sample, options, priors, measured, report)
-        record = Record(spectra, state, options, Findings((), ()))
+        outcome = estimate(spectra, sample, options, priors, measured, report)
+        record = Record(spectra, outcome, options, Findings((), ()))
         findings = examine(record)
     if direction == "auto" and spectra.cleaner.unit < 0:
         findings = findings.noting(
@@ -245,8 +249,7 @@ def low_rank_background(
     import pymc as pm
     from pytensor.compile import SharedVariable
 
-    from emgm_pp.bayes.factors import add_factors
-    from emgm_pp.bayes.graph import linearised
+    from emgm_pp.bayes.emg_factors import add_factors
     from emgm_pp.bayes.held_data import while_unchanged
     from emgm_pp.bayes.naming import free_prefix
 
@@ -255,5 +258,4 @@ def low_rank_background(
     y, x = (a.get_value() if isinstance(a, SharedVariable) else a for a in (y, x))
     paper: dict = {"peaks": "independent", "noise": "constant", "direction": "up", "mask": mask}
     fit = fit_background(y, x, rank=rank, length_scale=length_scale, substrate=substrate, **paper)
-    record = fit._record
-    return while_unchanged(add_factors(record, linearised(record)[2], prefix), given, y)
+    return while_unchanged(add_factors(fit._record, prefix), given, y)

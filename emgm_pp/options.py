@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 DRAWS = 1500  # for each chain
 BAND = 0.9
+TOLERANCE = 1e-8
+MAX_SWEEPS = 300
 MOST_STEPS = 16
 ANODE_NAMES = ("Cu", "Co", "Mo", "Cr", "Fe", "Ag")
 
@@ -58,11 +60,6 @@ class Options:
     @property
     def needs_local_peaks(self) -> bool:
         return bool(self.anchors or self.steps or self.blank)
-
-    @property
-    def last_step(self) -> float:
-        """The mean square of a step that needs no checking: 0.014 of the noise by default."""
-        return 2e4 * self.tolerance
 
     @property
     def stopping(self) -> dict[str, Any]:

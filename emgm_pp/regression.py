@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from emgm_pp.em.objective import Estimate, Model
-from emgm_pp.em.optimise import optimise
-from emgm_pp.em.residuals import QuantileLoss
-from emgm_pp.em.start import START_QUANTILE, fit_loss, mixture_from_residuals
-from emgm_pp.maths.priors import MIXTURE_NAMES, mixture_priors, vague_priors
-from emgm_pp.model.mixture import Mixture
+from emgm_pp.common.substrate import START_QUANTILE
+from emgm_pp.emg.mixture import Mixture
+from emgm_pp.emg.objective import Estimate, Model
+from emgm_pp.emg.optimise import optimise
+from emgm_pp.emg.priors import vague_priors
+from emgm_pp.emg.residuals import QuantileLoss
+from emgm_pp.emg.start import fit_loss, mixture_from_residuals
+from emgm_pp.maths.priors import MIXTURE_NAMES, mixture_priors
 from emgm_pp.options import FitWarning, positive_number, whole_number
 from emgm_pp.spectra.blocks import Block, MemorySource
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from emgm_pp.model.record import Record
-from emgm_pp.model.state import extend
+from emgm_pp.estimators import apply
 from emgm_pp.options import BAND, DRAWS, checked_ranges
+from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.cleaning import cleaned
 from emgm_pp.spectra.prepared import prepare_like
 from emgm_pp.spectra.progress import progress_bar
 from emgm_pp.spectra.screen import KEPT, REASONS
-from emgm_pp.uncertainty import bands
+from emgm_pp.uncertainty import points
 from emgm_pp.uncertainty.areas import Area, Ratio, net_area, net_ratio
 from emgm_pp.uncertainty.draws import Draws
 from emgm_pp.uncertainty.findings import examine
@@ -51,12 +51,12 @@ class BackgroundFit:
     @cached_property
     def peak_probability(self) -> Any:
         """The chance that a point holds a peak, shaped like `y`; NaN where it was left out."""
-        return self._record.wrap(bands.peak_probability(self._record), "peak_probability")
+        return self._record.wrap(points.peak_probability(self._record), "peak_probability")
 
     @property
     def noise(self) -> Any:
         """The noise's standard deviation, like `y`, at the background's level and not a peak's."""
-        return self._record.wrap(bands.noise(self._record), "noise")
+        return self._record.wrap(points.noise(self._record), "noise")
 
     @cached_property
     def error(self) -> Any:
@@ -65,7 +65,7 @@ class BackgroundFit:
         It holds the noise at the point's own height, and the background's error. The second is
         much the same in neighbouring channels, so it does not average away.
         """
-        return self._record.wrap(bands.corrected_error(self._record), "error")
+        return self._record.wrap(points.corrected_error(self._record), "error")
 
     @cached_property
     def flags(self) -> Any:
@@ -126,12 +126,12 @@ class BackgroundFit:
     @property
     def rank(self) -> int:
         """The number of smooth components."""
-        return self._record.estimate.rank
+        return self._record.outcome.rank
 
     @property
     def length_scale(self) -> float:
         """The shortest scale on which the background varies, in the units of `x`."""
-        return self._record.state.length_scale
+        return self._record.outcome.length_scale
 
     @property
     def substrate(self) -> int:
@@ -145,13 +145,17 @@ class BackgroundFit:
 
     @property
     def converged(self) -> bool:
-        """Whether every stage of the fit has settled. If not, it has also warned."""
-        return self._record.state.solution.converged
+        """Whether the fit has settled. If not, it has also warned."""
+        return self._record.outcome.converged
 
     @property
     def history(self) -> np.ndarray:
-        """The log posterior after each sweep, up to a constant. It never falls."""
-        return self._record.state.solution.history.copy()
+        """The log posterior after each sweep, up to a constant. It never falls.
+
+        The learned estimator has new weights in each sweep, so for it this is the running sum of
+        what the sweeps gained, each under its own weights.
+        """
+        return self._record.outcome.history.copy()
 
     @property
     def set_aside(self) -> dict[str, int]:
@@ -187,7 +191,7 @@ class BackgroundFit:
         ((8, 512), True)
         """
         chosen = self._record.of(spectra)
-        lower, upper = bands.band(chosen, prob, posterior)
+        lower, upper = points.interval(chosen, prob, posterior)
         return chosen.wrap(lower, "lower"), chosen.wrap(upper, "upper")
 
     def area(
@@ -413,8 +417,8 @@ class BackgroundFit:
         options = replace(known.options, exclude=ranges)
         with progress_bar(progress) as report, serial_blas:
             spectra = prepare_like(known.spectra, y, x, mask, ranges or None, noise)
-            state = extend(known.state, spectra, options, report)
-            record = Record(spectra, state, options, known.findings)
+            outcome = apply(known.outcome, spectra, options, report)
+            record = Record(spectra, outcome, options, known.findings)
             findings = examine(record)
         findings.warn()
         return BackgroundFit(replace(record, findings=findings))

@@ -1,20 +1,22 @@
 """Each compiled kernel, held against a plain NumPy statement of what it does.
 
-Those of the mixture's density are in `em/test_pointwise.py` and `bayes/test_distribution.py`.
+Those of the mixture's density are in `emg/test_pointwise.py` and `bayes/test_distribution.py`.
 """
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from emgm_pp.em.newton import ActivationPrior, newton_steps
-from emgm_pp.em.residuals import QuantileLoss
+from emgm_pp.common.activations import ActivationPrior
+from emgm_pp.common.noise import spectrum_roughness
+from emgm_pp.emg.newton import newton_steps
+from emgm_pp.emg.residuals import QuantileLoss
+from emgm_pp.learned.binned import Binned
+from emgm_pp.learned.grid import BINS, NODES, PARTS, Grid
+from emgm_pp.learned.inputs import INPUTS
+from emgm_pp.learned.network import shipped_network
+from emgm_pp.learned.residuals import Residuals
 from emgm_pp.maths.filters import bridged, roughness
-from emgm_pp.model import inputs, local, noise
-from emgm_pp.model.binned import Binned
-from emgm_pp.model.grid import BINS, NODES, PARTS, Grid
-from emgm_pp.model.inputs import INPUTS, Residuals
-from emgm_pp.model.network import shipped_network
 from emgm_pp.spectra import screen
 
 
@@ -57,13 +59,6 @@ def test_the_levels_of_bins(rng):
     expected = [part.mean(axis=2) for part in np.split(z, [1, 2, 4], axis=2)]
     assert_allclose(found.levels, np.stack(expected, axis=1), atol=1e-6)
     assert_allclose([found.highest, found.mean], [z.max(axis=2), z.mean(axis=2)], atol=1e-6)
-
-
-def test_compressing_the_inputs(rng):
-    rows = (rng.normal(size=(3, 500)) * 10 ** rng.uniform(-6, 15, (3, 500))).astype("f4")
-    expected = np.hstack([np.arcsinh(rows[:, :400]) / 2, rows[:, 400:]])
-    inputs._compress(rows, 400)
-    assert_allclose(rows, expected, rtol=1e-6, atol=2e-7)
 
 
 def test_the_network(rng):
@@ -136,32 +131,7 @@ def test_the_roughness_of_each_spectrum(rng):
     for _ in range(3):
         clipped = np.minimum(np.nan_to_num(sizes), 3.5 * mean)
         mean = np.average(clipped, axis=1, weights=weights, keepdims=True)
-    assert_allclose(noise._rescale(residual, 0.0, deviation), mean[:, 0])
-
-
-def test_the_mixture_of_each_point(rng):
-    residual, variance = (
-        rng.normal(size=(2, 40)) * np.repeat([1, 9], 20),
-        rng.uniform(1, 2, (2, 40)),
-    )
-    weight, shift, eps = rng.uniform(1, 5, (2, 8)), rng.normal(size=(2, 8)), rng.random((2, 8))
-    points = local._Points(variance.copy(), residual.copy(), *np.empty((3, 2, 40)))
-    local._fill_points(
-        local._Groups(np.arange(0, 41, 5), weight, weight * shift, weight * eps), points
-    )
-
-    def of_group(array):
-        return np.repeat(array.reshape(2, 8, 5).mean(axis=2), 5, axis=1)
-
-    weight, shift, eps = (np.repeat(array, 5, axis=1) for array in (weight / 5, shift, eps))
-    scatter = residual - of_group(residual)
-    excess = of_group(scatter**2) / of_group(variance)
-    left = shift + scatter / np.sqrt(np.where(excess > 4, excess, 1))
-    scaled = variance * (np.vecdot(weight, left**2) / np.vecdot(weight, variance))[:, None]
-    gaussian = scaled / (1 + eps * (2 - eps) * 0.3**2)
-    height = 0.3 * np.sqrt(gaussian)
-    expected = gaussian, residual - left - eps * height, 1 / height, eps, weight * scaled
-    assert_allclose(points, expected, atol=1e-9)
+    assert_allclose(spectrum_roughness(residual, deviation)[0], mean[:, 0])
 
 
 def flags_of(row):

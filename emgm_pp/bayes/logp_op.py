@@ -1,5 +1,6 @@
 """The compiled log density as a PyTensor Op, for the C and Numba backends; JAX gets a graph."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ from pytensor.tensor.rewriting.basic import register_specialize
 from emgm_pp.bayes.logp_kernel import fill_logp_and_gradient
 from emgm_pp.bayes.private import extends
 from emgm_pp.bayes.symbolic import symbolic_logp
-from emgm_pp.maths.fingerprint import fingerprint
+from emgm_pp.maths.jit import SOURCE_DIGEST
 
 
 def fused_logp(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
@@ -178,4 +179,5 @@ def _numba_funcify(op: EMGMixtureLogp, node: Apply, **_: Any) -> tuple[Any, str]
         return _evaluate((value, mu, sigma, lam, eps), shapes[leader], is_scalar, wanted, no_shape)
 
     # PyTensor's disk cache holds a copy of the kernel, so the key must change with its source.
-    return numba_njit(fastmath=False)(emg_mixture_logp), fingerprint(emg_mixture_logp)
+    key = f"{SOURCE_DIGEST} {is_scalar} {wanted} {no_shape}"
+    return numba_njit(fastmath=False)(emg_mixture_logp), hashlib.sha256(key.encode()).hexdigest()

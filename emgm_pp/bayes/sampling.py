@@ -16,10 +16,9 @@ from emgm_pp.bayes.compat import group, nutpie_options, set_group
 from emgm_pp.bayes.diagnostics import convergence_problems
 from emgm_pp.bayes.graph import build_model
 from emgm_pp.machine import thread_count
-from emgm_pp.model.record import Record
 from emgm_pp.options import FitWarning, whole_number
+from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import serial_blas
-from emgm_pp.uncertainty.draws import hidden_errors
 
 _MOST_BYTES = 8e9
 
@@ -55,10 +54,6 @@ def sample_posterior(
             with _keeping_draws("computing the log likelihood", concerns):
                 plain = build_model(record, is_weighted=False)
                 pm.compute_log_likelihood(posterior, model=plain, progressbar=False)
-    if record.state.local:
-        with _keeping_draws("adding the hidden error", concerns):
-            samples = group(posterior, "posterior")
-            set_group(posterior, "posterior", samples.assign(hidden_errors(samples)))
     with _keeping_draws("adding the coordinates", concerns):
         _add_labels(record, posterior)
     with _keeping_draws("checking convergence", concerns):
@@ -80,7 +75,7 @@ def _own_seed(record: Record, random_seed: Any) -> int:
 
     Whitened, any two fits are nearly the same problem, so one seed would give them like draws.
     """
-    checksum = zlib.crc32(record.estimate.activations.tobytes())
+    checksum = zlib.crc32(record.outcome.own.activations.tobytes())
     return int(np.random.default_rng(random_seed).integers(2**30)) ^ checksum >> 2
 
 

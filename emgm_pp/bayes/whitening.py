@@ -1,6 +1,6 @@
 """Variables that keep their stated prior, yet have a posterior close to the standard normal.
 
-NUTS and L-BFGS then see a round problem, centred on the EM's optimum.
+NUTS and L-BFGS then see a round problem, centred on the fit.
 """
 
 from typing import Any

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import MemorySource
 from emgm_pp.spectra.cleaning import Rows
 from emgm_pp.spectra.validation import is_lazy

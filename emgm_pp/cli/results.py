@@ -31,8 +31,8 @@ from emgm_pp.cli.measures import NO_MEASURES, Measures, write_tables
 from emgm_pp.cli.names import column_names, file_names, given_names
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.reading.phrases import listing
-from emgm_pp.model.record import Record
 from emgm_pp.options import BAND, FitWarning
+from emgm_pp.record import Record
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.prepared import spread_evenly
 from emgm_pp.uncertainty.errors import normal_reach

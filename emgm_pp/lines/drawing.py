@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from emgm_pp.common.outcome import OwnValues
 from emgm_pp.lines.doublet import Doublet
 from emgm_pp.lines.measuring import QUANTITIES
 from emgm_pp.lines.plan import Plan, plan_lines
@@ -16,7 +17,7 @@ from emgm_pp.lines.profile import HEIGHT, LOG_WIDTH, MIXING, PARAMETERS, POSITIO
 from emgm_pp.lines.request import Request
 from emgm_pp.lines.table import REQUEST
 from emgm_pp.maths.line_shape import LORENTZIAN_HEIGHT
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import Block
 
 
@@ -56,16 +57,16 @@ def drawing_of(record: Record, table: Any, rows: np.ndarray) -> Drawing:
     plan, chosen = plan_lines(record, request), record.of(rows)
     sources = _sources(plan)
 
-    def of_block(block: Block, *parts: np.ndarray) -> tuple[np.ndarray, tuple[()]]:
+    def of_block(block: Block, own: OwnValues) -> np.ndarray:
         lines = np.full((len(block.y), len(sources), PARAMETERS), np.nan)
-        for usable, number, _, fitted in plan.fits_of(block, *parts):
+        for usable, number, _, fitted in plan.fits_of(block, own):
             for column, (group, member) in enumerate(sources.values()):
                 if group == number:
                     is_there = fitted.is_present[:, member]
                     lines[usable[is_there], column] = fitted.lines[is_there, member]
-        return lines, ()
+        return lines
 
-    lines = chosen.per_spectrum(of_block, chosen.lowest())
+    lines = chosen.per_spectrum(of_block)
     lines[..., HEIGHT] *= record.unit
     spans = np.tile([-np.inf, np.inf], (len(sources), 1))
     for span, (group, member) in zip(spans, sources.values(), strict=True):

@@ -23,7 +23,7 @@ from emgm_pp.lines.placing import Places
 from emgm_pp.lines.problem import Scatter, problem_of, scatter_of, shape_error_in, with_shared
 from emgm_pp.lines.profile import HEIGHT, LOG_WIDTH, POSITION
 from emgm_pp.lines.sharing import Shared, Sharing
-from emgm_pp.uncertainty.sums import Corrected
+from emgm_pp.uncertainty.errors import Corrected
 
 DETECTED = 3.0  # standard errors
 

@@ -8,7 +8,7 @@ from scipy.signal import find_peaks, peak_prominences, peak_widths
 
 from emgm_pp.maths.filters import bridged
 from emgm_pp.spectra.validation import spacing_of
-from emgm_pp.uncertainty.sums import Corrected
+from emgm_pp.uncertainty.errors import Corrected
 
 VALLEY_DEPTH = 0.05
 """A valley parts two maxima if it dips this far under the lower one, as a share of its height."""

@@ -12,7 +12,7 @@ from emgm_pp.lines.least_squares import covariance_of, height_weights, residual_
 from emgm_pp.lines.profile import HEIGHT, LOG_WIDTH, PARAMETERS, POSITION
 from emgm_pp.lines.sharing import Shared
 from emgm_pp.spectra.validation import spacing_of
-from emgm_pp.uncertainty.sums import Corrected, SumErrors
+from emgm_pp.uncertainty.errors import Corrected, Errors
 
 QUANTITIES = ("position", "width", "height", "area", "lorentzian")
 _AREA = QUANTITIES.index("area")
@@ -47,7 +47,7 @@ class Measurement:
     fitted: Fitted
     prior: Shared
     data: Corrected
-    errors: SumErrors
+    errors: Errors
     shared: bool  # whether the errors hold what the spectra have in common
 
     def of_line(self, line: int) -> np.ndarray:

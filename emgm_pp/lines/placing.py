@@ -11,7 +11,7 @@ from emgm_pp.lines.naming import Named
 from emgm_pp.lines.profile import distance_from
 from emgm_pp.maths.filters import bridged
 from emgm_pp.spectra.validation import spacing_of
-from emgm_pp.uncertainty.sums import Corrected
+from emgm_pp.uncertainty.errors import Corrected
 
 _FURTHEST = 1.0  # widths that a line may move from where its maximum is
 _TOWARDS_NEXT = 0.4  # of the way to the next line: under half, so that two can never meet

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgm_pp.common.outcome import OwnValues
 from emgm_pp.lines.doublet import ANODES
 from emgm_pp.lines.following import follow, likeness_of
 from emgm_pp.lines.group_fit import Fitted, GroupFit
@@ -15,9 +16,10 @@ from emgm_pp.lines.partners import likely_anode, second_lines
 from emgm_pp.lines.request import MOST_LINES, Request
 from emgm_pp.lines.sharp_on_broad import with_sharp_lines
 from emgm_pp.lines.shoulders import without_shoulders
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import Block, serial_blas
-from emgm_pp.uncertainty.sums import Corrected, SumErrors
+from emgm_pp.uncertainty import errors_of
+from emgm_pp.uncertainty.errors import Corrected, Errors
 
 SAMPLE = 96  # spectra, spread evenly through the set
 
@@ -25,18 +27,18 @@ SAMPLE = 96  # spectra, spread evenly through the set
 class Plan(NamedTuple):
     groups: list[GroupFit]
     wanted: np.ndarray  # the lines of the table, by their number in the set's list
-    errors: SumErrors
+    errors: Errors
     unnamed_anode: str | None  # whose doublets the spectra show, though the user gave none
     may_cross: np.ndarray  # for each wanted line: whether it runs into another
 
     def fits_of(
-        self, block: Block, *per_spectrum: np.ndarray
+        self, block: Block, own: OwnValues
     ) -> Iterator[tuple[np.ndarray, int, Corrected, Fitted]]:
         """Yield for each group the block's usable rows, the group's number, its data and fit."""
         usable = np.flatnonzero(~np.isnan(block.y).all(axis=1))
         if not (usable.size and self.groups):
             return
-        whole = self.errors.corrected(block.take(usable), *(part[usable] for part in per_spectrum))
+        whole = self.errors.corrected(block.take(usable), own.take(usable))
         for number, learned in enumerate(self.groups):
             data = whole.within(learned.group.window)
             yield usable, number, data, learned.fit(data)
@@ -57,8 +59,8 @@ def plan_lines(record: Record, request: Request) -> Plan:
 def _new_plan(record: Record, request: Request) -> Plan:
     """Find the set's lines in a sample of its spectra, and learn their shapes there."""
     x, rows = record.spectra.sorted_x, record.spectra.sample_rows(SAMPLE)
-    errors, few = SumErrors(record.state, record.unit), record.of(rows)
-    sample = errors.corrected(record.spectra.source.take(rows), *few.own_rows(), few.lowest())
+    errors = errors_of(record)
+    sample = errors.corrected(record.spectra.source.take(rows), record.outcome.own.take(rows))
     maxima = find_maxima(x, sample)
 
     # Kα2 is part of a line that is too broad to show it, so it must be part of the others too.

@@ -19,7 +19,7 @@ from emgm_pp.lines.profile import ASYMMETRY, HEIGHT, LOG_WIDTH, MIXING, PARAMETE
 from emgm_pp.lines.sharing import Shared
 from emgm_pp.maths.filters import bridged
 from emgm_pp.spectra.validation import spacing_of
-from emgm_pp.uncertainty.sums import Corrected
+from emgm_pp.uncertainty.errors import Corrected
 
 _LEAST_SHAPE_ERROR = 0.003  # of a line's height: no fit should strain to follow it more closely
 _SHAPE_ERROR_REACH = 5.0  # widths from a line, at which the error of its shape has halved

@@ -11,7 +11,7 @@ from emgm_pp.lines.following import LineList, follow
 from emgm_pp.lines.maxima import VALLEY_DEPTH, find_maxima
 from emgm_pp.maths.filters import bridged
 from emgm_pp.spectra.validation import spacing_of
-from emgm_pp.uncertainty.sums import Corrected
+from emgm_pp.uncertainty.errors import Corrected
 
 # A mere corner of a lopsided band leaves a bump of about a ninth of its width, and is no line.
 _NARROWER = 12

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from emgm_pp.common.outcome import OwnValues
 from emgm_pp.lines.measuring import NO_LINE, QUANTITIES, Measurement
 from emgm_pp.lines.plan import Plan, plan_lines
 from emgm_pp.lines.request import checked_request
-from emgm_pp.model.record import Record
 from emgm_pp.options import FitWarning, option
+from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.uncertainty.findings import listed_spectra
 
@@ -30,7 +31,7 @@ def line_table(record: Record, at: Any, doublet: Any, shared: bool) -> xr.Datase
         raise ValueError("the spectra already have a dimension or coordinate 'line'; rename it")
 
     plan = plan_lines(record, request)
-    table = record.per_spectrum(partial(_of_block, plan, shared), record.lowest())
+    table = record.per_spectrum(partial(_of_block, plan, shared))
     is_listed = table["detected"].any(axis=0) | (at is not None)
     table, may_cross = table[:, is_listed], plan.may_cross[is_listed]
     labels = np.arange(table.shape[1]) if request.names is None else np.array(request.names)
@@ -55,18 +56,16 @@ def line_table(record: Record, at: Any, doublet: Any, shared: bool) -> xr.Datase
     return xr.Dataset(variables, coords, {REQUEST: request.as_text()})
 
 
-def _of_block(
-    plan: Plan, shared: bool, block: Block, *rows: np.ndarray
-) -> tuple[np.ndarray, tuple[()]]:
+def _of_block(plan: Plan, shared: bool, block: Block, own: OwnValues) -> np.ndarray:
     """Return (spectra, wanted lines) rows of `measuring.COLUMNS`, in the fit's units."""
     table = np.full((len(block.y), len(plan.wanted)), NO_LINE)
-    for usable, number, data, fitted in plan.fits_of(block, *rows):
+    for usable, number, data, fitted in plan.fits_of(block, own):
         learned = plan.groups[number]
         measurement = Measurement(fitted, learned.shared, data, plan.errors, shared)
         for member, line in enumerate(learned.group.own):
             for column in np.flatnonzero(plan.wanted == line):
                 table[usable, column] = measurement.of_line(member)
-    return table, ()
+    return table
 
 
 def _warnings(

@@ -11,8 +11,6 @@ _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k * high
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(21, 0, -2))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_SINGLE_ATANH_SERIES = tuple(map(np.float32, _ATANH_SERIES[-4:]))
-_SINGLE_SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
 @inlined
@@ -34,15 +32,3 @@ def log(x: float) -> float:
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     log_mantissa = ratio * polynomial(_ATANH_SERIES, ratio * ratio)
     return np.int32(power) * math.log(2.0) + log_mantissa + 0.0 * x
-
-
-@inlined
-def single_log(x: np.float32) -> np.float32:
-    """Return log(x) in single precision, for finite x of at least one."""
-    bits = np.float32(x).view(np.int32)
-    power = np.int32(np.int32(bits - _SINGLE_SQRT_HALF_BITS) >> 23)
-    mantissa = np.int32(bits - np.int32(power << 23)).view(np.float32)
-    ratio = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
-    square, (a, b, c, d) = ratio * ratio, _SINGLE_ATANH_SERIES
-    series = ((a * square + b) * square + c) * square + d
-    return np.float32(power) * np.float32(math.log(2.0)) + ratio * series

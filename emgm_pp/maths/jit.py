@@ -5,10 +5,12 @@ in each of its callers, so kernels never call kernels, and neither kind allocate
 the first fit's wait.
 """
 
+import hashlib
 import sys
 from collections.abc import Callable
 from functools import partial, update_wrapper
 from operator import call
+from pathlib import Path
 from threading import Lock
 from typing import Annotated, Any, get_type_hints
 
@@ -18,19 +20,13 @@ from numba import types
 from numba.core import event
 from numba.extending import register_jitable
 
-from emgm_pp.maths.fingerprint import fingerprint
-
 # A kernel's annotations are its only signature: these, or named tuples of them. An output must be
 # contiguous; an input is made so.
 Row = Annotated[np.ndarray, types.Array(types.float64, 1, "C", readonly=True)]
 Rows = Annotated[np.ndarray, types.Array(types.float64, 2, "C", readonly=True)]
 Indices = Annotated[np.ndarray, types.Array(types.int64, 1, "C", readonly=True)]
-IndexRows = Annotated[np.ndarray, types.Array(types.int64, 2, "C", readonly=True)]
-Singles = Annotated[np.ndarray, types.Array(types.float32, 2, "C", readonly=True)]
 OutRow = Annotated[np.ndarray, types.float64[::1]]
 OutRows = Annotated[np.ndarray, types.float64[:, ::1]]
-OutSingle = Annotated[np.ndarray, types.float32[::1]]
-OutSingles = Annotated[np.ndarray, types.float32[:, ::1]]
 OutIndices = Annotated[np.ndarray, types.int64[::1]]
 OutCode = Annotated[np.ndarray, types.uint8[::1]]
 OutCodes = Annotated[np.ndarray, types.uint8[:, ::1]]
@@ -39,9 +35,19 @@ _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 # Left unset, fastmath is inherited from whichever caller happens to be compiled first.
 EXACT = frozenset({"contract"})  # fused multiply-adds are the one liberty taken
 SUMMING = EXACT | {"reassoc"}  # without it, a loop that adds up is not vectorised
-ROUGH = SUMMING | {"arcp"}
 
 Decorator = Callable[[Callable[..., Any]], Any]
+
+
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+SOURCE_DIGEST = _source_digest()
+"""Of the package's files. Cached machine code is named by it, so that none outlives an upgrade."""
 
 
 def _signature(function: Callable[..., Any]) -> tuple:
@@ -71,12 +77,6 @@ def _read_only(dtype: np.dtype, array: Any) -> np.ndarray:
     return view
 
 
-def _noting(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
-    """Leave the options on the function, where `fingerprint` finds them."""
-    vars(function)["compile_options"] = options
-    return function
-
-
 def dispatcher_of(function: Callable[..., Any], **options: Any) -> Any:
     """Return the function compiled for its annotations, from the cache if it is there.
 
@@ -86,8 +86,8 @@ def dispatcher_of(function: Callable[..., Any], **options: Any) -> Any:
     signature = _signature(function)
     options = {"nogil": True, "fastmath": set(EXACT), "error_model": "numpy", **options}
     # Numba names the cached file after the function, and watches only the time and size of the
-    # function's own source. So the name carries all else that the machine code depends on.
-    function.__qualname__ = f"{function.__name__}_{fingerprint(_noting(function, options))}"
+    # function's own file. A helper or a constant in another file could change unseen.
+    function.__qualname__ = f"{function.__name__}_{SOURCE_DIGEST}"
     try:
         return numba.njit([signature], cache=True, **options)(function)
     except RuntimeError:
@@ -145,7 +145,7 @@ def kernel(fastmath: frozenset[str] = EXACT) -> Decorator:
 def helper(fastmath: frozenset[str] = EXACT, **options: Any) -> Decorator:
     """Python can call a helper too, and then runs it uncompiled."""
     options = {"fastmath": set(fastmath), "error_model": "numpy", **options}
-    return lambda function: register_jitable(**options)(_noting(function, options))
+    return register_jitable(**options)
 
 
 inlined = helper(forceinline=True)  # a loop that makes a call is not vectorised

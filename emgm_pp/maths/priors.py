@@ -1,14 +1,10 @@
-"""The one statement of the priors, read by both the EM and the PyMC model."""
+"""The priors of sigma, lam and eps, read by both the estimators and the PyMC model."""
 
-from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 MIXTURE_NAMES = ("sigma", "lam", "eps")
-
-_VAGUE = 100.0  # prior standard deviation of a factor, in units of its own size
-_GAUGE_STIFFNESS = 100.0  # times the data's curvature
 
 
 class ScalarPrior(NamedTuple):
@@ -95,68 +91,3 @@ def damped(curvature: np.ndarray) -> np.ndarray:
     raised = curvature.copy()
     np.einsum("...ii->...i", raised)[...] *= 1 + 1e-13
     return raised
-
-
-@dataclass(frozen=True)
-class Priors:
-    """Gaussian priors of the factors, and the priors of sigma, lam and eps."""
-
-    coefficient_mean: np.ndarray  # (components, basis size)
-    coefficient_precision: np.ndarray  # (components, basis size, basis size)
-    sharp_precision: np.ndarray  # (substrates and blanks, channels)
-    activation_mean: np.ndarray  # (components,)
-    activation_precision: np.ndarray  # independent, of the same shape
-    mixture: tuple[ScalarPrior, ...]
-    # The means of the last sharp parts, whose activations are not negative. The rest have none.
-    blank: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-
-    @property
-    def blanks(self) -> range:
-        """The places of the blanks among the components."""
-        return range(len(self.coefficient_mean) - len(self.blank), len(self.coefficient_mean))
-
-    def sharp_offset(self, sharp: np.ndarray) -> np.ndarray:
-        """Return the sharp parts less their means."""
-        if not len(self.blank):
-            return sharp
-        return sharp - np.pad(self.blank, ((len(sharp) - len(self.blank), 0), (0, 0)))
-
-    def pull(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the gradient of the coefficients' log prior."""
-        offset = self.coefficient_mean - coefficients
-        return np.einsum("kab,kb->ka", self.coefficient_precision, offset)
-
-    def anchored(self, coefficients: np.ndarray, rank: int, curvature: np.ndarray) -> "Priors":
-        """Fix the freedom (V G)(G⁻¹ U) by keeping each component's change off the smooth ones.
-
-        `curvature` is the data's, one (basis size, basis size) matrix for each component. No
-        background is ruled out, because the activations span the directions that are pinned.
-        """
-        means, precisions = self.coefficient_mean.copy(), self.coefficient_precision.copy()
-        for index, (metric, anchor) in enumerate(zip(curvature, coefficients, strict=True)):
-            root = np.linalg.cholesky(damped(metric + precisions[index]))
-            pinned = root @ np.linalg.qr(root.T @ coefficients[:rank].T)[0]
-            stiffness = _GAUGE_STIFFNESS * pinned @ pinned.T
-            pull = precisions[index] @ (means[index] - anchor)
-            precisions[index] = damped(precisions[index] + stiffness)
-            means[index] = anchor + np.linalg.solve(precisions[index], pull)
-        return replace(self, coefficient_mean=means, coefficient_precision=precisions)
-
-
-def vague_priors(
-    size: float, shape: tuple[int, int], rank: int, substrate: int, mixture: tuple[ScalarPrior, ...]
-) -> Priors:
-    """Return the paper's flat priors, made proper; `size` bounds the data, `shape` is W's."""
-    channels, basis_size = shape
-    count = rank + substrate
-    precision = np.full(count, 1 / ((_VAGUE * size) ** 2 * channels))
-    # A substrate is free in every channel, so it has no use for a smooth part.
-    precision[rank:] = 1e8
-    return Priors(
-        coefficient_mean=np.zeros((count, basis_size)),
-        coefficient_precision=precision[:, None, None] * np.eye(basis_size),
-        sharp_precision=np.full((substrate, channels), (_VAGUE * size) ** -2.0),
-        activation_mean=np.zeros(count),
-        activation_precision=np.full(count, _VAGUE**-2),
-        mixture=mixture,
-    )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import islice, pairwise
+from itertools import pairwise
 from operator import iadd
 from threading import Lock
 from typing import Any, NamedTuple, Protocol
@@ -19,7 +19,7 @@ _BLOCK_POINTS = 2**16  # a block's working arrays then stay in the cache
 
 
 class Block(NamedTuple):
-    """Spectra as the EM sees them: float64, sorted by x and in units of the noise."""
+    """Spectra as the estimators see them: float64, sorted by x and in units of the noise."""
 
     y: np.ndarray  # (spectra, channels); NaN where a point is left out
     noise: np.ndarray | None = None  # known standard deviations, of the same shape
@@ -29,8 +29,11 @@ class Block(NamedTuple):
         return Block(self.y[rows], *(None if array is None else array[rows] for array in self[1:]))
 
 
-Reduction = Callable[..., tuple[np.ndarray, Sequence[np.ndarray]]]
-"""(block, *its rows of some arrays) -> (a row for each spectrum, arrays to add over blocks)."""
+Reduction = Callable[..., tuple[Any, Sequence[np.ndarray]]]
+"""(block, *its rows of some arrays) -> (a row for each spectrum, arrays to add over blocks).
+
+The rows are an array, or a named tuple of arrays.
+"""
 
 
 class Source(Protocol):
@@ -47,7 +50,7 @@ class Source(Protocol):
     def subset(self, rows: np.ndarray) -> "MemorySource":
         """Return some of the spectra, ready to be passed over many times."""
 
-    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]: ...
+    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[Any, list]: ...
 
     def map(
         self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray, parts: int = 1
@@ -92,30 +95,24 @@ def block_slices(shape: tuple[int, ...], points: int = _BLOCK_POINTS) -> list[sl
 
 
 def in_order(work: Callable[[Any], Any], items: Sequence[Any], threads: int) -> Iterator[Any]:
-    """Yield `work(item)` in order, with only a few results waiting at any time.
-
-    This thread is one of the `threads`: rather than sleep, it takes back an item that waits.
-    """
+    """Yield `work(item)` in order. Only a few results wait at any time, since they may be large."""
     if threads == 1 or len(items) == 1:
         yield from map(work, items)
         return
-    with ThreadPoolExecutor(threads - 1) as pool:
-        ahead = ((pool.submit(work, item), item) for item in items)
-        waiting = list(islice(ahead, 2 * threads))
+    with ThreadPoolExecutor(threads) as pool:
+        waiting: deque[Future] = deque()
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if len(waiting) > threads:
+                yield waiting.popleft().result()
         while waiting:
-            for place, (future, item) in enumerate(waiting):
-                if not waiting[0][0].done() and future.cancel():
-                    waiting[place] = Future(), item
-                    waiting[place][0].set_result(work(item))
-                    break
-            else:
-                yield waiting.pop(0)[0].result()
-                waiting += islice(ahead, 1)
+            yield waiting.popleft().result()
 
 
-def combine(results: Any) -> tuple[np.ndarray, list]:
+def combine(results: Any) -> tuple[Any, list]:
     """Join the rows and add the totals of a task's results, always in the same order."""
-    rows, totals = [], None
+    rows = []
+    totals = None
     for part, sums in results:
         rows.append(part)
         if totals is None:
@@ -123,7 +120,14 @@ def combine(results: Any) -> tuple[np.ndarray, list]:
         else:
             totals = [iadd(*pair) for pair in zip(totals, sums, strict=True)]
         del sums  # for long spectra they outweigh a block, and the next may be a while
-    return np.concatenate(rows), totals or []
+    return joined(rows), totals or []
+
+
+def joined(parts: Sequence[Any]) -> Any:
+    """Join arrays along their first axis; or named tuples of arrays, field by field."""
+    if isinstance(parts[0], tuple):
+        return type(parts[0])(*map(joined, zip(*parts, strict=True)))
+    return np.concatenate(parts)
 
 
 def _among(load: Callable[[Any], Block], rows: np.ndarray, some: Any) -> Block:
@@ -154,7 +158,7 @@ class MemorySource:
             return MemorySource.of(self.take(rows))
         return MemorySource(partial(_among, self.load, rows), (len(rows), self.shape[1]))
 
-    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
+    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[Any, list]:
         return combine(self._run(lambda rows: self._apply(task, rows, per_spectrum)))
 
     def map(

@@ -8,7 +8,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from emgm_pp.spectra.blocks import Block, MemorySource, Reduction, combine
+from emgm_pp.spectra.blocks import Block, MemorySource, Reduction, combine, joined
 from emgm_pp.spectra.cleaning import Cleaner, Rows
 
 _MOST_CHUNK_POINTS = 2**22  # bounds a worker's memory, whatever the stored chunks
@@ -55,7 +55,7 @@ class DaskSource:
             self._sample = rows, subset
         return subset
 
-    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[np.ndarray, list]:
+    def reduce(self, task: Reduction, *per_spectrum: np.ndarray) -> tuple[Any, list]:
         results = self._blockwise("reduce", task, per_spectrum).to_delayed().ravel()
         # Only the totals go through the tree; the rows would be copied again at each level.
         totals = [dask.delayed(_totals)(result) for result in results]
@@ -63,7 +63,7 @@ class DaskSource:
             groups = (totals[at : at + _FAN_IN] for at in range(0, len(totals), _FAN_IN))
             totals = [dask.delayed(combine)(group) for group in groups]
         (_, sums), *rows = dask.compute(totals[0], *(result[0] for result in results))
-        return np.concatenate(rows), sums
+        return joined(rows), sums
 
     def map(
         self, task: Callable[..., np.ndarray], *per_spectrum: np.ndarray, parts: int = 1

@@ -25,12 +25,15 @@ from emgm_pp.spectra.validation import (
 SAMPLE_SIZE = 256
 """The paper's estimator starts from this many spectra at most, and figures show no more."""
 
+FEW = 8
+"""So many spectra are plenty for a survey."""
+
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """The input as given, and the means to serve it to the EM."""
+    """The input as given, and the means to serve it to an estimator."""
 
     values: Any  # (spectra, channels), NumPy or Dask, in the user's order and type
     mask: Any  # broadcasts against the layout's shape, or None
@@ -74,11 +77,6 @@ class Spectra:
         if self.reasons is not None:
             return self.cleaner.restore(self.reasons).copy()
         return self.source.map(partial(_reasons_of, self.cleaner)).astype(np.uint8)
-
-    @property
-    def is_large(self) -> bool:
-        """Whether there are more usable spectra than the typical ones."""
-        return bool(self.survey[0].sum() > REPRESENTATIVES)
 
     def typical_rows(self, count: int | None = None) -> np.ndarray:
         """Return spectra that stand for the set, or `count` of those, by rising level.

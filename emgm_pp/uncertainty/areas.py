@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgm_pp.common.outcome import OwnValues
 from emgm_pp.maths.filters import bridged
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.validation import channels_between
+from emgm_pp.uncertainty import errors_of
 from emgm_pp.uncertainty.draws import Draws
-from emgm_pp.uncertainty.errors import normal_reach
-from emgm_pp.uncertainty.sums import SumErrors
+from emgm_pp.uncertainty.errors import Errors, normal_reach
 
 
 class Area(NamedTuple):
@@ -96,21 +97,24 @@ def trapezoid_weights(x: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 def _areas(record: Record, weights: np.ndarray, shared: bool) -> _Areas:
-    task = partial(_of_block, SumErrors(record.state, record.unit), weights, shared)
-    areas, peak_share, *covariances = np.split(
-        record.per_spectrum(task, record.lowest()), [1, 2, 2 + len(weights), -len(weights)], axis=1
-    )
-    return _Areas(areas[:, 0], peak_share[:, 0], *covariances)
+    """`weights` is (ranges, channels)."""
+    return record.per_spectrum(partial(_of_block, errors_of(record), weights, shared))
 
 
 def _of_block(
-    errors: SumErrors, weights: np.ndarray, shared: bool, block: Block, *rows: np.ndarray
-) -> tuple[np.ndarray, tuple[()]]:
-    corrected, means = errors.corrected(block, *rows), weights.T / weights.sum(axis=1)
+    errors: Errors, weights: np.ndarray, shared: bool, block: Block, own: OwnValues
+) -> _Areas:
+    corrected = errors.corrected(block, own)
+    to_means = weights.T / weights.sum(axis=1)
     # Gaps are bridged, but a range that is mostly gap has no measured area.
-    areas = np.where(np.isnan(block.y) @ means <= 0.5, bridged(corrected.y) @ weights.T, np.nan)
+    is_measured = np.isnan(block.y) @ to_means <= 0.5
     noise = errors.of_noise(corrected, weights[None])
-    noise += shared * errors.of_blanks(corrected, weights[None])
-    sides = (errors.of_background(corrected, weights[None], shared, side) for side in (0, 1))
-    parts = areas[:, None], (corrected.peak_share @ means)[:, None], noise, *sides
-    return np.concatenate(parts, axis=1), ()
+    if shared:
+        noise += errors.of_blanks(corrected, weights[None])
+    return _Areas(
+        areas=np.where(is_measured, bridged(corrected.y) @ weights.T, np.nan),
+        peak_share=corrected.peak_share @ to_means,
+        noise=noise,
+        away=errors.of_background(corrected, weights[None], shared, side=0),
+        towards=errors.of_background(corrected, weights[None], shared, side=1),
+    )

@@ -1,9 +1,4 @@
-"""Backgrounds from posterior draws, one spectrum at a time.
-
-With local peaks, NUTS takes each point's terms as given, so it cannot see what the peaks hide. The
-posterior therefore has two more variables, `hidden_error` and `hidden_error_common`. They are the
-amounts of `waves`, and bring each point's error up to the network's band.
-"""
+"""Backgrounds from posterior draws, one spectrum at a time."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,20 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from emgm_pp.model.record import Record
-from emgm_pp.uncertainty.sums import SumErrors
+from emgm_pp.learned.estimator import LearnedEstimator
+from emgm_pp.record import Record
+from emgm_pp.uncertainty.hidden import LearnedPosterior
 from emgm_pp.uncertainty.waves import WAVES
-
-
-def hidden_errors(samples: xr.Dataset) -> dict[str, tuple]:
-    """Return the two variables for these draws of the factors. Each is standard normal."""
-    dims, shape = samples["activations"].dims[:-1], samples["activations"].shape[:-1]
-    # Seeded by the draws, they follow `random_seed`, and yet no two fits share them.
-    rng = np.random.default_rng(np.frombuffer(samples["activations"].values[:, -1].tobytes(), "u4"))
-    return {
-        name: ((*dims[:count], "hidden_wave"), rng.standard_normal((*shape[:count], WAVES), "f4"))
-        for name, count in (("hidden_error_common", 2), ("hidden_error", len(dims)))
-    }
 
 
 class Draws:
@@ -46,12 +31,9 @@ class Draws:
         self.record = record  # which may choose some of the spectra
         self.activations = factors[0].values.reshape(total, -1, count)
         self.components = factors[1].values.reshape(total, count, channels)
-        if record.state.local:
-            # `pm.sample` of the fit's model gives none.
-            if "hidden_error" not in samples:
-                samples = xr.Dataset(hidden_errors(samples))
-            self.hidden = samples["hidden_error"].values.reshape(total, -1, WAVES)
-            self.common = samples["hidden_error_common"].values.reshape(total, WAVES)
+        self.is_learned = isinstance(record.outcome.estimator, LearnedEstimator)
+        if self.is_learned:
+            self.hidden, self.common = _hidden_amounts(samples, self.activations)
 
     def backgrounds(self) -> xr.DataArray:
         if self.record.chosen is None:
@@ -60,7 +42,7 @@ class Draws:
         draws = draws.reshape(*self.chains, *self.record.chosen.shape, -1)
         return self.record.label_chosen(draws, "background", ("chain", "draw"))
 
-    def band(self, prob: float) -> np.ndarray:
+    def interval(self, prob: float) -> np.ndarray:
         """Return the lower and upper quantiles: (2, spectra, channels)."""
         self._require_spread()
         ends = ((1 - prob) / 2, (1 + prob) / 2)
@@ -92,21 +74,26 @@ class Draws:
 
     def _backgrounds(self) -> Iterator[np.ndarray]:
         """Yield the (draws, channels) array of each chosen spectrum; NaN if it is empty."""
-        record, usable = self.record, self.record.spectra.survey[0]
-        errors = SumErrors(record.state, record.unit) if record.state.local else None
-        for row, lowest in zip(np.arange(len(usable))[record.rows], record.lowest(), strict=True):
+        record = self.record
+        is_usable, _ = record.spectra.survey
+        posterior = LearnedPosterior(record) if self.is_learned else None
+        for row in np.arange(len(is_usable))[record.rows]:
             drawn = (self.activations[:, row, None] @ self.components)[:, 0]
-            if errors and usable[row]:
-                drawn = drawn + self._hidden(errors, row, drawn.var(axis=0))
-            yield np.maximum(drawn, lowest) + (0 if usable[row] else np.nan)
+            own = record.outcome.own.take(np.array([row]))
+            if not is_usable[row]:
+                drawn = np.nan * drawn
+            elif posterior:
+                squares = posterior.least_squares(record.spectra.source.take(np.array([row])), own)
+                drawn += posterior.hidden_error(squares).curves(self.hidden[:, row], self.common)
+            yield np.maximum(drawn, own.lowest)
 
-    def _hidden(self, errors: SumErrors, row: int, variance: np.ndarray) -> np.ndarray:
-        one = self.record.of([row])
-        cleaner, block = one.spectra.cleaner, one.spectra.source.take(np.array([row]))
-        found = errors.corrected(block, *one.own_rows(), one.lowest())
-        own = found.own_share[0]
-        amounts = np.sqrt(own) * self.hidden[:, row] + np.sqrt(1 - own) * self.common
-        z = amounts @ found.root[0].T @ cleaner.restore(found.shapes)
-        missing = cleaner.restore(found.reach[:, 0]) ** 2 - variance / cleaner.unit**2
-        away, towards = cleaner.unit * np.sqrt(np.maximum(missing, 0))
-        return z * np.where(z < 0, away, towards)
+
+def _hidden_amounts(samples: xr.Dataset, activations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the amounts of the hidden error's waves: (draws, spectra, waves), and common ones."""
+    draws, spectra, _ = activations.shape
+    if "hidden_error" in samples:
+        own = samples["hidden_error"].values.reshape(draws, spectra, WAVES)
+        return own, samples["hidden_error_common"].values.reshape(draws, WAVES)
+    # The models of releases up to 0.3 lacked them. Seeded by the draws, they repeat with them.
+    rng = np.random.default_rng(np.frombuffer(activations[-1].tobytes(), "u4"))
+    return rng.standard_normal((draws, spectra, WAVES), "f4"), rng.standard_normal((draws, WAVES))

@@ -1,23 +1,19 @@
-"""The error of a background without sampling.
+"""The errors of backgrounds, and of weighted sums of corrected spectra such as areas and lines.
 
-For independent peaks it is Laplace's approximation of the posterior. For local ones the network
-gives it, since most of it is what the peaks hide, which no posterior with held terms can see.
+Each estimator has its own kind: `emg_errors` and `learned_errors`. Units are the fit's.
 """
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.em.m_step import ComponentSystem
-from emgm_pp.em.pointwise import Terms
-from emgm_pp.em.residuals import MixturePoints
-from emgm_pp.em.sweep import residual_of
-from emgm_pp.maths.pairs import pair_products, pairs_of, unpack_pairs
-from emgm_pp.maths.priors import damped
-from emgm_pp.model.state import State
-from emgm_pp.options import BAND, probability
+from emgm_pp.common.outcome import Outcome, OwnValues
+from emgm_pp.emg.residuals import MixturePoints
+from emgm_pp.maths.pairs import pair_products, pairs_of
+from emgm_pp.options import probability
 from emgm_pp.spectra.blocks import Block
 
 
@@ -26,129 +22,113 @@ def normal_reach(prob: float) -> float:
     return NormalDist().inv_cdf((1 + probability("prob", prob)) / 2)
 
 
-class SpectrumErrors:
-    """The error of each spectrum's activations, given the components."""
+class Corrected(NamedTuple):
+    """A block less its background. Each array has a row for each spectrum.
 
-    def __init__(self, state: State) -> None:
-        estimate = state.solution.estimate
-        self.mixture, self.local, self.parameters = state.mixture, state.local, estimate.mixture
-        self.components = estimate.components(state.model.basis)
-        self.pairs = pair_products(self.components)
-        self.precision = np.diag(state.model.priors.activation_precision)
+    The background's error is `reach` times a sum of `shapes`, which all spectra have, with random
+    amounts whose covariance is `root @ root.T`.
+    """
 
-    def terms(
-        self, block: Block, activations: np.ndarray, pilot: np.ndarray
-    ) -> tuple[MixturePoints, np.ndarray, Terms]:
-        points = self.mixture.points(block, pilot)
-        residual = residual_of(block.y, activations, self.components)
-        return points, residual, points.terms(residual, self.parameters, exact=True)
+    y: np.ndarray  # NaN where a point is left out
+    variance: np.ndarray  # of the noise, at the point's own height
+    peak_share: np.ndarray
+    reach: np.ndarray  # (2, spectra, channels): away from the peaks, and towards them
+    shapes: np.ndarray  # (shapes, channels)
+    root: np.ndarray  # (spectra, shapes, any)
+    own_share: np.ndarray  # of that error's variance: what the set does not have in common
+    activations: np.ndarray
+    correlation: float  # how many channels' noise counts as one
+    window: slice = slice(None)  # the channels that it holds
 
-    def of_residuals(
-        self, block: Block, activations: np.ndarray, pilot: np.ndarray
-    ) -> tuple[MixturePoints, np.ndarray, np.ndarray]:
-        """Return the mixture that the whole residual follows, the residual, and the scalars."""
-        points = (self.local.of_residuals if self.local else self.mixture.points)(block, pilot)
-        return points, residual_of(block.y, activations, self.components), self.parameters
-
-    def peak_probability(self, block: Block, *rows: np.ndarray) -> np.ndarray:
-        points, residual, scalars = self.of_residuals(block, *rows)
-        return points.peak_probability(residual, scalars)
-
-    def noise(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
-        variance = self.mixture.noise_variance(block, pilot)
-        return self.parameters[0] * np.sqrt(np.broadcast_to(variance, block.y.shape))
-
-    def curvature(self, points: MixturePoints, residual: np.ndarray, terms: Terms) -> np.ndarray:
-        """Return the posterior precision of the activations: (spectra, k, k)."""
-        curvature = self._precision(terms)
-        # With few points the true curvature can be indefinite; the EM's never is.
-        failed = np.flatnonzero(np.linalg.eigvalsh(curvature)[:, 0] <= 0)
-        if failed.size:
-            part = points.subset(failed)
-            curvature[failed] = self._precision(part.terms(residual[failed], self.parameters))
-        return curvature
-
-    def _precision(self, terms: Terms) -> np.ndarray:
-        return damped(unpack_pairs(terms.weight @ self.pairs.T) + self.precision)
+    def within(self, window: slice) -> "Corrected":
+        """Return a stretch of whole spectra, for sums that are zero outside it."""
+        per_channel = ("y", "variance", "peak_share", "reach", "shapes")
+        parts = {name: getattr(self, name)[..., window] for name in per_channel}
+        return self._replace(**parts, window=window)
 
 
-class ComponentErrors:
-    """The error of the components, which all spectra share."""
+class Errors(ABC):
+    """Weights are (spectra or 1, sums, channels), and covariances are (spectra, sums, sums)."""
 
-    def __init__(self, state: State) -> None:
-        model, count = state.model, len(state.solution.estimate.coefficients)
-        self.basis, self.rank = model.basis, state.solution.estimate.rank
-        self.system = ComponentSystem(
-            model.basis, state.solution.sums.curvature, model.priors.sharp_precision
-        )
-        size = model.basis.shape[1]
-        self.covariance = np.zeros((count, size, count, size))  # the network's band holds this
-        if not state.local:
-            precision = self.system.matrix(model.cells, model.priors.coefficient_precision)
-            self.covariance = np.linalg.inv(precision).reshape(self.covariance.shape)
-        # A change of the smooth parts moves the components by this, once the sharp ones give way.
-        self.transfer = np.tile(np.eye(count), (len(self.basis), 1, 1))
-        self.transfer[:, self.rank :] -= self.system.shear
+    def __init__(self, outcome: Outcome) -> None:
+        self.components = outcome.components
+        self.rank = outcome.rank
+        self.scalars = np.array([outcome.sigma, outcome.lam, outcome.eps])
 
-    def per_channel(self) -> np.ndarray:
-        """Return the components' covariance in each channel: (channels, k, k)."""
-        total = np.zeros_like(self.transfer)
-        if self.covariance.any():
-            for first, second in zip(*np.triu_indices(len(self.covariance)), strict=True):
-                part = np.vecdot(self.basis @ self.covariance[first, :, second], self.basis)
-                total[:, first, second] = total[:, second, first] = part
-            total = self.transfer @ total @ self.transfer.mT
-        total[:, self.rank :, self.rank :] += self.system.sharp_covariance
-        return total
+    @abstractmethod
+    def noise(self, block: Block, own: OwnValues) -> np.ndarray:
+        """Return its standard deviation at each point, at the level of the background."""
 
-    def of_sums(self, activations: np.ndarray, weights: np.ndarray, window: slice) -> np.ndarray:
-        """Return the covariance of each background's sums, for (1 or spectra, k, window)."""
-        sharp = activations[:, self.rank :]
-        variance = np.einsum("sa,nab,sb->sn", sharp, self.system.sharp_covariance[window], sharp)
-        total = (weights * variance[:, None]) @ weights.mT
-        if self.covariance.any():
-            moved = np.einsum("sj,njk->skn", activations, self.transfer[window])
-            mapping = (weights[:, :, None] * moved[:, None]) @ self.basis[window]
-            mapping = mapping.reshape(*mapping.shape[:2], -1)
-            total += mapping @ self.covariance.reshape(mapping.shape[-1], -1) @ mapping.mT
-        return total
+    @abstractmethod
+    def mixture(self, block: Block, own: OwnValues) -> MixturePoints:
+        """Return the paper's mixture as the density of each point's residual."""
 
+    @abstractmethod
+    def corrected(self, block: Block, own: OwnValues) -> Corrected: ...
 
-class BackgroundErrors(SpectrumErrors):
-    """All of a background's error at each point."""
+    @abstractmethod
+    def own_deviations(self, block: Block, own: OwnValues) -> np.ndarray:
+        """Return each background's error, given the components, as `deviations` does."""
 
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
-        self.of_components = ComponentErrors(state)
+    @abstractmethod
+    def of_points(self, block: Block, own: OwnValues) -> np.ndarray:
+        """Return the standard deviation of each corrected point."""
 
-    @cached_property
-    def _per_channel(self) -> np.ndarray:
-        return packed(self.of_components.per_channel()).T
+    @abstractmethod
+    def component_covariance(self) -> np.ndarray:
+        """Return the components' error in each channel: (channels, components, components)."""
+
+    @abstractmethod
+    def of_components(self, corrected: Corrected, weights: np.ndarray) -> np.ndarray:
+        """Return what that error adds to the sums."""
+
+    def of_blanks(self, corrected: Corrected, weights: np.ndarray) -> np.ndarray | float:
+        """Return what the noise of any blanks adds, which all spectra have in common."""
+        return 0.0
+
+    def of_noise(self, corrected: Corrected, weights: np.ndarray) -> np.ndarray:
+        return corrected.correlation * independent_sums(corrected.variance, weights)
+
+    def of_background(
+        self, corrected: Corrected, weights: np.ndarray, shared: bool, side: int | None = None
+    ) -> np.ndarray:
+        """`side` chooses one of the `reach`. Without `shared`, common errors are left out."""
+        reach = corrected.reach.mean(axis=0) if side is None else corrected.reach[side]
+        root = (weights * reach[:, None]) @ corrected.shapes.T @ corrected.root
+        if not shared:
+            return corrected.own_share[:, None, None] * root @ root.mT
+        return root @ root.mT + self.of_components(corrected, weights)
+
+    def deviations(self, block: Block, own: OwnValues) -> np.ndarray:
+        """Return a background's error away from the peaks, and towards: (2, spectra, channels)."""
+        of_spectrum = self.own_deviations(block, own)
+        return np.sqrt(self.shared_variance(own.activations) + of_spectrum**2)
+
+    def peak_probability(self, block: Block, own: OwnValues) -> np.ndarray:
+        residual = block.y - own.activations @ self.components
+        return self.mixture(block, own).peak_probability(residual, self.scalars)
 
     def shared_variance(self, activations: np.ndarray) -> np.ndarray:
-        # With spare components, huge terms cancel in these sums.
-        return np.maximum(pair_products(activations.T).T @ self._per_channel, 0)
+        """Return what the components' error adds at each point: (spectra, channels)."""
+        variance = pair_products(activations.T).T @ self._packed_covariance.T
+        return np.maximum(variance, 0)  # with spare components, huge terms cancel in it
 
-    def own_deviations(
-        self, block: Block, activations: np.ndarray, pilot: np.ndarray
-    ) -> np.ndarray:
-        if self.local:
-            return self.reach_of(self.local.terms(self.local.weigher.binned(block), pilot))
-        covariance = np.linalg.inv(self.curvature(*self.terms(block, activations, pilot)))
-        return np.sqrt([np.maximum(packed(covariance) @ self.pairs, 0)] * 2)
+    @cached_property
+    def _packed_covariance(self) -> np.ndarray:
+        return packed(self.component_covariance())
 
-    def reach_of(self, terms: Any) -> np.ndarray:
-        assert self.local
-        band = self.local.weigher.grid.interpolated(terms.bounded_band)
-        return band.swapaxes(0, 1) / normal_reach(BAND)
 
-    def deviations(self, block: Block, activations: np.ndarray, pilot: np.ndarray) -> np.ndarray:
-        """Return it away from the peaks, and towards them: (2, spectra, channels)."""
-        own = self.own_deviations(block, activations, pilot)
-        return np.sqrt(self.shared_variance(activations) + own**2)
+def independent_sums(variance: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the covariance of weighted sums of independent points with this variance."""
+    return (weights * variance[:, None]) @ weights.mT
+
+
+def sharp_variance(scales: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return (spectra, channels), for sharp parts whose covariance is (channels, parts, parts)."""
+    return np.einsum("sa,nab,sb->sn", scales, covariance, scales)
 
 
 def packed(matrices: np.ndarray) -> np.ndarray:
     """Return upper triangles with doubled off-diagonals, to multiply with `pair_products`."""
-    first, second = pairs_of(matrices.shape[-1])[:2]
+    first, second, _ = pairs_of(matrices.shape[-1])
     return matrices[..., first, second] * np.where(first == second, 1, 2)

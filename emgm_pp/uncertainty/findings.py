@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.model.grid import BINS, NODES, coarser
-from emgm_pp.model.local import LocalMixture
-from emgm_pp.model.pilot import MOST_COMPONENTS
-from emgm_pp.model.record import Findings, Record
+from emgm_pp.learned.estimator import LearnedEstimator
+from emgm_pp.learned.free import MOST_COMPONENTS
+from emgm_pp.learned.grid import BINS, NODES, coarser
+from emgm_pp.record import Findings, Record
 from emgm_pp.spectra.orientation import runs_down_columns
 from emgm_pp.spectra.unit import LEAST_NOISE
 
 _PLAIN = 6.0  # times the noise: what anyone would see in a plot
 _MATERIAL = 0.2  # of the tallest peak: a band this wide changes what the spectrum says
 _STRETCH = 0.06  # of the axis
+_COLLAPSED = 1e-3  # of the first estimate of the noise
 _LISTED = 6
 _LOOKED_AT = 12  # spectra
 
@@ -28,32 +29,37 @@ class _Typical(NamedTuple):
     x: np.ndarray
     span: float  # of the data, in units of the noise
     corrected: np.ndarray  # in units of the noise
-    band_width: np.ndarray  # in units of the noise of their mean
-    band_share: np.ndarray  # of the spectrum's tallest peak
-    overshoot: np.ndarray  # how far the data lie under the background, in units of the noise
+    interval_width: np.ndarray  # in units of the noise of their mean
+    interval_share: np.ndarray  # of the spectrum's tallest peak
+    overshoot: np.ndarray  # how far the data lie under the interval, in units of the noise
 
     @classmethod
-    def of(cls, record: Record, mixture: LocalMixture) -> "_Typical":
-        rows, grid = record.spectra.typical_rows(_LOOKED_AT), mixture.weigher.grid
+    def of(cls, record: Record, estimator: LearnedEstimator) -> "_Typical":
+        grid = estimator.grid
+        held = estimator.held
         block = record.spectra.typical(_LOOKED_AT)
-        binned = mixture.weigher.binned(block)
-        terms = mixture.terms(binned, record.state.model.pilot[rows])
-        background = record.estimate.activations[rows] @ record.estimate.components(
-            record.state.model.basis
-        )
+        own = record.outcome.own.take(record.spectra.typical_rows(_LOOKED_AT))
+        binned = held.weigher.binned(block, own.noise_scale)
+        terms = held.weigher.terms(binned, held.shapes, own.weighed_at)
+        background = own.activations @ estimator.components
+        corrected = np.nan_to_num(block.y - background)
+        in_bins = grid.bins(corrected)
+
         noise = np.maximum(terms.noise, LEAST_NOISE)  # in constant data the network sees none
-        corrected, width = np.nan_to_num(block.y - background), terms.bounded_band.sum(axis=1)
+        noise_of_mean = noise / np.sqrt(len(block.y))  # what a set shows is plain in its mean
+        width = terms.bounded_reach.sum(axis=1) * (binned.counts > 0)
         tallest = np.maximum(corrected.max(axis=1, keepdims=True), _PLAIN * noise)
         tallest = np.maximum(tallest, np.ptp(background, axis=1, keepdims=True) / 2)
-        corrected, width = grid.bins(corrected), width * (binned.counts > 0)
-        under = -corrected - terms.band[:, 0]
-        of_mean = noise / np.sqrt(len(rows))  # what a set shows is plain in its mean
-        columns = corrected / noise, width / of_mean, width / tallest, under / noise
-        x = grid.origin + grid.span * np.linspace(0, 1, BINS + 1)
-        span = np.median(
-            np.ptp(binned.parts, axis=1) / np.maximum(noise, binned.scale).mean(axis=1)
+        spans = np.ptp(binned.parts, axis=1) / np.maximum(noise, binned.scale).mean(axis=1)
+        edges = grid.origin + grid.span * np.linspace(0, 1, BINS + 1)
+        return cls(
+            x=edges.clip(grid.x[0], grid.x[-1]),
+            span=float(np.median(spans)),
+            corrected=np.median(in_bins / noise, axis=0),
+            interval_width=np.median(width / noise_of_mean, axis=0),
+            interval_share=np.median(width / tallest, axis=0),
+            overshoot=np.median((-in_bins - terms.reach[:, 0]) / noise, axis=0),
         )
-        return cls(x.clip(grid.x[0], grid.x[-1]), span, *np.median(columns, axis=1))
 
     def around(self, scores: np.ndarray) -> tuple[float, float]:
         """Return the range of x about the highest score in which it keeps half its height."""
@@ -64,11 +70,13 @@ class _Typical(NamedTuple):
 
 def examine(record: Record) -> Findings:
     """Look over a fit, or one that was applied to new spectra."""
-    state, spectra, warnings = record.state, record.spectra, list(_of_the_optimum(record))
+    outcome = record.outcome
+    spectra = record.spectra
+    warnings = list(_of_the_optimum(record))
     if not spectra.survey[0].any():
         return Findings((*warnings, "every spectrum is masked, NaN or all zero"), ())
-    poor = state.quality.misfit(state.usual) > 1
-    if state.model.fixed_components:
+    poor = outcome.quality.misfit(outcome.usual) > 1
+    if outcome.is_applied:
         if poor.any():
             warnings.append(
                 f"the learned components do not fit {listed_spectra(poor)}; "
@@ -78,28 +86,31 @@ def examine(record: Record) -> Findings:
     layout = spectra.layout
     if len(layout.shape) == 2 and not layout.labelled and runs_down_columns(spectra.values):
         warnings.append("the spectra seem to run down the columns; if so, transpose y")
-    if state.local:
-        typical = _Typical.of(record, state.local)
+    if isinstance(outcome.estimator, LearnedEstimator):
+        typical = _Typical.of(record, outcome.estimator)
         warnings += [*_of_the_anchors(record, typical), *_of_the_background(record, typical)]
     note = f"the background fits {listed_spectra(poor)} less well than the rest; plot them"
     return Findings(tuple(warnings), (note,) if poor.any() else ())
 
 
 def _of_the_optimum(record: Record) -> Iterator[str]:
-    solution, options = record.state.solution, record.options
-    if not solution.converged:
-        sweeps = len(solution.history)
-        if sweeps >= options.max_sweeps:
-            counted = "1 sweep" if sweeps == 1 else f"{sweeps} sweeps"
+    outcome = record.outcome
+    most = record.options.max_sweeps
+    is_learned = isinstance(outcome.estimator, LearnedEstimator)
+    if not outcome.converged:
+        # The paper's estimator also stops where no step gains.
+        if is_learned or len(outcome.history) >= most:
+            counted = "1 sweep" if most == 1 else f"{most} sweeps"
             cure = f" in {counted}; raise {{max_sweeps}}"
         else:
-            cure = f"; set a {{length_scale}} over {record.state.length_scale:.3g}"
-        lower = ", or lower {rank}" * (record.estimate.rank > 1)
+            cure = f"; set a {{length_scale}} over {outcome.length_scale:.3g}"
+        lower = ", or lower {rank}" * (outcome.rank > 1)
         yield f"the fit did not converge{cure}{lower}"
-    if record.estimate.mixture[0] < 1e-3 and record.state.model.priors.mixture[0].family != "held":
+    is_sigma_free = not is_learned and outcome.estimator.model.priors.mixture[0].family != "held"
+    if is_sigma_free and outcome.sigma < _COLLAPSED:
         yield (
-            "sigma has collapsed onto repeated values, as it does in sparse counts; hold {sigma}"
-            + ("" if record.state.local else ", or use {peaks=local}")
+            "sigma has collapsed onto repeated values, as it does in sparse counts; "
+            "hold {sigma}, or use {peaks=local}"
         )
 
 
@@ -113,7 +124,7 @@ def _of_the_anchors(record: Record, typical: _Typical) -> Iterator[str]:
 
 
 def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
-    options, rank = record.options, record.estimate.rank
+    options, rank = record.options, record.outcome.rank
     if options.rank is None and MOST_COMPONENTS == rank < record.spectra.survey[0].sum():
         yield (
             "the backgrounds need the most components that are chosen automatically, "
@@ -123,7 +134,7 @@ def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
     cures += ["give {anchors} where there is none"] * (not options.anchors)
     # A user who has said something of the peaks knows of the trouble, and needs less warning.
     if cures and typical.span > 2 * _PLAIN and _openness(typical) > (1 if len(cures) == 2 else 3):
-        low, high = typical.around(typical.band_share * (typical.band_width > _PLAIN / 2))
+        low, high = typical.around(typical.interval_share * (typical.interval_width > _PLAIN / 2))
         yield (
             f"between x = {low:.4g} and {high:.4g} the data cannot tell background from broad "
             f"bands; go by the fit's band, or {', or '.join(cures)}"
@@ -140,7 +151,7 @@ def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
 
 def _openness(typical: _Typical) -> float:
     """Return over 1 if along a stretch of the axis the band is wide beside both noise and peaks."""
-    scores = np.minimum(typical.band_width / _PLAIN, typical.band_share / _MATERIAL)
+    scores = np.minimum(typical.interval_width / _PLAIN, typical.interval_share / _MATERIAL)
     return float(np.quantile(scores, 1 - _STRETCH))
 
 
@@ -158,12 +169,13 @@ def spectrum_concerns(record: Record) -> tuple[np.ndarray, np.ndarray, tuple[str
 
     A concern above 1 calls for a look; it is NaN for an empty spectrum.
     """
-    state, quality = record.state, record.state.quality
-    band_width = 0 * quality.overshoot if state.band_width is None else state.band_width
+    outcome = record.outcome
+    quality = outcome.quality
+    width = 0 * quality.overshoot if outcome.interval_width is None else outcome.interval_width
     scores = {
-        "peaks hide its background": band_width / _PLAIN,
+        "peaks hide its background": width / _PLAIN,
         "the background cuts through the data": quality.overshoot / _PLAIN,
-        "it fits less well than the rest": quality.misfit(state.usual),
+        "it fits less well than the rest": quality.misfit(outcome.usual),
     }
     table = np.array(list(scores.values()))
     return table.max(axis=0), table.argmax(axis=0), tuple(scores)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.validation import Layout
 
 _NAMING_COORDS = ("name", "position_x", "position_y", "position_z", "time")
@@ -34,7 +34,7 @@ def y_label(record: Record) -> str:
 
 
 def component_name(record: Record, number: int) -> str:
-    name, beyond = f"component {number}", number - record.estimate.rank
+    name, beyond = f"component {number}", number - record.outcome.rank
     if beyond < 0:
         return name
     return f"{name} ({'substrate' if beyond < record.options.substrate else 'blank'})"

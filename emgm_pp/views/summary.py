@@ -1,8 +1,9 @@
 """The few lines that a fit prints as."""
 
-from emgm_pp.model.record import Record
-from emgm_pp.model.state import State
+from emgm_pp.common.outcome import Outcome
+from emgm_pp.learned.estimator import LearnedEstimator
 from emgm_pp.options import Options, spelled
+from emgm_pp.record import Record
 from emgm_pp.spectra.prepared import Spectra
 from emgm_pp.spectra.screen import EMPTY, KEPT, REASONS
 
@@ -10,20 +11,22 @@ from emgm_pp.spectra.screen import EMPTY, KEPT, REASONS
 def describe(record: Record, with_warnings: bool = True) -> str:
     if summary := record.stored.get("summary"):
         return summary
-    spectra, state, options = record.spectra, record.state, record.options
-    (count, channels), solution = spectra.values.shape, state.solution
-    outcome = "converged" if solution.converged else "NOT converged"
+    spectra = record.spectra
+    outcome = record.outcome
+    options = record.options
+    count, channels = spectra.values.shape
+    verdict = "converged" if outcome.converged else "NOT converged"
     rows = [
-        ("model", _model(state, options)),
-        ("noise", _noise(state, options, abs(spectra.cleaner.unit))),
-        ("peaks", _peaks(state, spectra.cleaner.unit)),
+        ("model", _model(outcome, options)),
+        ("noise", _noise(outcome, options, abs(spectra.cleaner.unit))),
+        ("peaks", _peaks(outcome, spectra.cleaner.unit)),
         ("set aside", _set_aside(spectra)),
         *(("warning", text) for text in record.findings.warnings if with_warnings),
         *(("note", text) for text in record.findings.notes),
     ]
     title = (
         f"Background of {_counted(count, 'spectrum', 'spectra')} × {channels} channels: "
-        f"{outcome} after {_counted(len(solution.history), 'sweep', 'sweeps')}"
+        f"{verdict} after {_counted(len(outcome.history), 'sweep', 'sweeps')}"
     )
     return "\n".join([title, *(f"  {name:<10} {spelled(text)}" for name, text in rows if text)])
 
@@ -32,10 +35,10 @@ def _counted(count: int, one: str, many: str) -> str:
     return f"{count} {one if count == 1 else many}"
 
 
-def _model(state: State, options: Options) -> str:
+def _model(outcome: Outcome, options: Options) -> str:
     parts = [
-        f"rank {state.solution.estimate.rank}{'' if options.rank else ' (auto)'}",
-        f"length scale {state.length_scale:.4g}{'' if options.length_scale else ' (auto)'}",
+        f"rank {outcome.rank}{'' if options.rank else ' (auto)'}",
+        f"length scale {outcome.length_scale:.4g}{'' if options.length_scale else ' (auto)'}",
     ]
     if options.substrate:
         parts.append(f"substrate {options.substrate}")
@@ -45,20 +48,20 @@ def _model(state: State, options: Options) -> str:
         parts.append(_counted(len(options.anchors), "anchor", "anchors"))
     if options.peak_width:
         parts.append(f"peak width {options.peak_width:.4g}")
-    if state.steps:
-        places = ", ".join(f"{place:.4g}" for place in state.steps)
-        kind = "step" if len(state.steps) == 1 else "steps"
+    if outcome.steps:
+        places = ", ".join(f"{place:.4g}" for place in outcome.steps)
+        kind = "step" if len(outcome.steps) == 1 else "steps"
         parts.append(f"{kind} at {places}{'' if options.steps else ' (auto)'}")
-    if state.model.fixed_components:
+    if outcome.is_applied:
         parts.append("from an earlier fit")
     return ", ".join(parts)
 
 
-def _noise(state: State, options: Options, unit: float) -> str:
-    noise = state.mixture.noise
+def _noise(outcome: Outcome, options: Options, unit: float) -> str:
+    noise = outcome.noise
     kind = "following the level" if noise.law.follows_level else "constant"
-    text = f"sigma {state.solution.estimate.mixture[0] * unit:.3g}, "
-    if state.local and not state.local.has_noise_law:
+    text = f"sigma {outcome.sigma * unit:.3g}, "
+    if isinstance(outcome.estimator, LearnedEstimator) and not outcome.estimator.noise.has_law:
         kind = "varying"
     text += "as given" if options.noise == "known" else kind
     if noise.correlation > 1.15:
@@ -66,10 +69,10 @@ def _noise(state: State, options: Options, unit: float) -> str:
     return text
 
 
-def _peaks(state: State, unit: float) -> str:
-    lam, eps = state.lam_and_eps
-    text = f"eps {eps:.3g}, lam {lam / abs(unit):.3g}"
-    text = f"local; on average {text}" if state.local else f"independent; {text}"
+def _peaks(outcome: Outcome, unit: float) -> str:
+    text = f"eps {outcome.eps:.3g}, lam {outcome.lam / abs(unit):.3g}"
+    is_local = isinstance(outcome.estimator, LearnedEstimator)
+    text = f"local; on average {text}" if is_local else f"independent; {text}"
     return text if unit > 0 else f"{text}; pointing down"
 
 

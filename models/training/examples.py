@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgm_pp.model.binned import Binned
-from emgm_pp.model.floor import rough_floor
-from emgm_pp.model.grid import BINS, PARTS, Grid, centres, coarser
-from emgm_pp.model.sharp import allowing_for
-from emgm_pp.model.smoothness import Step, space_of
+from emgm_pp.learned.binned import Binned
+from emgm_pp.learned.floor import rough_floor
+from emgm_pp.learned.grid import BINS, PARTS, Grid, centres, coarser
+from emgm_pp.learned.sharp import allowing_for
+from emgm_pp.learned.smoothness import Step, space_of
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.unit import LEAST_NOISE, is_noise_free, least_noise, noise_unit
 from emgm_pp.spectra.validation import channels_within
@@ -97,7 +97,13 @@ def _example(chance: Chance, spectra: int) -> Examples:
     is_plain, known = _steps(chance, scene, background / noise_of_bins.mean(axis=1, keepdims=True))
     widths = scene.peak_width or 0.0, scene.length_scale or 0.0
     anchored = channels_within(scene.t, scene.anchors) if scene.anchors else 0 * scene.t
-    floor = rough_floor(parts, *widths, bool(scene.anchors), is_low=chance.happens(0.7))
+    floor = rough_floor(
+        parts,
+        peak_width=widths[0],
+        length_scale=widths[1],
+        has_anchors=bool(scene.anchors),
+        is_low=chance.happens(0.7),
+    )
     return Examples(
         parts,
         *binned[1:],

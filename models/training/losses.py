@@ -5,8 +5,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from emgm_pp.model.grid import BINS
-from emgm_pp.model.terms import Terms
+from emgm_pp.learned.grid import BINS
+from emgm_pp.learned.terms import Terms
 
 from .step import Batch
 
@@ -32,7 +32,7 @@ def losses(batch: Batch, terms: Terms, background: Tensor, ages: np.ndarray) -> 
         # The logarithm makes it the geometric mean over scenes that falls.
         "background": 0.75 * is_upright * torch.log(squared.mean(1) + _NEGLIGIBLE**2),
         "consistency": 0.5 * _inconsistency(error, truth.peaks, counted / noise**2),
-        "band": 0.25 * is_late * _interval_score(error.detach(), terms.band),
+        "band": 0.25 * is_late * _interval_score(error.detach(), terms.reach),
         "correlation of errors": 0.05 * is_late * _error_correlation(error.detach(), terms),
         "noise": 0.6 * is_upright * _log_distance(terms.noise, truth.noise),
         "counting": 0.2 * is_upright * _log_distance(raised, truth.raised_noise),
@@ -74,7 +74,7 @@ def _interval_score(error: Tensor, band: Tensor) -> Tensor:
 
 def _error_correlation(error: Tensor, terms: Terms) -> Tensor:
     """Score differences of errors, along the axis and between spectra, as Laplace variables."""
-    z = (error / terms.band.detach().mean(2) * 1.645).clip(-5, 5)
+    z = (error / terms.reach.detach().mean(2) * 1.645).clip(-5, 5)
     pairs = [
         (z[..., lag:] - z[..., :-lag], torch.exp(-lag / BINS / terms.error_scale)) for lag in _LAGS
     ]

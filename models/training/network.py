@@ -1,12 +1,12 @@
-"""The network in PyTorch. `emgm_pp.model.network` runs the same one without it."""
+"""The network in PyTorch. `emgm_pp.learned.network` runs the same one without it."""
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from emgm_pp.model.inputs import INPUTS
-from emgm_pp.model.terms import BIN_OUTPUTS, KNOT_OUTPUTS
+from emgm_pp.learned.inputs import INPUTS
+from emgm_pp.learned.terms import BIN_OUTPUTS, KNOT_OUTPUTS
 
 WIDTHS = (16, 16, 32, 48, 48, 48)  # features at 256, 128, ... 8 places
 

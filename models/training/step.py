@@ -1,4 +1,4 @@
-"""One step of the fit for a batch of sets, through which gradients flow."""
+"""One sweep of the fit for a batch of sets, through which gradients flow."""
 
 from typing import Any
 
@@ -7,17 +7,18 @@ import torch
 from scipy.linalg.lapack import dgetrf, dgetrs
 from torch import Tensor
 
-from emgm_pp.model.binned import Binned
-from emgm_pp.model.grid import BINS, NODES, coarser
-from emgm_pp.model.inputs import Company, Knowledge, Residuals, network_inputs
-from emgm_pp.model.pooling import (
+from emgm_pp.learned.binned import Binned
+from emgm_pp.learned.grid import BINS, NODES, coarser
+from emgm_pp.learned.inputs import Knowledge, inputs_of_bins, inputs_of_nodes
+from emgm_pp.learned.low_rank import (
     LowRankFit,
     principal_directions,
     signal_shares,
     typical_covariance,
 )
-from emgm_pp.model.smoothness import Step, covariance_of
-from emgm_pp.model.terms import Terms
+from emgm_pp.learned.residuals import Company, Residuals
+from emgm_pp.learned.smoothness import Step, covariance_of
+from emgm_pp.learned.terms import Terms
 
 from .examples import NO_STEP, PLACES, PLAIN_FUNCTIONS, SPACE, Examples, binned_functions
 
@@ -49,14 +50,20 @@ class Batch:
         self.residuals = Residuals.of(self.binned, background)
         company = Company.of(self.binned, self.residuals)
         smooth = SPACE.smooth(coefficients)
-        self.inputs = network_inputs(self.binned, self.residuals, smooth, company, self.known)
+        self.inputs = (
+            inputs_of_bins(self.binned, self.residuals, company, self.known),
+            inputs_of_nodes(self.binned, smooth, company, self.known),
+        )
 
     def terms(self, outputs: tuple[Tensor, Tensor]) -> Terms:
         arrays = self.residuals.levels, self.binned.counts, self.binned.scale
         return Terms(outputs, *map(torch.from_numpy, arrays), xp=torch)
 
     def stepped(self, terms: Terms) -> Tensor:
-        """Return the next coefficients, as `emgm_pp.model.pilot.step` does but for its limits."""
+        """Return the next coefficients, as `FreeComponents.solve` does but for its limits.
+
+        That cannot pass gradients on, so this is written again. A test holds the two together.
+        """
         own, functions = self.coefficients, torch.from_numpy(self.functions)
         weight, shift = terms.weight.double(), terms.shift.double()
         first, later = (

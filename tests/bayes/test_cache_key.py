@@ -1,9 +1,8 @@
 """PyTensor keeps its own copy of the compiled density, under a key that the package gives it."""
 
-import numpy as np
 import pytensor.tensor as pt
 
-from emgm_pp.bayes import logp_kernel, logp_op
+from emgm_pp.bayes import logp_op
 
 
 def key():
@@ -11,8 +10,8 @@ def key():
     return logp_op._numba_funcify(node.op, node)[1]
 
 
-def test_the_key_follows_a_constant_of_the_kernels_helper(monkeypatch):
+def test_the_key_follows_the_packages_source(monkeypatch):
     before = key()
     assert key() == before
-    monkeypatch.setattr(logp_kernel, "NORMAL_PEAK", np.pi)
+    monkeypatch.setattr(logp_op, "SOURCE_DIGEST", "another")
     assert key() != before

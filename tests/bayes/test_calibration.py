@@ -28,7 +28,8 @@ def test_ranks_are_uniform():
     fit = emgm.fit_background(y, x, rank=1, length_scale=0.4, **PAPER, **mixture)
     # Flat priors cannot be simulated from, so the factors get proper ones, a few times wider
     # than their posterior. The draws below follow that statement and not the PyMC graph.
-    state, estimate, unit = fit._record.state, fit._record.estimate, fit._record.unit
+    outcome, unit = fit._record.outcome, fit._record.unit
+    state, estimate = outcome.estimator, outcome.estimator.estimate
     size = estimate.coefficients.shape[1]
     priors = replace(
         state.model.priors,
@@ -37,9 +38,8 @@ def test_ranks_are_uniform():
         activation_mean=estimate.activations.mean(axis=0),
         activation_precision=np.array([0.01**-2]),
     )
-    model = build_model(
-        replace(fit._record, state=replace(state, model=replace(state.model, priors=priors)))
-    )
+    estimator = replace(state, model=replace(state.model, priors=priors))
+    model = build_model(replace(fit._record, outcome=replace(outcome, estimator=estimator)))
     with model:
         data = pm.Data("data", y)
     model.rvs_to_values[model["y"]] = pytensor.tensor.specify_shape(data, y.shape)

@@ -85,7 +85,7 @@ def test_correlated_noise_leaves_each_point_its_own_density():
     white = np.random.default_rng(0).normal(size=(4, 514))
     y = (truth.background + truth.peaks).values + white[:, 2:] + white[:, 1:-1] + white[:, :-2]
     fit = emgm.fit_background(y, peaks="independent")
-    assert fit._record.state.mixture.noise.correlation > 1.5
+    assert fit._record.outcome.noise.correlation > 1.5
     posterior = sampled(fit, 2, tune=2, log_likelihood=True)
     draw = group(posterior, "posterior").isel(chain=0, draw=0)
     residual = y - draw["activations"].values @ draw["components"].values

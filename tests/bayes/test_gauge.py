@@ -54,5 +54,6 @@ def test_a_substrate_keeps_the_gradient_of_the_ems_prior_and_can_be_drawn():
     start = {value: np.zeros(value.type.shape) for value in model.value_vars}
     function = pytensor.function(list(start), slopes, mode=AS_WRITTEN, on_unused_input="ignore")
     slope, scale = function(*start.values())
-    expected = -record.state.model.priors.sharp_precision * record.estimate.sharp
+    estimator = record.outcome.estimator
+    expected = -estimator.model.priors.sharp_precision * estimator.estimate.sharp
     np.testing.assert_allclose(slope / scale * record.unit, expected, atol=1e-6)

@@ -103,7 +103,7 @@ def test_xarray_opens_the_file_alone(fit, path):
         assert list(file.name.values) == list("abcdef")
         assert file.x.attrs == Y.x.attrs
         assert file.set_aside.flag_meanings.split()[int(file.set_aside[1, 60])] == "cosmic_rays"
-        wanted = SETTINGS | {"format_version": 3, "emgm_pp_version": emgm.__version__}
+        wanted = SETTINGS | {"format_version": 4, "emgm_pp_version": emgm.__version__}
         assert wanted.items() <= file.attrs.items()
 
 
@@ -316,7 +316,7 @@ def flipped(name):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (newer, "format version 4.*upgrade"),
+        (newer, "format version 5.*upgrade"),
         (lambda path: path.write_text("1,2\n"), "not a fit"),
         (lambda path: path.write_bytes(b""), "not a fit"),
         (lambda path: Y.to_netcdf(path, engine="h5netcdf"), "not a fit"),

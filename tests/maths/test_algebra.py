@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+from emgm_pp.learned.smoothness import Step, space_of
 from emgm_pp.maths.cells import Cells
-from emgm_pp.model.smoothness import Step, space_of
 
 
 @pytest.mark.parametrize("steps", [(), (Step(0.375, 1e-7),)], ids=["smooth", "step"])

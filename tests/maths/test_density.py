@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emgm_pp.em.residuals import MixturePoints
+from emgm_pp.emg.residuals import MixturePoints
 from emgm_pp.maths.density import mills_remainder, mills_terms
 
 any_z = st.floats(-1e3, 1e4) | st.floats(-10, 10)

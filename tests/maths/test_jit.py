@@ -1,11 +1,15 @@
+import json
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numba.core.caching
 import numpy as np
 import pytest
 
+import emgm_pp
 from emgm_pp.maths.jit import OutRow, Row, dispatcher_of, kernel
 
 NOTICE = "compiling for this machine"
@@ -19,6 +23,34 @@ def double(value: float) -> float:
 @kernel()
 def halve(value: float) -> float:
     return value / 2
+"""
+TOP = """
+from emgm_pp.bottom import scaled
+from emgm_pp.maths.jit import kernel
+
+@kernel()
+def result(value: float) -> float:
+    return scaled(value)
+"""
+BOTTOM = """
+from emgm_pp.maths.jit import helper
+
+FACTOR = 2
+
+@helper()
+def scaled(value):
+    return FACTOR * value
+"""
+FITS = """
+import emgm_pp as emgm
+
+y = emgm.simulate(3, 128, fwhm=1.5, seed=0).y
+y[0, 40:43] = float("nan")
+results = []
+for peaks in ("local", "independent"):
+    fit = emgm.fit_background(y, peaks=peaks, rank=1, length_scale=12)
+    for values in (fit.background, fit.interval()[0], fit.peak_probability, fit.lines([29]).area):
+        results.append(float(values.mean()))
 """
 
 
@@ -65,92 +97,27 @@ def test_the_first_run_says_so_once_and_compiles_for_later_ones(run):
     assert (later.stdout, later.stderr) == (first.stdout, "")
 
 
-PACKAGE = {
-    "top": """
-from emgm_pp.maths.jit import kernel
-from middle import shifted
-
-@kernel()
-def result(value: float) -> float:
-    return 1 * shifted(value)
-""",
-    "middle": """
-import bottom
-from bottom import TABLE, scaled
-from emgm_pp.maths.jit import helper
-
-@helper()
-def shifted(value):
-    return scaled(value) + bottom.SHIFT + TABLE[0]
-""",
-    "bottom": """
-import numpy as np
-from emgm_pp.maths.jit import helper
-from leaf import FACTOR
-
-SHIFT, TABLE, UNUSED = 10, np.array([100.0]), 0
-
-@helper(error_model="numpy" )
-def scaled(value, power=1):
-    return FACTOR * value**power
-""",
-    "leaf": "FACTOR = 2",
-}
-
-
-@pytest.fixture
-def after_editing(run, tmp_path, monkeypatch):
-    """Run a kernel, edit a file but keep its size and time, and run it again."""
+def test_an_upgrade_of_a_helper_in_another_file_compiles_the_kernel_anew(
+    run, tmp_path, monkeypatch
+):
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python's own cache would be fooled too
-    for name, source in PACKAGE.items():
-        (tmp_path / f"{name}.py").write_text(source)
-    script = "import top; print(top.result(3.0))"
+    package = tmp_path / "emgm_pp"
+    shutil.copytree(Path(emgm_pp.__file__).parent, package, ignore=shutil.ignore_patterns("__py*"))
+    (package / "top.py").write_text(TOP)
+    (package / "bottom.py").write_text(BOTTOM)
+    script = "from emgm_pp import top; print(top.result(3.0))"
+    assert float(run(script).stdout) == 6
 
-    def after_editing(name, old, new):
-        assert float(run(script).stdout) == 116
-        path = tmp_path / f"{name}.py"
-        before = path.stat()
-        assert old in PACKAGE[name]
-        path.write_text(PACKAGE[name].replace(old, new))
-        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-        assert path.stat().st_size == before.st_size
-        done = run(script)
-        return float(done.stdout), NOTICE in done.stderr
-
-    return after_editing
+    before = (package / "bottom.py").stat()
+    (package / "bottom.py").write_text(BOTTOM.replace("FACTOR = 2", "FACTOR = 3"))
+    os.utime(package / "bottom.py", ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert float(run(script).stdout) == 9
 
 
-@pytest.mark.parametrize(
-    ("name", "old", "new", "expected"),
-    [
-        ("top", "1 *", "2 *", 232),
-        ("middle", "+ TABLE", "- TABLE", -84),
-        ("bottom", "FACTOR *", "FACTOR +", 115),
-        ("bottom", "= 10,", "= 20,", 126),
-        ("bottom", "100.0", "200.0", 216),
-        ("bottom", "power=1", "power=2", 128),
-        ("bottom", '"numpy" ', '"python"', 116),
-        ("leaf", "2", "3", 119),
-    ],
-    ids=["kernel", "helper", "its helper", "attribute", "array", "default", "option", "constant"],
-)
-def test_an_edit_to_any_part_of_a_kernel_compiles_it_anew(after_editing, name, old, new, expected):
-    assert after_editing(name, old, new) == (expected, True)
-
-
-def test_an_edit_to_something_else_does_not(after_editing):
-    assert after_editing("bottom", "]), 0", "]), 1") == (116, False)
-
-
-def test_the_packages_fingerprints_are_the_same_in_every_process(run, monkeypatch):
-    script = (
-        "import gc, emgm_pp.fitting; from emgm_pp.maths import fingerprint, jit\n"
-        "kernels = [found for found in gc.get_objects() if type(found) is jit.Kernel]\n"
-        "print(*sorted(map(fingerprint.fingerprint, kernels)))"
-    )
-    printed = []
-    for seed in "12":
-        monkeypatch.setenv("PYTHONHASHSEED", seed)
-        printed.append(run(script).stdout.split())
-    assert printed[0] == printed[1]
-    assert len(set(printed[0])) == len(printed[0]) > 1
+def test_both_estimators_give_the_same_without_compiling(run, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    uncompiled = run(f"{FITS}\nprint(results)")
+    compiled = {}
+    exec(FITS, compiled)
+    assert NOTICE not in uncompiled.stderr
+    np.testing.assert_allclose(json.loads(uncompiled.stdout), compiled["results"], rtol=1e-4)

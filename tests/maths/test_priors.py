@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import emgm_pp as emgm
-from emgm_pp.maths.priors import vague_priors
+from emgm_pp.emg.priors import vague_priors
 
 
 @pytest.mark.parametrize("seen", [30, 12])

@@ -11,6 +11,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import emgm_pp as emgm
+from emgm_pp.learned.each import fit_block
 from emgm_pp.spectra import chunks, cleaning
 from emgm_pp.spectra.prepared import prepare
 
@@ -39,16 +40,16 @@ def assert_same(lazy, eager):
     assert np.sqrt(np.nanmean((lazy - eager) ** 2)) < 0.02
 
 
-def test_a_fit_reads_its_input_under_four_times_besides_the_sweeps():
+def test_a_fit_reads_its_input_under_four_times():
     y, reads = emgm.simulate(1000, 256, seed=3)["y"].values, []
 
     def read(chunk):
         reads.append(len(chunk))
         return chunk
 
-    fit = emgm.fit_background(da.from_array(y, (10, -1)).map_blocks(read, meta=y[:0]))
+    emgm.fit_background(da.from_array(y, (10, -1)).map_blocks(read, meta=y[:0]))
     # To screen, to sample and to settle, and under one more for a few chunks here and there.
-    assert sum(reads) < (4 + len(fit.history)) * len(y)
+    assert sum(reads) < 4 * len(y)
 
 
 def assert_same_fit(lazy, eager):
@@ -193,7 +194,7 @@ def test_a_fit_survives_the_loss_of_a_worker(y, in_memory, client, tmp_path, mon
             assert os.getpid() in workers
             os.kill(os.getpid(), signal.SIGKILL)
 
-        is_sweep = verb == "reduce" and len(per_spectrum) == 2
+        is_sweep = getattr(task, "func", None) is fit_block
         return tasks(source, verb, fatal if is_sweep else task, per_spectrum, **options)
 
     monkeypatch.setattr(chunks.DaskSource, "_blockwise", with_one_death)

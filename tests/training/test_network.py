@@ -1,13 +1,22 @@
 """The package's network and step, held against the code that trains them."""
 
 import numpy as np
+import pytest
 import torch
 
-from emgm_pp.model.grid import BINS, NODES
-from emgm_pp.model.inputs import INPUTS
-from emgm_pp.model.network import Network, shipped_network
+from emgm_pp.learned.binned import Binned
+from emgm_pp.learned.free import FreeComponents
+from emgm_pp.learned.grid import BINS, NODES, Grid
+from emgm_pp.learned.inputs import INPUTS
+from emgm_pp.learned.network import Network, shipped_network
+from emgm_pp.learned.sample import Sample
+from emgm_pp.learned.sharp import SharpParts
+from emgm_pp.learned.weighing import Weigher
+from emgm_pp.spectra.blocks import Block
 from models.training import run
+from models.training.examples import NO_STEP, PLACES, draw_examples
 from models.training.network import Network as Trainable
+from models.training.step import Batch
 
 INPUT = [np.random.default_rng(0).normal(size=(30, INPUTS, n)).astype("f4") for n in (BINS, NODES)]
 
@@ -27,6 +36,41 @@ def test_the_package_runs_the_network_that_is_trained():
         for w in (trainable.exported(), shipped_network().weights)
     ]
     assert shapes[0] == shapes[1]
+
+
+def packages_sweep(batch):
+    """Return the backgrounds in the bins after one sweep of the package, on a batch of one set."""
+    known = batch.known
+    widths = float(known.peak_width[0, 0, 0]), float(known.length_scale[0, 0, 0])
+    weigher = Weigher(shipped_network(), Grid(PLACES), 0.0, *widths)
+    binned = Binned(*(array[0].astype(float) for array in batch.binned))
+    sample = Sample.with_functions(Block(binned.parts), binned, weigher)
+    nothing = np.empty((0, len(PLACES)))
+    solver = FreeComponents(sample, SharpParts(nothing, 0, nothing), rank=None)
+    amounts = batch.coefficients[0, :, : sample.space.size]
+    terms = weigher.terms(binned, solver.shapes, amounts)
+    factors = solver.solve(binned, amounts, terms)
+    return factors.amounts @ sample.in_bins, terms.reach.mean(axis=1), len(factors.coefficients)
+
+
+@pytest.mark.parametrize("spectra", [1, 3, 12])
+def test_training_takes_the_packages_own_sweep(spectra):
+    scenes = draw_examples(0, spectra, range(16))
+    differences = []
+    for number in range(16):
+        scene = scenes.take(np.array([number]), spectra)
+        has_step = tuple(scene.known_step[0, 0]) != NO_STEP
+        if has_step or scene.anchored.any() or 0 < scene.length_scale < 1 / 38:
+            continue  # the package works these out from the axis, which training does not keep
+        batch = Batch(scene, scene.start.astype(float))
+        outputs = tuple(map(torch.from_numpy, shipped_network()(*batch.inputs)))
+        terms = batch.terms(tuple(output.requires_grad_() for output in outputs))
+        trained = batch.stepped(terms).detach().numpy()[0] @ batch.functions[0]
+        background, reach, rank = packages_sweep(batch)
+        if rank <= 6:  # training keeps no more
+            differences.append(np.sqrt(np.mean(((trained - background) / reach) ** 2)))
+    assert len(differences) >= 6
+    assert max(differences) < 0.01
 
 
 def test_a_mirrored_input_gives_the_mirrored_output():

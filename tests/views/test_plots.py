@@ -194,7 +194,7 @@ def test_residuals_of_the_model_itself_follow_the_curve(ax):
 
 def test_the_overview_shows_the_worst_spectrum(fit):
     titles = [ax.get_title("left") for ax in overview(fit).axes]
-    worst = np.nanargmin(fit._record.state.quality.support)
+    worst = np.nanargmin(fit._record.outcome.quality.support)
     assert f"fewest background points · spectrum {worst}" in titles
     assert sum(title.startswith("typical") for title in titles) == 2
 

@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emgm_pp as emgm
 from emgm_pp import fitting
 from emgm_pp.cli import main, results
-from emgm_pp.model.record import Findings
+from emgm_pp.record import Findings
 from emgm_pp.uncertainty.findings import spectrum_concerns
 from emgm_pp.views.report import commands, content, page
 from emgm_pp.views.report.selection import held_rows

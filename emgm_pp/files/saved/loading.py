@@ -12,11 +12,12 @@ import numpy as np
 
 from emgm_pp import __version__
 from emgm_pp.files.reading.options import require
-from emgm_pp.files.saved import codec, schema, variables, version_1, version_2
+from emgm_pp.files.saved import codec, schema, variables, version_1, version_2, version_3
+from emgm_pp.files.saved.before_the_network import calibrated, in_own_company
 from emgm_pp.files.saved.labels import read_labels
 from emgm_pp.files.saved.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
-from emgm_pp.model.record import Record
 from emgm_pp.options import in_shell, whole_number
+from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.cleaning import Cleaner
 from emgm_pp.spectra.prepared import Spectra, sorting_order
@@ -107,8 +108,11 @@ def _read_fit(path: Path, file: h5py.File, version: int, chunks: int | str | Non
         entries = {name: decode(node) for name, node in manifest["entries"].items()}
     if version < 3:
         entries = version_2.migrated(entries)
-    x, (state, options, findings) = entries["x"], schema.fit_from(entries)
-    expected = (len(state.solution.estimate.activations), len(x))
+    if version < 4:
+        entries = version_3.migrated(entries)
+    outcome, options, findings = schema.fit_from(entries)
+    x = entries["x"]
+    expected = (len(outcome.own.activations), len(x))
     if (np.prod(shape[:-1]), shape[-1]) != expected:
         raise ValueError(f"its data have shape {shape}, but its fit is of {expected}")
 
@@ -120,11 +124,13 @@ def _read_fit(path: Path, file: h5py.File, version: int, chunks: int | str | Non
     # What was stored is never worked out again, so a later release gives the same results.
     spectra = _with_reasons(spectra, read("set_aside"))
     vars(spectra)["survey"] = entries["survey"]
-    if version < 3:
-        state = version_2.in_company(state, spectra)
+    if options.peaks == "local" and "company.size" not in entries:
+        outcome = in_own_company(outcome, spectra)
+    if options.peaks == "local" and version < 3:
+        outcome = calibrated(outcome, spectra, entries, version)
     stored = {name: read(name).reshape(expected) for name in PER_POINT_RESULTS}
     stored["summary"] = _text(file.attrs.get("summary", ""))
-    return Record(spectra, state, options, findings, stored)
+    return Record(spectra, outcome, options, findings, stored)
 
 
 def _with_reasons(spectra: Spectra, reasons: Any) -> Spectra:

@@ -14,9 +14,9 @@ from emgm_pp.files.saved.codec import encode_entry
 from emgm_pp.files.saved.labels import shown_attrs, write_labels
 from emgm_pp.files.saved.schema import FORMAT, FORMAT_VERSION, GROUP, MANIFEST, PER_POINT_RESULTS
 from emgm_pp.files.saved.variables import Check, create, fill
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.screen import REASONS
-from emgm_pp.uncertainty.bands import peak_probability
+from emgm_pp.uncertainty.points import peak_probability
 
 
 def save(record: Record, summary: str, path: str | os.PathLike, overwrite: bool) -> None:
@@ -28,7 +28,7 @@ def save(record: Record, summary: str, path: str | os.PathLike, overwrite: bool)
         new_netcdf(temporary, libver=("v110", "v110")) as (file, check),
     ):
         about = {"format": FORMAT, "format_version": FORMAT_VERSION, "emgm_pp_version": __version__}
-        numbers = record.scalars | {"converged": record.state.solution.converged}
+        numbers = record.scalars | {"converged": record.outcome.converged}
         file.attrs.update(shown_attrs(about | record.settings | numbers | {"summary": summary}))
         dims, layout = write_labels(file, record.spectra.layout)
         _write_results(file, record, dims, check)

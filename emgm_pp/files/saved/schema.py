@@ -1,32 +1,38 @@
 """The saved format: its names, and the one place where they are mapped to a fit and back.
 
-An entry's name and meaning never change within a version. A change of the model that needs other
-entries raises the version, and adds a migration such as `version_2`.
+An entry's name and meaning never change within a version. A change that needs other entries raises
+the version, and adds a migration such as `version_3`.
 """
 
 from typing import Any
 
 import numpy as np
 
-from emgm_pp.em.objective import Estimate, Model
-from emgm_pp.em.optimise import Solution
-from emgm_pp.em.quality import Quality
-from emgm_pp.em.sweep import Sums, Sweep
-from emgm_pp.maths.priors import Priors, ScalarPrior
-from emgm_pp.model.grid import Grid
-from emgm_pp.model.inputs import Company
-from emgm_pp.model.local import LocalMixture
-from emgm_pp.model.mixture import Mixture
-from emgm_pp.model.network import Network, shipped_network
-from emgm_pp.model.noise import Noise, NoiseLaw
-from emgm_pp.model.record import Findings, Record
-from emgm_pp.model.smoothness import Step
-from emgm_pp.model.state import State
-from emgm_pp.model.weighing import Weigher
+from emgm_pp.common.activations import ActivationPrior
+from emgm_pp.common.noise import Noise, NoiseLaw
+from emgm_pp.common.outcome import Outcome, OwnValues
+from emgm_pp.common.quality import Quality
+from emgm_pp.emg.fit import EmgEstimator
+from emgm_pp.emg.mixture import Mixture
+from emgm_pp.emg.objective import Estimate, Model
+from emgm_pp.emg.priors import Priors
+from emgm_pp.emg.sweep import Sums, Sweep
+from emgm_pp.learned.components import ComponentFit
+from emgm_pp.learned.estimator import LearnedEstimator
+from emgm_pp.learned.grid import Grid
+from emgm_pp.learned.held import HeldComponents
+from emgm_pp.learned.loop import Stopping
+from emgm_pp.learned.network import Network, shipped_network
+from emgm_pp.learned.noise import LearnedNoise
+from emgm_pp.learned.residuals import Company
+from emgm_pp.learned.smoothness import Step
+from emgm_pp.learned.weighing import Weigher
+from emgm_pp.maths.priors import ScalarPrior
 from emgm_pp.options import Options
+from emgm_pp.record import Findings, Record
 
 FORMAT = "emgm_pp background fit"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 GROUP = "emgm_state"
 MANIFEST = "manifest"  # JSON, in that group: every entry but the arrays, and where those are
@@ -37,71 +43,169 @@ TAKEN_NAMES = (GROUP, "data", "component", *_RESULTS)
 
 Entries = dict[str, Any]
 
-# Each section's entries, and the attributes that hold them today.
-_SECTIONS: dict[str, dict[str, str]] = {
-    section: {name.partition("=")[0]: name.rpartition("=")[2] for name in names.split()}
-    for section, names in {
-        "options": "rank length_scale substrate peaks noise tolerance max_sweeps "
-        "exclude anchors peak_width steps blank",
-        "findings": "warnings notes",
-        "fit": "length_scale lam_and_eps non_negative steps blank_noise band_width",
-        "model": "basis pilot_activations=pilot fixed_components",
-        "priors": "coefficient_mean coefficient_precision sharp_precision "
-        "activation_mean activation_precision blank",
-        "estimate": "coefficients sharp activations scalars=mixture",
-        "solution": "history converged",
-        "sums": "likelihood gradient curvature",
-        "pilot": "components",
-        "noise": "sigma correlation",
-        "noise_law": "origin span linear quadratic constant roughness",
-        "local": "smooth substrate typical_peaks has_noise_law",
-        "weigher": "least_noise peak_width length_scale anchors",
-        "company": "mean floor spread size",
-        "settler": "components scalars=mixture mean precision",
-        "quality": "support overshoot clearance",
-        "usual": "support overshoot clearance",
-    }.items()
+# An entry is `section.name`. Each name is also that of the attribute that holds it today.
+_SECTIONS = {
+    # Of every fit.
+    "options": "rank length_scale substrate peaks noise tolerance max_sweeps "
+    "exclude anchors peak_width steps blank",
+    "findings": "warnings notes",
+    "outcome": "components rank sigma lam eps length_scale converged history steps "
+    "interval_width is_applied",
+    "own": "activations weighed_at noise_scale lowest",
+    "quality": "support overshoot clearance",
+    "usual": "support overshoot clearance",
+    "noise": "sigma correlation",
+    "noise_law": "origin span linear quadratic constant roughness",
+    # Of the paper's estimator.
+    "model": "basis",
+    "priors": "coefficient_mean coefficient_precision sharp_precision "
+    "activation_mean activation_precision",
+    "estimate": "coefficients sharp",
+    "sums": "likelihood gradient curvature",
+    "pilot": "components",
+    "settler": "components mixture",
+    "settler_prior": "mean precision",
+    # Of the learned one.
+    "learned": "sharp_covariance blank_noise interval_factor activation_offset",
+    "learned_noise": "has_law prior_factor log_error",
+    "held": "components smooth sharp_peaks typical_peaks start_offset",
+    "held_prior": "mean precision",
+    "stopping": "of_reach of_noise",
+    "weigher": "least_noise peak_width length_scale anchors",
+    "company": "mean floor spread size",
+    "component_fit": "functions roots standard sharp_offset sharp_variance "
+    "rows activations weight left",
 }
 
 
 def entries_of(record: Record) -> Entries:
     """Return all that a fit holds besides the data, their labels and the results."""
-    state, spectra, mixture = record.state, record.spectra, record.state.mixture
-    holders = {
-        "options": record.options,
-        "findings": record.findings,
-        "fit": state,
-        "model": state.model,
-        "priors": state.model.priors,
-        "estimate": state.solution.estimate,
-        "solution": state.solution,
-        "sums": state.solution.sums,
-        "pilot": mixture,
-        "noise": mixture.noise,
-        "noise_law": mixture.noise.law,
-        "settler": state.settler,
-        "quality": state.quality,
-        "usual": state.usual,
-    }
-    more: Entries = {}
-    if state.local:
-        weigher = state.local.weigher
-        holders |= {"local": state.local, "weigher": weigher}
-        holders |= {"company": weigher.company} if weigher.company else {}
-        more = network_entries(weigher.network)
-        more |= {"weigher.x": weigher.grid.x, "weigher.steps": tuple(map(tuple, weigher.steps))}
-    for section, holder in holders.items():
-        more |= {
-            f"{section}.{name}": getattr(holder, at) for name, at in _SECTIONS[section].items()
-        }
-    return more | {
+    outcome = record.outcome
+    spectra = record.spectra
+    is_learned = isinstance(outcome.estimator, LearnedEstimator)
+    entries = _written(
+        options=record.options,
+        findings=record.findings,
+        outcome=outcome,
+        own=outcome.own,
+        quality=outcome.quality,
+        usual=outcome.usual,
+        noise=outcome.noise,
+        noise_law=outcome.noise.law,
+    )
+    entries |= _of_learned(outcome.estimator) if is_learned else _of_emg(outcome.estimator)
+    return entries | {
         "x": spectra.x,
         "unit": spectra.cleaner.unit,
         "screen": spectra.cleaner.find_faults,
         "ray_rule": spectra.cleaner.ray_rule,
         "survey": spectra.survey,
-        "priors.scalars": tuple(tuple(prior) for prior in state.model.priors.mixture),
     }
+
+
+def fit_from(entries: Entries) -> tuple[Outcome, Options, Findings]:
+    options = Options(**_read(entries, "options"))
+    noise = Noise(NoiseLaw(**_read(entries, "noise_law")), **_read(entries, "noise"))
+    estimator_from = _learned_from if options.peaks == "local" else emg_from
+    outcome = Outcome(
+        estimator=estimator_from(entries, noise),
+        own=OwnValues(**_read(entries, "own")),
+        quality=Quality(**_read(entries, "quality")),
+        usual=Quality(**_read(entries, "usual")),
+        noise=noise,
+        **_read(entries, "outcome"),
+    )
+    return outcome, options, Findings(**_read(entries, "findings"))
+
+
+def _written(**holders: Any) -> Entries:
+    return {
+        f"{section}.{name}": getattr(holder, name)
+        for section, holder in holders.items()
+        if holder is not None
+        for name in _SECTIONS[section].split()
+    }
+
+
+def _read(entries: Entries, section: str) -> Entries:
+    return {name: entries[f"{section}.{name}"] for name in _SECTIONS[section].split()}
+
+
+def _of_emg(estimator: EmgEstimator) -> Entries:
+    priors = estimator.model.priors
+    return {"priors.scalars": tuple(map(tuple, priors.mixture))} | _written(
+        model=estimator.model,
+        priors=priors,
+        estimate=estimator.estimate,
+        sums=estimator.sums,
+        pilot=estimator.mixture,
+        settler=estimator.settler,
+        settler_prior=estimator.settler.prior,
+    )
+
+
+def emg_from(entries: Entries, noise: Noise) -> EmgEstimator:
+    mixture = Mixture(noise=noise, **_read(entries, "pilot"))
+    scalar_priors = tuple(ScalarPrior(*prior) for prior in entries["priors.scalars"])
+    model = Model(
+        priors=Priors(mixture=scalar_priors, **_read(entries, "priors")),
+        residuals=mixture,
+        pilot=entries["own.weighed_at"],
+        fixed_components=entries["outcome.is_applied"],
+        **_read(entries, "model"),
+    )
+    estimate = Estimate(
+        activations=entries["own.activations"],
+        mixture=np.array([entries[f"outcome.{name}"] for name in ("sigma", "lam", "eps")]),
+        **_read(entries, "estimate"),
+    )
+    settler_prior = ActivationPrior(**_read(entries, "settler_prior"))
+    settler = Sweep(mixture, prior=settler_prior, **_read(entries, "settler"))
+    return EmgEstimator(model, estimate, Sums(**_read(entries, "sums")), settler)
+
+
+def _of_learned(estimator: LearnedEstimator) -> Entries:
+    held = estimator.held
+    weigher = held.weigher
+    entries = _written(
+        learned=estimator,
+        learned_noise=estimator.noise,
+        held=held,
+        held_prior=held.prior,
+        stopping=held.stopping,
+        weigher=weigher,
+        company=weigher.company,
+        component_fit=estimator.component_fit,
+    )
+    entries["weigher.x"] = weigher.grid.x
+    entries["weigher.steps"] = tuple(map(tuple, weigher.steps))
+    return entries | network_entries(weigher.network)
+
+
+def _learned_from(entries: Entries, noise: Noise) -> LearnedEstimator:
+    weigher = Weigher(
+        network=_checked_network(entries),
+        grid=Grid(entries["weigher.x"]),
+        steps=tuple(Step(*step) for step in entries["weigher.steps"]),
+        company=Company(**_read(entries, "company")) if "company.size" in entries else None,
+        **_read(entries, "weigher"),
+    )
+    components = entries["outcome.components"]
+    blanks = range(len(components) - entries["options.blank"], len(components))
+    held = HeldComponents(
+        weigher=weigher,
+        prior=ActivationPrior(blanks=blanks, **_read(entries, "held_prior")),
+        stopping=Stopping(**_read(entries, "stopping")),
+        **_read(entries, "held"),
+    )
+    is_applied = entries["outcome.is_applied"]
+    return LearnedEstimator(
+        held=held,
+        components=components,
+        noise=LearnedNoise(noise, **_read(entries, "learned_noise")),
+        component_fit=None if is_applied else ComponentFit(**_read(entries, "component_fit")),
+        **_read(entries, "learned"),
+    )
 
 
 def network_entries(network: Network) -> Entries:
@@ -109,8 +213,13 @@ def network_entries(network: Network) -> Entries:
     return {f"network.{name}": matrix for name, matrix in network.weights.items()}
 
 
-def _checked_network(layers: Entries) -> Network:
-    """Refuse weights of another design. The compiled network checks no bounds."""
+def _checked_network(entries: Entries) -> Network:
+    """Refuse weights of another design, which might run and give nonsense."""
+    layers = {
+        name.removeprefix("network."): value
+        for name, value in entries.items()
+        if name.startswith("network.")
+    }
     expected = shipped_network().weights
     if odd := sorted(layers.keys() ^ expected.keys()):
         raise ValueError(f"the network's layer '{odd[0]}' is missing, or is not one of its layers")
@@ -123,32 +232,3 @@ def _checked_network(layers: Entries) -> Network:
         if not np.isfinite(matrix).all():
             raise ValueError(f"the network's layer '{name}' has weights that are not finite")
     return Network(layers)
-
-
-def fit_from(entries: Entries) -> tuple[State, Options, Findings]:
-    def read(section: str) -> Entries:
-        return {to: entries[f"{section}.{name}"] for name, to in _SECTIONS[section].items()}
-
-    noise = Noise(NoiseLaw(**read("noise_law")), **read("noise"))
-    mixture: Mixture | LocalMixture = Mixture(noise=noise, **read("pilot"))
-    if "weigher.x" in entries:
-        layers = {name[8:]: value for name, value in entries.items() if name.startswith("network.")}
-        weigher = Weigher(
-            _checked_network(layers),
-            Grid(entries["weigher.x"]),
-            steps=tuple(Step(*step) for step in entries["weigher.steps"]),
-            company=Company(**read("company")) if "company.size" in entries else None,
-            **read("weigher"),
-        )
-        mixture = LocalMixture(weigher, noise=noise, **read("pilot"), **read("local"))
-    scalars = tuple(ScalarPrior(*prior) for prior in entries["priors.scalars"])
-    priors = Priors(mixture=scalars, **read("priors"))
-    state = State(
-        model=Model(priors=priors, residuals=mixture, **read("model")),
-        solution=Solution(Estimate(**read("estimate")), Sums(**read("sums")), **read("solution")),
-        settler=Sweep(mixture, blanks=priors.blanks, **read("settler")),
-        quality=Quality(**read("quality")),
-        usual=Quality(**read("usual")),
-        **read("fit"),
-    )
-    return state, Options(**read("options")), Findings(**read("findings"))

@@ -1,21 +1,19 @@
 """Turns the entries of format version 2 into those of version 3.
 
 Version 2's default fits had a model of the peaks that was set by rules. The network takes its
-place; the factors and the noise stay as they were saved.
+place; the factors and the noise stay as they were saved. See also `before_the_network`.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
-from emgm_pp.em.sweep import Sweep
 from emgm_pp.files.saved.schema import Entries, network_entries
-from emgm_pp.model.grid import NODES, Grid, coarser
-from emgm_pp.model.network import shipped_network
-from emgm_pp.model.state import State
-from emgm_pp.spectra.prepared import Spectra
-from emgm_pp.spectra.sampling import REPRESENTATIVES
+from emgm_pp.learned.floor import rough_floor
+from emgm_pp.learned.grid import NODES, Grid, coarser
+from emgm_pp.learned.network import shipped_network
+from emgm_pp.learned.steps import SUDDEN
 from emgm_pp.spectra.unit import LEAST_NOISE
+
+_NETWORK = "network_0.3"  # never trained again, so that these fits give the same in every release
 
 # These had a further column, for the tails of the peaks.
 _BY_COMPONENT = (
@@ -28,33 +26,26 @@ _BY_COMPONENT = (
 )
 
 
-def in_company(state: State, spectra: Spectra) -> State:
-    """Return the fit with the network told what a few of its spectra leave alike."""
-    rows, mixture, old = spectra.sample_rows(REPRESENTATIVES), state.local, state.settler
-    if mixture is None or len(rows) < 2:
-        return state
-    binned = mixture.weigher.binned(spectra.source.take(rows))
-    weigher = mixture.weigher.among(binned, mixture.curves(state.model.pilot[rows]))
-    mixture = replace(mixture, weigher=weigher)
-    settler = Sweep(mixture, old.components, old.mixture, old.mean, old.precision, old.prior.blanks)
-    return replace(state, model=replace(state.model, residuals=mixture), settler=settler)
-
-
 def migrated(entries: Entries) -> Entries:
     entries = entries | {"fit.band_width": None}
     if "peaks.faint" not in entries:
         return entries
-    components, sharp = entries["pilot.components"], entries["pilot.substrate"]
-    grid, rank = Grid(np.sort(entries["x"])), len(components) - len(entries["estimate.sharp"])
-    substrate, smooth = np.zeros(components.shape), coarser(grid.bins(components), NODES)
-    substrate[rank : rank + len(sharp)], smooth[rank:] = sharp.reshape(-1, len(grid.x)), 0
+    components = entries["pilot.components"]
+    grid = Grid(np.sort(entries["x"]))
+    rank = len(components) - len(entries["estimate.sharp"])
+    smooth = coarser(grid.bins(components), NODES)
+    smooth[rank:] = 0
+    sharp_peaks = np.zeros(components.shape)
+    if rank < len(components):
+        floor = grid.interpolated(rough_floor(grid.parts(components[rank:])))
+        sharp_peaks[rank:] = np.maximum(components[rank:] - floor, 0)
     return (
         entries
         | {name: entries[name][..., : len(components)].copy() for name in _BY_COMPONENT}
-        | network_entries(shipped_network())
+        | network_entries(shipped_network(_NETWORK))
         | {
             "local.smooth": smooth,
-            "local.substrate": substrate,
+            "local.substrate": sharp_peaks,
             "local.typical_peaks": np.zeros(len(grid.x)),
             "local.has_noise_law": True,
             "weigher.x": grid.x,
@@ -63,7 +54,7 @@ def migrated(entries: Entries) -> Entries:
             "weigher.length_scale": (entries["options.length_scale"] or 0.0) / grid.span,
             "weigher.anchors": entries["options.anchors"],
             "weigher.steps": tuple(
-                (at, 1e-7) for at in grid.place_of(entries["fit.steps"]).tolist()
+                (at, SUDDEN) for at in grid.place_of(entries["fit.steps"]).tolist()
             ),
         }
     )

@@ -3,7 +3,7 @@
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.views.labels import x_label, y_label
 
 DATA, BACKGROUND, PEAKS, ASIDE, LINES = "0.3", "#d55e00", "#0072b2", "#cc79a7", "#009e73"

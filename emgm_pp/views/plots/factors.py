@@ -5,7 +5,7 @@ from numbers import Integral
 import numpy as np
 from matplotlib.axes import Axes
 
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.views.labels import component_name
 from emgm_pp.views.places import places_of
 from emgm_pp.views.plots.axes import axes_or_new, draw_frame, label_axes, legend_above_data
@@ -19,7 +19,7 @@ def components(record: Record, ax: Axes | None = None) -> Axes:
     sizes = np.sqrt(np.mean(strengths**2, axis=0)) if len(strengths) else 1.0
     ax.axhline(0, color="0.8", linewidth=0.6)
     for number, curve in enumerate((record.components().T * sizes).T[:, spectra.cleaner.order]):
-        width = 1.5 if number < record.estimate.rank else 0.8
+        width = 1.5 if number < record.outcome.rank else 0.8
         ax.plot(spectra.sorted_x, curve, linewidth=width, label=component_name(record, number))
     draw_frame(ax, record, "components, at their typical strength")
     legend_above_data(ax, 3)

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.prepared import spread_evenly
-from emgm_pp.uncertainty.errors import SpectrumErrors
+from emgm_pp.uncertainty import errors_of
 from emgm_pp.views.plots.axes import BACKGROUND, PEAKS, axes_or_new
 
 _MOST_SPECTRA, _MOST_POINTS = 64, 40_000
@@ -63,11 +63,13 @@ def residuals(record: Record, ax: Axes | None = None) -> Axes:
 
 def _standardised(record: Record, rows: np.ndarray) -> list[np.ndarray]:
     """Return the residuals, then their mixtures' lam and eps, in units of the noise."""
-    state, block, few = record.state, record.spectra.source.take(rows), record.of(rows)
+    block = record.spectra.source.take(rows)
+    own = record.outcome.own.take(rows)
+    errors = errors_of(record)
     with serial_blas:
-        points, residual, scalars = SpectrumErrors(state).of_residuals(block, *few.own_rows())
-    variance, lam, eps = points.parameters(scalars)
-    noise = scalars[0] * np.sqrt(variance)
+        residual = block.y - own.activations @ errors.components
+        variance, lam, eps = errors.mixture(block, own).parameters(errors.scalars)
+    noise = record.outcome.sigma * np.sqrt(variance)
     valid = np.flatnonzero(~np.isnan(residual))
     chosen = valid[spread_evenly(len(valid), _MOST_POINTS)]
     arrays = residual / noise, lam * noise, eps

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from emgm_pp.model.record import Record
 from emgm_pp.options import BAND
+from emgm_pp.record import Record
 from emgm_pp.views.plots.factors import components
 from emgm_pp.views.plots.single import spectrum
 from emgm_pp.views.plots.stack import MOST_STACKED, draw_stack
@@ -38,7 +38,7 @@ def overview_rows(record: Record) -> np.ndarray:
 
 def _telling_spectra(record: Record) -> dict[int, str]:
     """Return up to four spectra, each with the reason to show it."""
-    usable, quality = np.flatnonzero(record.spectra.survey[0]), record.state.quality
+    usable, quality = np.flatnonzero(record.spectra.survey[0]), record.outcome.quality
     if not usable.size:
         return {0: "empty"}
     by_support = usable[np.argsort(quality.support[usable])].tolist()

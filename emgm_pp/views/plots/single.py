@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.screen import KEPT, MASKED, REASONS
-from emgm_pp.uncertainty import bands
+from emgm_pp.uncertainty import points
 from emgm_pp.views.labels import spectrum_title
 from emgm_pp.views.plots import axes
 from emgm_pp.views.plots.axes import ASIDE, BACKGROUND, DATA, LINES, PEAKS
@@ -26,7 +26,7 @@ def spectrum(
     """
     index, spectra = _flat_index(record, which), record.spectra
     chosen, order, x = record.of(index), spectra.cleaner.order, spectra.sorted_x
-    edges = [] if prob is None else [edge[0, order] for edge in bands.band(chosen, prob)]
+    edges = [] if prob is None else [edge[0, order] for edge in points.interval(chosen, prob)]
     fitted = None if lines is None else _fitted_lines(record, lines, index)
     data, ax = chosen.data()[0, order], axes.axes_or_new(ax)
     axes.draw_frame(ax, record, " · ".join(filter(None, (why, spectrum_title(record, index)))))
@@ -58,7 +58,7 @@ def spectrum(
         label = REASONS[codes[0]] if len(codes) == 1 and codes[0] != MASKED else "set aside"
         heights = data[aside].clip(low - 0.03 * span, high + 0.03 * span)
         ax.plot(x[aside], heights, "x", color=ASIDE, markersize=size, label=label)
-    _draw_strip(ax, x, bands.peak_probability(chosen)[0, order])
+    _draw_strip(ax, x, points.peak_probability(chosen)[0, order])
     ax.set_ylim(low - 0.16 * span, high + 0.06 * span)  # with room for the strip
     axes.legend_above_data(ax, 5 if lines is None else 4)
     if why is not None:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm
 
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.views.places import cell_edges
 from emgm_pp.views.plots.axes import draw_frame
 

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.validation import Layout
 from emgm_pp.views.labels import label_of
 from emgm_pp.views.places import Places, cell_edges, grid_of, on_map, places_of

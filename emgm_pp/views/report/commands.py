@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emgm_pp.files.destination import sources_of
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.spectra.screen import MASKED
 from emgm_pp.views.report.spelling import Placeholder, flags, keyword
 from emgm_pp.views.summary import describe

@@ -11,8 +11,8 @@ import numpy as np
 from emgm_pp import __version__
 from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.phrases import listing
-from emgm_pp.model.record import Record
 from emgm_pp.options import BAND, spelled
+from emgm_pp.record import Record
 from emgm_pp.spectra.screen import REASONS
 from emgm_pp.uncertainty.findings import spectrum_concerns
 from emgm_pp.views.labels import spectrum_title, x_label, y_label
@@ -111,7 +111,7 @@ def _names(record: Record, rows: np.ndarray) -> list[str]:
 
 def _of_whole_fit(record: Record, origin: Origin | None) -> dict[str, Any]:
     sources = sources_of(record.spectra.layout.attrs)
-    noise, sigma = record.state.mixture.noise, record.scalars["sigma"]
+    noise, sigma = record.outcome.noise, record.scalars["sigma"]
     slope = (noise.law.linear + noise.law.quadratic) / noise.law.span
     whole = {
         "version": __version__,

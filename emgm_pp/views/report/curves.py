@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from emgm_pp.model.record import Record
 from emgm_pp.options import BAND
+from emgm_pp.record import Record
 from emgm_pp.spectra.screen import KEPT
-from emgm_pp.uncertainty import bands
+from emgm_pp.uncertainty import points
 from emgm_pp.views.report.packing import packed, rounded
 
 _PRECISION = 0.02  # of the noise, where that is lowest; rounding is off by half of it at most
@@ -19,10 +19,10 @@ def packed_curves(record: Record, rows: np.ndarray) -> dict[str, Any]:
     reasons = record.spectra.source.take(rows).reasons
     assert reasons is not None
     kept, data = reasons == KEPT, chosen.data()[:, order]
-    noise = bands.noise(chosen)[:, order]
+    noise = points.noise(chosen)[:, order]
     lowest = np.min(noise, axis=1, where=kept & (noise > 0), initial=np.inf)
     precision = _PRECISION * np.where(np.isfinite(lowest), lowest, abs(record.unit))
-    lower, upper = bands.band(chosen, BAND)
+    lower, upper = points.interval(chosen, BAND)
     return {
         "x": packed(record.spectra.sorted_x, "float64"),
         "reasons": packed(reasons, "uint8"),

@@ -11,7 +11,7 @@ from typing import Any
 from emgm_pp.files.atomic import replacing
 from emgm_pp.files.destination import require_file_apart
 from emgm_pp.files.reading.options import require
-from emgm_pp.model.record import Record
+from emgm_pp.record import Record
 from emgm_pp.views.report.commands import Origin
 from emgm_pp.views.report.content import content
 

@@ -1,1 +1,0 @@
-"""The generalised EM. It knows arrays, and nothing of files, xarray, PyMC or plots."""

@@ -1,0 +1,1 @@
+"""The paper's estimator: EM under the exponentially-modified Gaussian mixture."""

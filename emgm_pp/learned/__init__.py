@@ -1,0 +1,1 @@
+"""The learned estimator: least squares, in which a small network sets the weights."""
