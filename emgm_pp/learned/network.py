@@ -1,7 +1,6 @@
 """Runs the trained network: a U-Net over the bins. `models/training` defines and trains it.
 
-Inside, features are float32 arrays of (features, places, spectra), so that a layer is one product
-of matrices. Each level has half the places of the one before.
+Inside, features are float32 arrays of (features, places, spectra). Each level has half the places of the one before.
 """
 
 from collections.abc import Mapping
@@ -9,6 +8,8 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
+
+from emgm_pp.learned.layer import GROUP, fill_layer
 
 _LEVELS = 6
 _NODE_LEVEL = 2
@@ -21,7 +22,7 @@ class Network:
 
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         self.weights = dict(weights)  # as they are stored, in half precision
-        self._layers = {name: matrix.T.astype(np.float32) for name, matrix in self.weights.items()}
+        self._layers = {name: _for_kernel(matrix) for name, matrix in self.weights.items()}
 
     def __call__(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Map (spectra, inputs, bins or nodes) to (spectra, outputs, bins or knots)."""
@@ -32,74 +33,58 @@ class Network:
         return for_bins.transpose(2, 0, 1).copy(), for_knots.transpose(2, 0, 1).copy()
 
     def _u_net(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        features = _hard_swish(self._convolved("bins_in", of_bins))
+        layer = self._layer
+        features = layer("bins_in", of_bins, taps=3, is_activated=True)
         skipped = []
         for level in range(_LEVELS):
             if level > 0:
-                features = _hard_swish(self._halved(f"down{level}", features))
+                pairs = np.concatenate([features[:, 0::2], features[:, 1::2]])
+                features = layer(f"down{level}", pairs, is_activated=True)
             if level == _NODE_LEVEL:
-                features += self._convolved("nodes_in", of_nodes)
-            features += _hard_swish(self._convolved(f"falling{level}", features))
+                features += layer("nodes_in", of_nodes, taps=3)
+            features += layer(f"falling{level}", features, taps=3, is_activated=True)
             skipped.append(features)
 
         features += self._of_whole_axis(features, skipped[_NODE_LEVEL])
 
         for level in reversed(range(_LEVELS)):
-            features += _hard_swish(self._convolved(f"rising{level}", features))
+            features += layer(f"rising{level}", features, taps=3, is_activated=True)
             if level == _KNOT_LEVEL:
-                for_knots = self._mixed("knots_out", features)
+                for_knots = layer("knots_out", features)
             if level > 0:
-                features = np.repeat(self._mixed(f"up{level}", features), 2, axis=1)
+                features = np.repeat(layer(f"up{level}", features), 2, axis=1)
                 features += skipped[level - 1]
-        return self._mixed("bins_out", features), for_knots
+        return layer("bins_out", features), for_knots
 
     def _of_whole_axis(self, coarsest: np.ndarray, at_nodes: np.ndarray) -> np.ndarray:
         """Return what every place is told, from the means and the maxima of some features."""
-        means = coarsest.mean(axis=1, keepdims=True)
+        means = coarsest.mean(axis=1, keepdims=True, dtype=float)
         maxima = coarsest.max(axis=1, keepdims=True) / 2
         sharpest = at_nodes.max(axis=1, keepdims=True) / 2
-        hidden = self._mixed("whole_in", np.concatenate([means, maxima]))
-        hidden += self._mixed("gather", sharpest)
-        return self._mixed("whole_out", _hard_swish(hidden))
+        hidden = self._layer("whole_in", np.concatenate([means, maxima]))
+        hidden += self._layer("gather", sharpest)
+        hard_swish = hidden * np.clip(hidden / 6 + 0.5, 0, 1)
+        return self._layer("whole_out", hard_swish)
 
-    def _convolved(self, name: str, features: np.ndarray) -> np.ndarray:
-        """Apply a layer that sees each place with the one before and the one after."""
+    def _layer(
+        self, name: str, features: np.ndarray, taps: int = 1, is_activated: bool = False
+    ) -> np.ndarray:
+        """With three taps it sees each place with the one before and the one after."""
         width, places, spectra = features.shape
-        taps = np.empty((3 * width + 1, places, spectra), np.float32)
-        before, own, after = taps[:-1].reshape(3, width, places, spectra)
-        own[:] = features
-        before[:, 0] = 0
-        before[:, 1:] = own[:, :-1]
-        after[:, :-1] = own[:, 1:]
-        after[:, -1] = 0
-        taps[-1] = 1  # for the biases
-        return _product(self._layers[name], taps)
-
-    def _halved(self, name: str, features: np.ndarray) -> np.ndarray:
-        """Apply a layer that joins every two places into one."""
-        even = features[:, 0::2]
-        odd = features[:, 1::2]
-        return _product(self._layers[name], np.concatenate([even, odd, np.ones_like(even[:1])]))
-
-    def _mixed(self, name: str, features: np.ndarray) -> np.ndarray:
-        """Apply a layer that sees each place alone."""
-        matrix = self._layers[name]
-        outputs = _product(matrix[:, :-1], features)
-        outputs += matrix[:, -1, None, None]
-        return outputs
+        if taps == 3:
+            beyond = np.zeros((width, 1, spectra), np.float32)
+            features = np.concatenate([beyond, features, beyond], axis=1)
+        weights = self._layers[name]
+        outputs = np.empty((len(weights), places * spectra), np.float32)
+        starts = spectra * np.arange(taps)
+        fill_layer(weights, features.reshape(width, -1), starts, is_activated, outputs)
+        return outputs[: self.weights[name].shape[1]].reshape(-1, places, spectra)
 
 
-def _product(matrix: np.ndarray, features: np.ndarray) -> np.ndarray:
-    width, places, spectra = features.shape
-    return (matrix @ features.reshape(width, -1)).reshape(-1, places, spectra)
-
-
-def _hard_swish(features: np.ndarray) -> np.ndarray:
-    """Return x clip(x / 6 + 1/2, 0, 1), in the place of x."""
-    gate = features * (1 / 6)
-    gate += 0.5
-    features *= gate.clip(0, 1, out=gate)
-    return features
+def _for_kernel(matrix: np.ndarray) -> np.ndarray:
+    """Return a row for each output, with rows of zeros to fill the last group."""
+    spare = -matrix.shape[1] % GROUP
+    return np.ascontiguousarray(np.pad(matrix.T, ((0, spare), (0, 0))), np.float32)
 
 
 @cache

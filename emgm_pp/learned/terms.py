@@ -178,8 +178,8 @@ class Terms:
     def _in_bins(self, output: int | slice) -> Any:
         """Return an output for the knots, joined by straight lines."""
         knots = self._bounded(self._for_knots[..., output, :], 16.0)
-        bins = knots.reshape(-1, KNOTS) @ self._xp.asarray(_TO_BINS)
-        return bins.reshape(*knots.shape[:-1], BINS)
+        # Row by row, so that rounding does not depend on how many spectra there are.
+        return (knots[..., None, :] @ self._xp.asarray(_TO_BINS))[..., 0, :]
 
     def _overall(self, output: int) -> Any:
         """Return the mean of an output over the knots."""
