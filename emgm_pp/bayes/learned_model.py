@@ -3,10 +3,10 @@
 The network's weights and targets are taken as given. The fit makes two solves with them, and the
 log likelihood is the sum of the two:
 
-    the activations V, for the components as fitted:       - Σ w  (y - h  - V Û)² / 2
-    the components U, for the sample's activations as held: - Σ w' (y - h' - V̂ U)² / 2
+    the activations V, for the sample's components:  - Σ w (y - h - V Û)² / 2
+    the components U, for the fitted activations:    - Σ w (y - h - V̂ U)² / 2
 
-h is what the peaks add, so that y - h is the target. w' is zero outside the sample.
+h is what the peaks add, so that y - h is the target.
 """
 
 from typing import Any
@@ -50,9 +50,8 @@ def add_learned_model(record: Record, is_weighted: bool) -> None:
     noise_factor = _add_sigma(record) / record.scalars["sigma"]
 
     if is_weighted:
-        solves = _of_activations(record, data, squares, activations)
-        solves += _of_components(record, data, components)
-        _add_data(data, squares, solves, data.selected(data.sign * background), noise_factor)
+        fitted = _fitted_backgrounds(record, activations, components)
+        _add_data(data, squares, fitted, background, noise_factor)
     else:
         mixture = LearnedErrors(record.outcome, record.unit).mixture(data.block, own)
         variance, lam, eps = map(data.arranged, mixture.parameters(np.ones(3)))
@@ -78,63 +77,46 @@ def _add_sigma(record: Record) -> Any:
     return whitened_scalar("sigma", measured, sigma, error)
 
 
-def _of_activations(
-    record: Record, data: Observed, squares: LeastSquares, activations: Any
-) -> list[Any]:
-    """Return the mean and the weight of each point in the solve for the activations."""
-    background = data.sign * pt.dot(activations, record.components())
-    peaks = data.unit * (data.block.y - squares.targets)
-    mean = data.selected(background) + data.arranged(peaks)
-    return [mean, data.arranged(squares.weight / data.unit**2)]
-
-
-def _of_components(record: Record, data: Observed, components: Any) -> list[Any]:
-    """Likewise in the solve for the components, if this fit made one."""
-    fit = record.outcome.estimator.component_fit
-    if fit is None or not len(fit.rows):
-        return []
-
-    def among_all(of_sample: np.ndarray) -> np.ndarray:
-        whole = np.zeros((len(data.block.y), of_sample.shape[1]))
-        whole[fit.rows] = of_sample
-        return whole
-
-    activations = among_all(fit.activations)
-    background = data.sign * pt.dot(activations, components)
-    targets = activations @ record.outcome.components + among_all(fit.left)
-    peaks = data.unit * (data.block.y - targets)
-    mean = data.selected(background) + data.arranged(peaks)
-    return [mean, data.arranged(among_all(fit.weight) / data.unit**2)]
+def _fitted_backgrounds(record: Record, activations: Any, components: Any) -> list[Any]:
+    """Return the background that each solve fits to the targets, in the user's units and order."""
+    estimator: LearnedEstimator = record.outcome.estimator
+    solved_for = record.unit * record.spectra.cleaner.restore(estimator.solved_for)
+    backgrounds = [pt.dot(activations, solved_for)]
+    if estimator.component_fit is not None and estimator.component_fit.curvature.any():
+        backgrounds.append(pt.dot(record.outcome.own.activations, components))
+    return backgrounds
 
 
 def _add_data(
-    data: Observed, squares: LeastSquares, solves: list[Any], background: Any, noise_factor: Any
+    data: Observed, squares: LeastSquares, fitted: list[Any], background: Any, noise_factor: Any
 ) -> None:
     """A weight says how well a point tells the background, and not how noisy it is.
 
     So predictive draws do not come from the weights. They are the background, the peaks, and noise.
     """
+    weight = data.arranged(squares.weight / data.unit**2)
+    added_by_peaks = data.arranged(data.unit * (data.block.y - squares.targets))
+    means = [data.selected(data.sign * solve) + added_by_peaks for solve in fitted]
+
     corrected = squares.corrected
     share = data.arranged(corrected.peak_share)
-    with_peaks = data.block.y - corrected.y + expected_peaks(corrected)
-    signal = (1 - share) * background + share * data.arranged(data.unit * with_peaks)
+    on_peaks = data.arranged(data.unit * (data.block.y - corrected.y + expected_peaks(corrected)))
+    signal = (1 - share) * data.selected(data.sign * background) + share * on_peaks
     noise = noise_factor * data.arranged(data.unit * np.sqrt(corrected.variance))
-    keywords = data.keywords()
 
     def draws(signal: Any, noise: Any, *unused: Any) -> Any:
-        return signal + noise * correlated_normals(
-            keywords["observed"].shape, corrected.correlation
-        )
+        return signal + noise * correlated_normals(weight.shape, corrected.correlation)
 
-    def logp(value: Any, signal: Any, noise: Any, *solves: Any) -> Any:
-        means, weights = solves[::2], solves[1::2]
-        return -sum(w * (value - mean) ** 2 for mean, w in zip(means, weights, strict=True)) / 2
+    def logp(value: Any, signal: Any, noise: Any, *means: Any) -> Any:
+        return -weight * sum((value - mean) ** 2 for mean in means) / 2
 
     pm.CustomDist(
         data.name,
-        *(pt.as_tensor(parameter) for parameter in (signal, noise, *solves)),
+        signal,
+        noise,
+        *means,
         dist=draws,
         logp=logp,
         class_name="WeightedLeastSquares",
-        **keywords,
+        **data.keywords(),
     )

@@ -33,6 +33,10 @@ class ChannelGroups:
         mean_shift = total_pull / (total_weight + 1e-300)
         return is_measured * self._repeated(each_weight), self._repeated(mean_shift)
 
+    def spread(self, sums: np.ndarray) -> np.ndarray:
+        """Share out sums over the bins, of which each row is a sum over many spectra."""
+        return self._repeated(sums @ self._overlap / self._sizes)
+
     def detail(self, residual: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Return the residuals about the mean of their group; zero where they are NaN.
 

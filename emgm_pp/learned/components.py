@@ -1,22 +1,32 @@
-"""The components that a sample gives, with the least squares that they are the optimum of."""
+"""One last solve for the components, from every spectrum's last sweep and over all channels.
+
+A sample of 48 leaves some noise in the components, and the bins cannot tell a substrate or a blank
+channel by channel. This takes a few percent off the error of a large set, and more with a
+substrate. The weights and the activations are held, so it needs no further pass over the data.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from emgm_pp.common.elimination import SharpElimination
-from emgm_pp.learned.channels import ChannelGroups
 from emgm_pp.learned.free import Factors, FreeComponents
 from emgm_pp.learned.grid import Grid
-from emgm_pp.learned.loop import Sweep
 from emgm_pp.learned.low_rank import coefficient_curvature, whitened_curvature
-from emgm_pp.maths.pairs import pair_products, pairs_of
+from emgm_pp.maths.pairs import pairs_of
 
 _NO_VARIANCE = 1e-8  # stands for none, beside a noise of 1
 
 
+class ComponentSums(NamedTuple):
+    """All that the solve needs to know of the spectra. Blocks simply add up."""
+
+    gradient: np.ndarray  # (components, channels or bins), of the log likelihood
+    curvature: np.ndarray  # (pairs of components, channels or bins)
+
+
 class ComponentFit(NamedTuple):
-    """The priors of the components, and what the sample says of them in every channel.
+    """The components beside their priors, and how well the spectra tell them.
 
     The smooth components come first, and then the sharp ones.
     """
@@ -26,14 +36,10 @@ class ComponentFit(NamedTuple):
     standard: np.ndarray  # their coefficients less the prior's mean, in units of the prior
     sharp_offset: np.ndarray  # (sharp components, channels): they themselves, less their mean
     sharp_variance: np.ndarray  # of their prior
-    rows: np.ndarray  # of the sample among the spectra
-    activations: np.ndarray  # (sample, components), which were held
-    weight: np.ndarray  # (sample, channels)
-    left: np.ndarray  # what the components leave of the targets
+    curvature: np.ndarray  # (pairs of components, channels), of the data
 
     def elimination(self) -> SharpElimination:
-        curvature = pair_products(self.activations.T) @ self.weight
-        return SharpElimination(curvature, 1 / self.sharp_variance)
+        return SharpElimination(self.curvature, 1 / self.sharp_variance)
 
     def precision(self, elimination: SharpElimination, grid: Grid) -> np.ndarray:
         """Return that of all of `standard`, as one matrix.
@@ -41,7 +47,7 @@ class ComponentFit(NamedTuple):
         The functions hardly change within a bin, so it is summed over the bins.
         """
         rank = len(self.roots)
-        _, second, _ = pairs_of(self.activations.shape[1])
+        _, second, _ = pairs_of(rank + len(self.sharp_offset))
         smooth_pairs = grid.bins(elimination.reduced[second < rank]) * grid.counts
         curvature = coefficient_curvature(grid.bins(self.functions), smooth_pairs, rank)
         return whitened_curvature(self.roots, curvature)
@@ -53,82 +59,37 @@ class ComponentFit(NamedTuple):
         return np.einsum("kai,kilj,lbj->kalb", self.roots, of_standard, self.roots, optimize=True)
 
 
-def smooth_components(
-    solver: FreeComponents, last: Sweep[Factors], rows: np.ndarray
+def solve_components(
+    solver: FreeComponents, factors: Factors, sums: ComponentSums, multiple: float
 ) -> tuple[np.ndarray, ComponentFit]:
-    """Return those of the last sweep as they are, as (components, channels)."""
-    sample = solver.sample
-    factors = last.solution
-    backgrounds = factors.directions @ factors.coefficients
-    left = last.terms.shift + (last.weighed_at - backgrounds) @ sample.in_bins
-    is_measured = ~np.isnan(sample.block.y)
-    groups = ChannelGroups(sample.weigher.grid)
-    weight, left = groups.shared_out(last.terms.weight, left, is_measured)
-    fit = ComponentFit(
-        functions=sample.functions,
-        roots=factors.roots,
-        standard=factors.standard,
-        sharp_offset=solver.sharp.shapes,
-        sharp_variance=solver.sharp.variance,
-        rows=rows,
-        activations=factors.directions,
-        weight=weight,
-        left=left,
-    )
-    return factors.coefficients @ sample.functions, fit
+    """Return how far the sample's components move, as (components, channels), and the fit there.
 
-
-def components_with_sharp_parts(
-    solver: FreeComponents, last: Sweep[Factors], rows: np.ndarray, noise: np.ndarray
-) -> tuple[np.ndarray, ComponentFit]:
-    """Solve the last sweep's least squares once more, over all channels and for the sharp parts.
-
-    `noise` is the sample's, as (spectra, channels).
+    `sums` are over the channels, and the set is a `multiple` of the sample.
     """
-    sample = solver.sample
     sharp = solver.sharp
-    factors = last.solution
-    groups = ChannelGroups(sample.weigher.grid)
-    weighed = last.weighed_at @ np.vstack([sample.functions, sharp.shapes])
-    is_measured = ~np.isnan(sample.block.y)
-    weight, shift = groups.shared_out(last.terms.weight, last.terms.shift, is_measured)
-    targets = weighed + shift + groups.detail(sample.block.y - weighed, noise)
-
-    components = np.vstack([factors.coefficients @ sample.functions, sharp.shapes])
-    activations = np.hstack([factors.activations, factors.scales])
     is_substrate = np.arange(len(sharp.shapes)) < sharp.substrates
-    before = ComponentFit(
-        functions=sample.functions,
-        roots=factors.roots,
-        standard=factors.standard,
+    # What peaks hide does not average away, so the prior keeps the say that it had in the sample.
+    fit = ComponentFit(
+        functions=solver.sample.functions,
+        roots=factors.roots / np.sqrt(multiple),
+        standard=factors.standard * np.sqrt(multiple),
         sharp_offset=sharp.shapes * is_substrate[:, None],  # a blank's mean is the blank itself
         sharp_variance=sharp.variance + _NO_VARIANCE,
-        rows=rows,
-        activations=activations,
-        weight=weight,
-        left=targets - activations @ components,
+        curvature=sums.curvature,
     )
-    change, after = _newton_step(before, sample.weigher.grid)
-    return components + change, after
 
-
-def _newton_step(fit: ComponentFit, grid: Grid) -> tuple[np.ndarray, ComponentFit]:
-    """Return the change of the components that takes them to the optimum, and the fit there."""
     rank = len(fit.roots)
     elimination = fit.elimination()
-    gradient = fit.activations.T @ (fit.weight * fit.left)
-    sharp_gradient = gradient[rank:] - fit.sharp_offset / fit.sharp_variance
-    smooth_gradient = elimination.reduced_gradient(gradient, sharp_gradient)[:rank]
+    sharp_gradient = sums.gradient[rank:] - fit.sharp_offset / fit.sharp_variance
+    smooth_gradient = elimination.reduced_gradient(sums.gradient, sharp_gradient)[:rank]
     standard_gradient = np.vecmat(smooth_gradient @ fit.functions.T, fit.roots) - fit.standard
 
-    precision = fit.precision(elimination, grid)
+    precision = fit.precision(elimination, solver.weigher.grid)
     standard_change = np.linalg.solve(precision, standard_gradient.ravel())
     standard_change = standard_change.reshape(fit.standard.shape)
     smooth_change = np.matvec(fit.roots, standard_change) @ fit.functions
     sharp_change = elimination.sharp_change(sharp_gradient, smooth_change)
-    change = np.vstack([smooth_change, sharp_change])
-    return change, fit._replace(
-        standard=fit.standard + standard_change,
-        sharp_offset=fit.sharp_offset + sharp_change,
-        left=fit.left - fit.activations @ change,
+    moved = fit._replace(
+        standard=fit.standard + standard_change, sharp_offset=fit.sharp_offset + sharp_change
     )
+    return np.vstack([smooth_change, sharp_change]), moved

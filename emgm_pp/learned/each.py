@@ -10,9 +10,11 @@ from emgm_pp.common.activations import best_activations
 from emgm_pp.common.outcome import Outcome, OwnValues
 from emgm_pp.common.quality import Quality, assess
 from emgm_pp.learned.binned import Binned
+from emgm_pp.learned.components import ComponentSums
 from emgm_pp.learned.estimator import LearnedEstimator
 from emgm_pp.learned.held import FAR_OFF
 from emgm_pp.learned.loop import Stopping, sweeps
+from emgm_pp.maths.pairs import pair_products
 from emgm_pp.options import Options
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.prepared import Spectra
@@ -41,19 +43,24 @@ class _LastSweep(NamedTuple):
     is_settled: np.ndarray
 
 
-def fit_each(estimator: LearnedEstimator, spectra: Spectra, options: Options) -> Each:
+def fit_each(
+    estimator: LearnedEstimator, spectra: Spectra, options: Options
+) -> tuple[Each, ComponentSums]:
+    """The sums are over the channels."""
     stopping = estimator.held.stopping.under(options)
     has_peaks = spectra.cleaner.unit > 0
     task = partial(fit_block, replace(estimator, component_fit=None), stopping, has_peaks)
-    each, _ = spectra.source.reduce(task)
-    return each
+    each, sums = spectra.source.reduce(task)
+    if not estimator.has_sharp_parts:
+        sums = [estimator.groups.spread(in_bins) for in_bins in sums]
+    return each, ComponentSums(*sums)
 
 
 def apply(
     known: Outcome[LearnedEstimator], spectra: Spectra, options: Options
 ) -> Outcome[LearnedEstimator]:
     """Fit new spectra with the components of a finished fit."""
-    each = fit_each(known.estimator, spectra, options)
+    each, _ = fit_each(known.estimator, spectra, options)
     return replace(
         known,
         estimator=replace(known.estimator, component_fit=None),
@@ -69,7 +76,7 @@ def apply(
 
 def fit_block(
     estimator: LearnedEstimator, stopping: Stopping, has_peaks: bool, block: Block
-) -> tuple[Each, tuple[()]]:
+) -> tuple[Each, ComponentSums]:
     """Nothing here depends on which other spectra are in the block."""
     held = estimator.held
     binned = held.weigher.binned(block)
@@ -98,15 +105,15 @@ def fit_block(
         gain[sweep.rows] += sweep.gain
     assert last is not None
 
-    activations = _final_activations(estimator, block, binned, last, noise_scale)
+    activations, sums = _final_activations(estimator, block, binned, last, noise_scale)
     independent = np.maximum(binned.counts / estimator.noise.measured.correlation, 1)
-    background = activations @ estimator.grid.bins(estimator.components)
+    background = activations @ estimator.grid.bins(estimator.solved_for)
     quality = assess(binned.means(), background, last.noise / np.sqrt(independent), last.weight)
     # Under peaks and no negative value, no background is negative.
     stops_at_zero = has_peaks & (np.fmin.reduce(block.y, axis=1, keepdims=True) >= 0)
     lowest = np.where(stops_at_zero, 0.0, -np.inf)
     own = OwnValues(activations, last.weighed_at, noise_scale, lowest)
-    return Each(own, quality, last.interval_width, gain, last.is_settled), ()
+    return Each(own, quality, last.interval_width, gain, last.is_settled), sums
 
 
 def _noise_scale(block: Block, strength: np.ndarray) -> np.ndarray:
@@ -128,8 +135,8 @@ def _final_activations(
     binned: Binned,
     last: _LastSweep,
     noise_scale: np.ndarray,
-) -> np.ndarray:
-    """Solve the last sweep's least squares for the fit's components.
+) -> tuple[np.ndarray, ComponentSums]:
+    """Solve the last sweep's least squares, and sum up what it leaves for the components.
 
     With substrates or blanks it is over all channels, in which their peaks tell their scales.
     """
@@ -141,13 +148,15 @@ def _final_activations(
         noise = estimator.noise.deviation(block, level, seen, estimator.grid, noise_scale)
         residual = block.y - level
         weight, shift = estimator.targets_in_channels(last.weight, last.shift, residual, noise)
-        components = estimator.components
+        components = estimator.solved_for
     else:
         level = start @ held.shapes.in_bins
         weight, shift = last.weight, last.shift
-        components = estimator.grid.bins(estimator.components)
-    left = level + shift - start @ components
+        components = estimator.grid.bins(estimator.solved_for)
+    targets = level + shift
+    left = targets - start @ components
     best = best_activations(start, weight, left, components, held.prior_at(start))
     best += estimator.activation_offset
     best[:, held.prior.blanks] = np.maximum(best[:, held.prior.blanks], 0)
-    return best
+    pull = weight * (targets - best @ components)
+    return best, ComponentSums(best.T @ pull, pair_products(best.T) @ weight)

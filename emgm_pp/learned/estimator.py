@@ -27,11 +27,12 @@ class Weighed(NamedTuple):
 @dataclass(frozen=True)
 class LearnedEstimator:
     held: HeldComponents
-    components: np.ndarray  # those of `held`; but earlier releases moved them after the weighing
+    solved_for: np.ndarray  # the components to which activations are fitted; as a rule, `held`'s
+    components: np.ndarray  # the same after the last solve for them; backgrounds are made of these
     noise: LearnedNoise
     sharp_covariance: np.ndarray  # (channels, sharp components, sharp components)
     blank_noise: np.ndarray  # (blanks, channels): what each channel adds to a sum over many
-    component_fit: ComponentFit | None  # None once it is applied to other spectra
+    component_fit: ComponentFit | None  # None unless it came from these spectra
     # These match the network to a fit that was made without it, by release 0.1 or 0.2.
     interval_factor: np.ndarray | float = 1.0  # (2, bins)
     activation_offset: np.ndarray | float = 0.0  # (components,)

@@ -8,7 +8,7 @@ import numpy as np
 from emgm_pp.common.activations import ActivationPrior
 from emgm_pp.common.outcome import Outcome
 from emgm_pp.learned.blank import Blank
-from emgm_pp.learned.components import components_with_sharp_parts, smooth_components
+from emgm_pp.learned.components import solve_components
 from emgm_pp.learned.each import fit_each
 from emgm_pp.learned.estimator import LearnedEstimator
 from emgm_pp.learned.free import Factors, FreeComponents
@@ -48,9 +48,19 @@ def fit(
     progress("learning the components")
     fitted = fit_sample(sample, options, sigma_prior, blank)
     rows = spectra.typical_rows()
-    estimator = _estimator(fitted, rows, blank)
+    estimator = _holding(fitted, blank)
     progress("fitting")
-    each = fit_each(estimator, spectra, options)
+    each, sums = fit_each(estimator, spectra, options)
+
+    is_usable, _ = spectra.survey
+    multiple = is_usable.sum() / len(rows)
+    change, component_fit = solve_components(fitted.solver, fitted.last.solution, sums, multiple)
+    estimator = replace(
+        estimator,
+        components=estimator.components + change,
+        sharp_covariance=component_fit.elimination().covariance,
+        component_fit=component_fit,
+    )
 
     sample = fitted.solver.sample
     grid = sample.weigher.grid
@@ -109,22 +119,15 @@ def fit_sample(
     return FittedSample(solver, last, np.array(gains), backgrounds, noise)
 
 
-def _estimator(fitted: FittedSample, rows: np.ndarray, blank: Blank) -> LearnedEstimator:
-    """Hold what the sample has taught. `rows` are its places among the spectra."""
+def _holding(fitted: FittedSample, blank: Blank) -> LearnedEstimator:
+    """Return an estimator that holds what the sample has taught."""
     solver = fitted.solver
     sample = solver.sample
     grid = sample.weigher.grid
     factors = fitted.last.solution
     rank = len(factors.coefficients)
-
-    if len(solver.sharp.shapes):
-        seen = sample.binned.scale * fitted.last.terms.noise_factor
-        ordinary = np.ones((len(rows), 1))
-        noise = fitted.noise.deviation(sample.block, fitted.backgrounds, seen, grid, ordinary)
-        components, component_fit = components_with_sharp_parts(solver, fitted.last, rows, noise)
-    else:
-        components, component_fit = smooth_components(solver, fitted.last, rows)
-    sharp = solver.sharp._replace(shapes=components[rank:])
+    sharp = solver.sharp
+    components = np.vstack([factors.coefficients @ sample.functions, sharp.shapes])
 
     of_scales = sharp.scale_prior(factors.scales)
     prior = ActivationPrior(
@@ -147,11 +150,12 @@ def _estimator(fitted: FittedSample, rows: np.ndarray, blank: Blank) -> LearnedE
     start_offset = np.median(activations - held.start(sample.binned), axis=0)
     return LearnedEstimator(
         held=replace(held, start_offset=start_offset),
+        solved_for=components,
         components=components,
         noise=fitted.noise,
-        sharp_covariance=component_fit.elimination().covariance,
+        sharp_covariance=np.zeros((len(grid.x), len(sharp.shapes), len(sharp.shapes))),
         blank_noise=blank.long_run,
-        component_fit=component_fit,
+        component_fit=None,
     )
 
 

@@ -24,7 +24,7 @@ class Stopping(NamedTuple):
     """A sweep is the last if its change is negligible, as an RMS over the bins."""
 
     of_reach: float = 0.05  # of the interval: this adds under 1% to a background's error
-    of_noise: float = 0.0  # or this, but never over half the reach
+    of_noise: float = 0.0  # or this, but never over the reach
     max_sweeps: int = MAX_SWEEPS
 
     def under(self, options: Options) -> "Stopping":
@@ -35,7 +35,7 @@ class Stopping(NamedTuple):
     def negligible(self, terms: Terms) -> np.ndarray:
         """Return the change that counts as none, as (spectra, bins)."""
         reach = terms.reach.mean(axis=1)
-        return np.maximum(self.of_reach * reach, np.minimum(self.of_noise * terms.noise, reach / 2))
+        return np.maximum(self.of_reach * reach, np.minimum(self.of_noise * terms.noise, reach))
 
 
 class HasAmounts(Protocol):

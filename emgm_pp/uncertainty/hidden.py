@@ -64,7 +64,7 @@ class LearnedPosterior:
             corrected=self._errors.corrected_from(weighed, block, own),
             weight=weight,
             targets=own.weighed_at @ estimator.held.components + shift,
-            curvature=activation_curvature(weight, estimator.components, prior.precision),
+            curvature=activation_curvature(weight, estimator.solved_for, prior.precision),
         )
 
     def hidden_error(self, squares: LeastSquares) -> HiddenError:

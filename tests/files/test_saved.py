@@ -14,7 +14,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import emgm_pp as emgm
 from emgm_pp.files.saved import schema, variables
-from tests.misses import known_miss, require_target
 
 FIXTURE = Path(__file__).parents[1] / "data" / "fit_v1.nc"
 SETTINGS = {"rank": 2, "length_scale": 12.0}
@@ -192,11 +191,12 @@ def test_stored_results_outlive_the_algorithm(chunks, fit, path, monkeypatch):
     assert_same(loaded.interval()[0], wanted)
 
 
-def test_the_entries_are_those_of_version_3(fit):
+@pytest.mark.parametrize("peaks", ["local", "independent"])
+def test_the_entries_are_those_of_version_4(peaks):
     """A failure here means that the format has changed: raise its version, and migrate."""
-    with h5py.File(FIXTURE.with_name("fit_v3.nc")) as file:
-        released = json.loads(file["emgm_state/manifest"][...].tobytes())["entries"]
-    assert schema.entries_of(fit._record).keys() == released.keys()
+    listed = json.loads(FIXTURE.with_name("entries_v4.json").read_text())[peaks]
+    record = emgm.fit_background(Y, peaks=peaks, **SETTINGS)._record
+    assert sorted(schema.entries_of(record)) == listed
 
 
 def test_a_file_of_version_3_gives_the_results_of_its_day():
@@ -204,7 +204,9 @@ def test_a_file_of_version_3_gives_the_results_of_its_day():
     with np.load(FIXTURE.with_name("fit_v3_expected.npz")) as expected:
         assert_allclose(fit.interval(), expected["band"], rtol=1e-4)
         assert_allclose(fit.area(20, 38), expected["area"], rtol=1e-4)
-        assert_allclose(fit.apply(expected["new"]).background, expected["applied"], rtol=1e-4)
+        # Release 0.3 ended in an EM of its own, so these are held to a share of the noise.
+        applied = fit.apply(expected["new"]).background
+        assert_allclose(applied, expected["applied"], atol=0.1 * fit.sigma)
 
 
 @pytest.mark.parametrize(
@@ -236,12 +238,10 @@ def test_a_file_of_version_2_opens_whole():
     assert ((lower < fit.background) & (fit.background < upper)).all()
 
 
-@known_miss("1% of the points move by up to 1.14 sigma")
 def test_a_fit_of_version_2_corrects_its_own_spectra_as_before():
     fit, file = (f(FIXTURE.with_name("fit_v2.nc")) for f in (emgm.load, xr.load_dataset))
     moved = float(np.abs(fit.apply(file["data"]).background - fit.background).max()) / fit.sigma
-    assert moved < 1.25
-    require_target(moved <= 1, moved)
+    assert moved <= 1
 
 
 def test_a_lazy_fit_is_written_a_few_chunks_at_a_time(fit, path, monkeypatch):

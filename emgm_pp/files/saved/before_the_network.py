@@ -22,8 +22,9 @@ from emgm_pp.uncertainty.emg_errors import EmgErrors
 from emgm_pp.uncertainty.errors import packed, sharp_variance
 from emgm_pp.uncertainty.learned_errors import LearnedErrors
 
-# Release 0.2's factors for what the peaks hide: away from them, and towards them.
-_HIDDEN = {1: np.zeros(2), 2: np.array([6.1, 2.5])}
+# Factors for what the peaks hide: away from them, and towards them. Those of release 0.2 are its
+# own; those for 0.1 stand in for an allowance that needed its model of the peaks.
+_HIDDEN = {1: np.array([2.0, 2.0]), 2: np.array([6.1, 2.5])}
 
 
 def in_own_company(

@@ -66,15 +66,14 @@ _SECTIONS = {
     "settler": "components mixture",
     "settler_prior": "mean precision",
     # Of the learned one.
-    "learned": "sharp_covariance blank_noise interval_factor activation_offset",
+    "learned": "solved_for sharp_covariance blank_noise interval_factor activation_offset",
     "learned_noise": "has_law prior_factor log_error",
     "held": "components smooth sharp_peaks typical_peaks start_offset",
     "held_prior": "mean precision",
     "stopping": "of_reach of_noise",
     "weigher": "least_noise peak_width length_scale anchors",
     "company": "mean floor spread size",
-    "component_fit": "functions roots standard sharp_offset sharp_variance "
-    "rows activations weight left",
+    "component_fit": "functions roots standard sharp_offset sharp_variance curvature",
 }
 
 

@@ -44,7 +44,7 @@ def migrated(old: Entries) -> Entries:
         "settler_prior.precision": old["settler.precision"],
     }
     if old["options.peaks"] == "local":
-        entries |= _of_learned(old, rank)
+        entries |= _of_learned(old, rank) | {"learned.solved_for": components}
     return entries
 
 
@@ -76,20 +76,16 @@ def _of_learned(old: Entries, rank: int) -> Entries:
 
 
 def _of_component_fit(old: Entries, rank: int, elimination: SharpElimination) -> Entries:
-    """No sample's targets were kept, so the components' posterior stands in for their prior."""
+    """They are the optimum of another solve, so their posterior stands in for their prior."""
     basis = old["model.basis"]
     of_data = Cells(basis).products(diagonal_of(old["sums.curvature"])[:rank])
     precision = damped(of_data + old["priors.coefficient_precision"][:rank])
     sharp_variance = np.diagonal(elimination.covariance, axis1=1, axis2=2).T.copy()
-    no_spectra = np.empty((0, len(basis)))
     return {
         "component_fit.functions": basis.T,
         "component_fit.roots": np.linalg.inv(np.linalg.cholesky(precision)).mT,
         "component_fit.standard": np.zeros((rank, basis.shape[1])),
         "component_fit.sharp_offset": np.zeros(sharp_variance.shape),
         "component_fit.sharp_variance": sharp_variance,
-        "component_fit.rows": np.empty(0, dtype=int),
-        "component_fit.activations": np.empty((0, len(old["estimate.coefficients"]))),
-        "component_fit.weight": no_spectra,
-        "component_fit.left": no_spectra,
+        "component_fit.curvature": np.zeros(old["sums.curvature"].shape),
     }
