@@ -89,7 +89,7 @@ TOO_WIDE = known_miss("the interval holds 99% of the points")
 )
 def test_bands_and_areas_hold_the_truth_on_realistic_peaks(scene):
     bands, areas = [], []
-    for seed in range(3):
+    for seed in range(8):
         truth = emgm.simulate(48, seed=seed, **scene)
         fit = emgm.fit_background(truth.y)
         lower, upper = fit.interval(0.9)

@@ -19,9 +19,9 @@ class ChannelGroups:
         edges = np.union1d(rounded, [0, len(grid.x)]).astype(int)
         self._starts = edges[:-1]
         self._sizes = np.diff(edges)
-        low = np.maximum(grid.bin_edges[:-1, None], edges[:-1])
-        high = np.minimum(grid.bin_edges[1:, None], edges[1:])
-        self._overlap = np.maximum(high - low, 0) / (grid.counts[:, None] + 1e-300)
+        # The share of each bin that lies before each edge, and so that in each group.
+        before = (edges - grid.bin_edges[:-1, None]) * (1 / (grid.counts[:, None] + 1e-300))
+        self._overlap = np.diff(before.clip(0, 1, out=before))
 
     def shared_out(
         self, weight: np.ndarray, shift: np.ndarray, is_measured: np.ndarray

@@ -72,7 +72,8 @@ class FreeComponents:
         first_gains, later_gains = (
             np.exp(np.vecmat(gains.mean(axis=0), space.gain_spread)) for gains in terms.log_gains
         )
-        typical = low_rank.typical_covariance(space, own, noise, allowed, first_gains)
+        if len(own) > 1 or len(self.sharp.shapes):
+            typical = low_rank.typical_covariance(space, own, noise, allowed, first_gains)
 
         if len(self.sharp.shapes):
             sharp = self.shapes.in_bins[space.size :]

@@ -101,7 +101,9 @@ def whitened_curvature(roots: np.ndarray, curvature: np.ndarray) -> np.ndarray:
     """
     count, size, _ = roots.shape
     blocks = roots.mT[:, None] @ curvature @ roots
-    return blocks.swapaxes(1, 2).reshape(count * size, -1) + np.eye(count * size)
+    precision = blocks.swapaxes(1, 2).reshape(count * size, -1)
+    precision[np.diag_indices(count * size)] += 1
+    return precision
 
 
 class LowRankFit(NamedTuple):

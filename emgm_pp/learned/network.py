@@ -1,6 +1,7 @@
 """Runs the trained network: a U-Net over the bins. `models/training` defines and trains it.
 
-Inside, features are float32 arrays of (features, places, spectra). Each level has half the places of the one before.
+Inside, features are float32 arrays of (features, places, spectra). Each level has half the places
+of the one before.
 """
 
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from importlib.resources import files
 
 import numpy as np
 
+from emgm_pp.learned.grid import BINS, KNOTS
 from emgm_pp.learned.layer import GROUP, fill_layer
 
 _LEVELS = 6
@@ -26,11 +28,14 @@ class Network:
 
     def __call__(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Map (spectra, inputs, bins or nodes) to (spectra, outputs, bins or knots)."""
-        batches = -(-len(of_bins) // _BATCH)
-        pieces = (np.array_split(a.transpose(1, 2, 0), batches, 2) for a in (of_bins, of_nodes))
-        outputs = zip(*map(self._u_net, *pieces), strict=True)
-        for_bins, for_knots = (np.concatenate(parts, axis=2) for parts in outputs)
-        return for_bins.transpose(2, 0, 1).copy(), for_knots.transpose(2, 0, 1).copy()
+        batches = [slice(first, first + _BATCH) for first in range(0, len(of_bins), _BATCH)]
+        for_bins = np.empty((len(of_bins), self.weights["bins_out"].shape[1], BINS), np.float32)
+        for_knots = np.empty((len(of_bins), self.weights["knots_out"].shape[1], KNOTS), np.float32)
+        for rows in batches:
+            bins, knots = self._u_net(_spectra_last(of_bins[rows]), _spectra_last(of_nodes[rows]))
+            for_bins[rows] = bins.transpose(2, 0, 1)
+            for_knots[rows] = knots.transpose(2, 0, 1)
+        return for_bins, for_knots
 
     def _u_net(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         layer = self._layer
@@ -79,6 +84,10 @@ class Network:
         starts = spectra * np.arange(taps)
         fill_layer(weights, features.reshape(width, -1), starts, is_activated, outputs)
         return outputs[: self.weights[name].shape[1]].reshape(-1, places, spectra)
+
+
+def _spectra_last(inputs: np.ndarray) -> np.ndarray:
+    return inputs.transpose(1, 2, 0)
 
 
 def _for_kernel(matrix: np.ndarray) -> np.ndarray:

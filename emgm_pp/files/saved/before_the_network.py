@@ -24,7 +24,7 @@ from emgm_pp.uncertainty.learned_errors import LearnedErrors
 
 # Factors for what the peaks hide: away from them, and towards them. Those of release 0.2 are its
 # own; those for 0.1 stand in for an allowance that needed its model of the peaks.
-_HIDDEN = {1: np.array([2.0, 2.0]), 2: np.array([6.1, 2.5])}
+_HIDDEN = {1: np.array([1.0, 1.0]), 2: np.array([6.1, 2.5])}
 
 
 def in_own_company(
