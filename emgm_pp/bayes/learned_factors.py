@@ -25,7 +25,7 @@ def component_change(record: Record) -> Any:
     standard = whitened_normal(
         "components_whitened",
         centre=fit.standard.ravel(),
-        curvature=fit.precision(elimination, estimator.grid),
+        curvature=fit.precision(elimination, estimator.held.weigher),
         precision=np.eye(fit.standard.size),
         pull=-fit.standard.ravel(),
     ).reshape(fit.standard.shape)

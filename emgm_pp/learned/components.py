@@ -11,8 +11,8 @@ import numpy as np
 
 from emgm_pp.common.elimination import SharpElimination
 from emgm_pp.learned.free import Factors, FreeComponents
-from emgm_pp.learned.grid import Grid
 from emgm_pp.learned.low_rank import coefficient_curvature, whitened_curvature
+from emgm_pp.learned.weighing import Weigher
 from emgm_pp.maths.pairs import pairs_of
 
 _NO_VARIANCE = 1e-8  # stands for none, beside a noise of 1
@@ -41,20 +41,20 @@ class ComponentFit(NamedTuple):
     def elimination(self) -> SharpElimination:
         return SharpElimination(self.curvature, 1 / self.sharp_variance)
 
-    def precision(self, elimination: SharpElimination, grid: Grid) -> np.ndarray:
-        """Return that of all of `standard`, as one matrix.
-
-        The functions hardly change within a bin, so it is summed over the bins.
-        """
+    def precision(self, elimination: SharpElimination, weigher: Weigher) -> np.ndarray:
+        """Return that of all of `standard`, as one matrix."""
         rank = len(self.roots)
         _, second, _ = pairs_of(rank + len(self.sharp_offset))
-        smooth_pairs = grid.bins(elimination.reduced[second < rank]) * grid.counts
-        curvature = coefficient_curvature(grid.bins(self.functions), smooth_pairs, rank)
-        return whitened_curvature(self.roots, curvature)
+        pairs = elimination.reduced[second < rank]
+        functions = self.functions
+        if not weigher.steps:  # the other functions hardly change within a bin
+            pairs = weigher.grid.bins(pairs) * weigher.grid.counts
+            functions = weigher.grid.bins(functions)
+        return whitened_curvature(self.roots, coefficient_curvature(functions, pairs, rank))
 
-    def covariance(self, grid: Grid) -> np.ndarray:
+    def covariance(self, weigher: Weigher) -> np.ndarray:
         """Return that of the coefficients, as (components, functions, components, functions)."""
-        of_standard = np.linalg.inv(self.precision(self.elimination(), grid))
+        of_standard = np.linalg.inv(self.precision(self.elimination(), weigher))
         of_standard = of_standard.reshape(*self.standard.shape, *self.standard.shape)
         return np.einsum("kai,kilj,lbj->kalb", self.roots, of_standard, self.roots, optimize=True)
 
@@ -84,7 +84,7 @@ def solve_components(
     smooth_gradient = elimination.reduced_gradient(sums.gradient, sharp_gradient)[:rank]
     standard_gradient = np.vecmat(smooth_gradient @ fit.functions.T, fit.roots) - fit.standard
 
-    precision = fit.precision(elimination, solver.weigher.grid)
+    precision = fit.precision(elimination, solver.weigher)
     standard_change = np.linalg.solve(precision, standard_gradient.ravel())
     standard_change = standard_change.reshape(fit.standard.shape)
     smooth_change = np.matvec(fit.roots, standard_change) @ fit.functions

@@ -51,7 +51,7 @@ def fit_each(
     has_peaks = spectra.cleaner.unit > 0
     task = partial(fit_block, replace(estimator, component_fit=None), stopping, has_peaks)
     each, sums = spectra.source.reduce(task)
-    if not estimator.has_sharp_parts:
+    if not estimator.needs_channels:
         sums = [estimator.groups.spread(in_bins) for in_bins in sums]
     return each, ComponentSums(*sums)
 
@@ -138,11 +138,11 @@ def _final_activations(
 ) -> tuple[np.ndarray, ComponentSums]:
     """Solve the last sweep's least squares, and sum up what it leaves for the components.
 
-    With substrates or blanks it is over all channels, in which their peaks tell their scales.
+    It is over all channels if the components need that, and otherwise over the bins.
     """
     held = estimator.held
     start = last.weighed_at
-    if estimator.has_sharp_parts:
+    if estimator.needs_channels:
         level = start @ held.components
         seen = binned.scale * last.noise_factor
         noise = estimator.noise.deviation(block, level, seen, estimator.grid, noise_scale)

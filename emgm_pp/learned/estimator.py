@@ -49,6 +49,11 @@ class LearnedEstimator:
     def has_sharp_parts(self) -> bool:
         return len(self.held.sharp_peaks) > 0
 
+    @property
+    def needs_channels(self) -> bool:
+        """Whether the components change within a bin, so that the last solves cannot use bins."""
+        return self.has_sharp_parts or bool(self.held.weigher.steps)
+
     def weighed(self, block: Block, own: OwnValues) -> Weighed:
         """Ask the network again what it said in each spectrum's last sweep."""
         binned = self.held.weigher.binned(block, own.noise_scale)
@@ -63,6 +68,6 @@ class LearnedEstimator:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each channel's weight and shift, given those of the bins."""
         weight, shift = self.groups.shared_out(weight, shift, ~np.isnan(residual))
-        if self.has_sharp_parts:
+        if self.needs_channels:
             shift = shift + self.groups.detail(residual, noise)
         return weight, shift

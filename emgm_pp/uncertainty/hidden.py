@@ -51,7 +51,7 @@ class LearnedPosterior:
         self._errors = LearnedErrors(record.outcome, record.unit)
         self._cleaner = record.spectra.cleaner
         fit = self._estimator.component_fit
-        self._covariance = None if fit is None else fit.covariance(self._estimator.grid)
+        self._covariance = None if fit is None else fit.covariance(self._estimator.held.weigher)
 
     def least_squares(self, block: Block, own: OwnValues) -> LeastSquares:
         estimator = self._estimator

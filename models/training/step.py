@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from torch import Tensor
 
 from emgm_pp.learned.binned import Binned
+from emgm_pp.learned.free import WIDEST_PRIOR
 from emgm_pp.learned.grid import BINS, NODES, coarser
 from emgm_pp.learned.inputs import Knowledge, inputs_of_bins, inputs_of_nodes
 from emgm_pp.learned.low_rank import (
@@ -60,7 +61,7 @@ class Batch:
         return Terms(outputs, *map(torch.from_numpy, arrays), xp=torch)
 
     def stepped(self, terms: Terms) -> Tensor:
-        """Return the next coefficients, as `FreeComponents.solve` does but for its limits.
+        """Return the next coefficients, as `FreeComponents.solve` does, with fewer components.
 
         That cannot pass gradients on, so this is written again. A test holds the two together.
         """
@@ -72,7 +73,7 @@ class Batch:
         )
         noise = np.exp(np.log(coarser(terms.noise.detach().numpy(), NODES)).mean(1, keepdims=True))
         allowed = SPACE.allowed(self.known.length_scale, self.known.peak_width)
-        activations, start, shares = np.ones((len(own), 1, 1)), own, None
+        activations, start, shares = np.ones((len(own), 1, 1)), own, torch.ones(len(own), 1)
         if own.shape[1] > 1:
             covariance = typical_covariance(SPACE, own, noise, allowed, first.detach().numpy())
             arrays = weight.detach().numpy(), shift.detach().numpy()
@@ -86,18 +87,22 @@ class Batch:
             start = found.coefficients[:, :count] * is_kept[..., None]
 
         gains = torch.cat([first, *[later] * (start.shape[1] - 1)], dim=1)
+        target = torch.from_numpy(own) @ functions + shift
+        span = np.ptp(target.detach().numpy(), axis=2).mean(axis=1) + noise.mean(axis=(1, 2))
+        widest = torch.from_numpy(WIDEST_PRIOR * span[:, None, None, None])
+        amplitudes = torch.from_numpy(SPACE.details(start, noise, allowed)) * gains
         fit = LowRankFit(
             weight,
-            torch.from_numpy(own) @ functions + shift,
+            target,
             functions,
             _KERNELS,
-            torch.from_numpy(SPACE.details(start, noise, allowed)) * gains,
+            torch.minimum(amplitudes, widest),
             torch.from_numpy(activations),
             torch.from_numpy(SPACE.constant_part(start)),
             torch,
         )
         best = _optimum(fit, start)
-        return best if shares is None else fit.best_activations(best, shares)[0] @ best
+        return fit.best_activations(best, shares)[0] @ best
 
 
 def _imbalance(fit: LowRankFit, coefficients: Any) -> Any:

@@ -37,7 +37,7 @@ CASES = {
 
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize(("y", "options"), CASES.values(), ids=CASES)
-def test_find_map_from_far_away_agrees_with_the_em(y, options):
+def test_find_map_from_far_away_agrees_with_the_fit(y, options):
     fit = emgm.fit_background(y, **options)
     rng = np.random.default_rng(0)
     with fit.model() as model:
@@ -52,6 +52,17 @@ def test_find_map_from_far_away_agrees_with_the_em(y, options):
     assert rms((first - np.asarray(fit.background))[usable]) > fit.sigma
     assert rms((point["background"] - np.asarray(fit.background))[usable]) < 0.02 * fit.sigma
     assert point["sigma"] == pytest.approx(fit.sigma, rel=0.005)
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")
+@pytest.mark.parametrize(("name", "substrate"), [("fish_oil", 0), ("film_library", 1)])
+def test_find_map_stays_at_the_fit_on_measured_spectra(data_folder, name, substrate):
+    with np.load(data_folder / "known" / f"{name}.npz") as file:
+        fit = emgm.fit_background(file["y"][:10], file["x"], substrate=substrate)
+    with fit.model():
+        point = find_map()
+    assert rms((point["background"] - fit.background) / fit.noise) < 0.1
 
 
 def test_find_map_from_a_jittered_start_and_predictive_draws_work():

@@ -13,7 +13,6 @@ import emgm_pp as emgm
 from emgm_pp import datasets
 from emgm_pp.views.plots import spectrum
 from emgm_pp.views.plots.overview import draw_overview
-from tests.misses import known_miss, require_target
 
 pytestmark = pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")
 
@@ -199,9 +198,7 @@ def test_the_overview_shows_the_worst_spectrum(fit):
     assert sum(title.startswith("typical") for title in titles) == 2
 
 
-@pytest.mark.parametrize(
-    "height", [30, 1e3, pytest.param(1e9, marks=known_miss("such data pass for exact")), -1e6]
-)
+@pytest.mark.parametrize("height", [30, 1e3, 1e9, -1e6])
 def test_the_overview_gives_the_background_room_however_tall_the_peak(height, ax):
     x = np.linspace(0, 1, 5000)  # dense, so that the drawn curve shows where each value lies
     background = 100 + 20 * x
@@ -215,8 +212,7 @@ def test_the_overview_gives_the_background_room_however_tall_the_peak(height, ax
     is_within = (ax.get_yticks() > heights.min() - 0.01) & (ax.get_yticks() < heights.max() + 0.01)
     np.testing.assert_allclose(np.array(labels)[is_within], true[is_within], rtol=0.01)
     room = np.ptp(drawn(ax, "background").get_ydata()) / (high - low)
-    assert room > 0.22
-    require_target(room > 0.25, room)
+    assert room > 0.25
 
 
 def test_a_measured_map_with_padding_is_a_full_image(data_folder, ax):
