@@ -187,11 +187,12 @@ def fit_background(
 def background_model(y: Any, x: Any = None, **options: Any) -> Any:
     """Return the model of `fit_background(y, x, **options)` as a plain `pm.Model`.
 
-    The EM runs first: it chooses the settings, and the variables are centred and scaled at its
+    The fit runs first: it chooses the settings, and the variables are centred and scaled at its
     optimum, so that a bare `pm.find_MAP()` or `pm.sample()` works. The model names `background`,
     `components`, `activations` and `sigma`, and `lam` and `eps` if the peaks are independent.
-    With local peaks or correlated noise the likelihood is weighted, so take a log likelihood from
-    `fit.sample(log_likelihood=True)`, and not from this model.
+    With local peaks the likelihood is the fit's weighted least squares, and correlated noise
+    weights the paper's too. So take a log likelihood from `fit.sample(log_likelihood=True)`, and
+    not from this model.
 
     `pm.sample()` stores the background of every draw. At real sizes use `fit.sample()`, or leave
     "background" out of `var_names`.

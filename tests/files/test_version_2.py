@@ -1,9 +1,13 @@
 """Fits that release 0.2 saved, and what it worked out from them. Never regenerate these files."""
 
+import hashlib
+from importlib.resources import files
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from emgm_pp.files.saved import version_2
 from tests.files.released import Release, assert_the_map_is_labelled
 
 RELEASE = Release(2)
@@ -63,6 +67,11 @@ def test_it_corrects_its_own_spectra(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_can_be_saved_again(kind, tmp_path):
     RELEASE.assert_it_can_be_saved_again(kind, tmp_path)
+
+
+def test_the_weights_that_old_fits_get_are_those_of_release_0_3():
+    stored = files("emgm_pp").joinpath(f"data/{version_2._NETWORK}.npz").read_bytes()
+    assert hashlib.sha256(stored).hexdigest().startswith("3b84c6400930d066")
 
 
 def test_a_map_keeps_its_labels_and_what_was_excluded():

@@ -5,6 +5,8 @@ import emgm_pp as emgm
 from tests.misses import known_miss, require_target
 from tests.support import error, rms, smooth_library
 
+SEEDS = range(8, 12)
+
 
 @pytest.mark.parametrize("rank", [1, 2, 3])
 def test_finds_the_rank(rank):
@@ -40,26 +42,35 @@ def test_the_sampling_density_hardly_matters():
 
 
 def test_a_gap_in_every_spectrum_is_bridged():
-    truth = emgm.simulate(32, seed=8)
-    fit = emgm.fit_background(truth.y, exclude=[(40, 48)])
-    assert rms((fit.background - truth.background).sel(x=slice(40, 48))) < 0.4
+    errors = []
+    for seed in SEEDS:
+        truth = emgm.simulate(32, seed=seed)
+        fit = emgm.fit_background(truth.y, exclude=[(40, 48)])
+        errors.append(rms((fit.background - truth.background).sel(x=slice(40, 48))))
+    assert np.mean(errors) < 0.4
 
 
 @pytest.mark.parametrize("height", [30, pytest.param(3000, marks=known_miss("0.35 sigma off"))])
 def test_humps_are_not_mistaken_for_broad_peaks(height):
-    truth = emgm.simulate(32, seed=9)
-    humps = np.random.default_rng(0).uniform(0.5, 1.5, (32, 1)) * np.sin(truth.x.values / 4) ** 2
-    fit = emgm.fit_background(truth.y + height * humps)
-    missed = rms(fit.background - truth.background - height * humps)
+    errors = []
+    for seed in SEEDS:
+        truth = emgm.simulate(32, seed=seed)
+        sizes = height * np.random.default_rng(seed).uniform(0.5, 1.5, (32, 1))
+        humps = sizes * np.sin(truth.x.values / 4) ** 2
+        fit = emgm.fit_background(truth.y + humps)
+        errors.append(rms(fit.background - truth.background - humps))
+    missed = np.mean(errors)
     assert missed < 0.38
     require_target(missed < 0.3, missed)
 
 
 def test_a_wing_at_the_edge_is_background():
-    rng = np.random.default_rng(10)
-    x, background = smooth_library(rng, 32, 600)
-    background += rng.uniform(50, 150, (32, 1)) * np.exp(-x / 0.02)
-    assert rms(emgm.fit_background(rng.normal(background), x).background - background) < 0.3
+    errors = []
+    for rng in map(np.random.default_rng, SEEDS):
+        x, background = smooth_library(rng, 32, 600)
+        background += rng.uniform(50, 150, (32, 1)) * np.exp(-x / 0.02)
+        errors.append(rms(emgm.fit_background(rng.normal(background), x).background - background))
+    assert np.mean(errors) < 0.3
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -73,20 +84,25 @@ def test_a_background_that_one_spectrum_in_many_has_is_learned(seed):
 
 @known_miss("it is learned only to 1.1 sigma")
 def test_a_rare_background_outside_the_sample_is_learned():
-    rng = np.random.default_rng(11)
-    x, background = smooth_library(rng, 1200, 128)
-    background[[1, 602]] += 80 * np.exp(-x / 0.12)
-    fit = emgm.fit_background(rng.normal(background), x)
-    missed = rms((fit.background - background)[[1, 602]])
+    errors = []
+    for rng in map(np.random.default_rng, SEEDS):
+        x, background = smooth_library(rng, 1200, 128)
+        background[[1, 602]] += 80 * np.exp(-x / 0.12)
+        fit = emgm.fit_background(rng.normal(background), x)
+        errors.append(rms((fit.background - background)[[1, 602]]))
+    missed = np.mean(errors)
     assert missed < 1.2
     require_target(missed < 0.6, missed)
 
 
 def test_a_short_length_scale_follows_fringes():
-    truth = emgm.simulate(4, seed=12)
-    fringes = 8 * np.sin(truth.x.values / 0.6)
-    fit = emgm.fit_background(truth.y + fringes, length_scale=1.2)
-    assert rms(fit.background - truth.background - fringes) < 1
+    errors = []
+    for seed in SEEDS:
+        truth = emgm.simulate(4, seed=seed)
+        fringes = 8 * np.sin(truth.x.values / 0.6)
+        fit = emgm.fit_background(truth.y + fringes, length_scale=1.2)
+        errors.append(rms(fit.background - truth.background - fringes))
+    assert np.mean(errors) < 1
 
 
 @pytest.mark.parametrize("place", [20, 35, 45, 55, 65])

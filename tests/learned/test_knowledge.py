@@ -23,6 +23,10 @@ def counted(mean, seed=0):
     return np.random.default_rng(seed).poisson(mean)
 
 
+def fits_of(mean, **options):
+    return [emgm.fit_background(counted(mean, seed), X, **options) for seed in range(4)]
+
+
 def kept(fit, signal, background=DECAY):
     return (
         1 - np.sum((fit.background - background)[..., signal > 0.01 * signal.max()]) / signal.sum()
@@ -35,15 +39,15 @@ SHARP = 3000 * (band(20, 0.5) + band(44, 0.5) + band(81, 0.5))
 
 @pytest.mark.parametrize("ratio", [1 / 1.5, 1, 1.5])
 def test_a_rough_peak_width_keeps_a_broad_band(ratio):
-    fit = emgm.fit_background(counted(DECAY + GLASS), X, peak_width=22 * ratio)
-    assert kept(fit, GLASS) == pytest.approx(1, abs=0.1)
-    assert "peak width" in repr(fit)
+    fits = fits_of(DECAY + GLASS, peak_width=22 * ratio)
+    assert np.mean([kept(fit, GLASS) for fit in fits]) == pytest.approx(1, abs=0.1)
+    assert "peak width" in repr(fits[0])
 
 
 def test_a_peak_width_keeps_weak_bands_beside_tall_peaks():
     weak = 350 * band(33, 8) + 300 * band(64, 7)
-    fit = emgm.fit_background(counted(DECAY + weak + 5 * SHARP), X, peak_width=8)
-    assert kept(fit, weak) == pytest.approx(1, abs=0.1)
+    fits = fits_of(DECAY + weak + 5 * SHARP, peak_width=8)
+    assert np.mean([kept(fit, weak) for fit in fits]) == pytest.approx(1, abs=0.1)
 
 
 def test_a_lone_hump_is_a_guess_and_says_so():
@@ -52,16 +56,16 @@ def test_a_lone_hump_is_a_guess_and_says_so():
 
 
 def test_a_halo_under_sharp_peaks_is_quietly_background():
-    fit = emgm.fit_background(counted(DECAY + GLASS / 3 + SHARP), X)
-    assert rms((fit.background - DECAY - GLASS / 3) / np.sqrt(DECAY)) < 0.5
+    backgrounds = np.array([fit.background for fit in fits_of(DECAY + GLASS / 3 + SHARP)])
+    assert rms((backgrounds - DECAY - GLASS / 3) / np.sqrt(DECAY)) < 0.5
 
 
 def test_anchors_at_both_ends_keep_a_hump_and_widen_the_band_between():
-    fit = emgm.fit_background(counted(DECAY + GLASS), X, anchors=ENDS)
-    assert kept(fit, GLASS) == pytest.approx(1, abs=0.1)
-    lower, upper = fit.interval()
+    fits = fits_of(DECAY + GLASS, anchors=ENDS)
+    assert np.mean([kept(fit, GLASS) for fit in fits]) == pytest.approx(1, abs=0.1)
+    lower, upper = np.swapaxes([fit.interval() for fit in fits], 0, 1)
     assert np.mean((lower < DECAY) & (upper > DECAY)) > 0.8
-    assert (upper - lower)[600] > 2 * (upper - lower)[50]
+    assert (upper - lower)[:, 600].mean() > 2 * (upper - lower)[:, 50].mean()
 
 
 @known_miss("the hump still gets a warning")
