@@ -32,7 +32,7 @@ def estimate(
         # The likelihood would drive sigma to zero.
         options = replace(options, noise="constant")
         priors = (ScalarPrior("held", 1.0), *priors[1:])
-    if options.peaks == "local":
+    if options.method == "learned":
         return learned.fit(spectra, sample, options, priors[0], blank, progress)
     guide = None
     if needs_guide(options):

@@ -12,10 +12,12 @@ from emgm_pp.maths.priors import mixture_priors
 from emgm_pp.options import (
     MAX_SWEEPS,
     TOLERANCE,
+    Default,
     Options,
     auto_or,
     checked_ranges,
     checked_steps,
+    chosen_method,
     option,
     positive_number,
     require_choice,
@@ -29,11 +31,16 @@ from emgm_pp.spectra.progress import progress_bar
 from emgm_pp.spectra.validation import check_against_axis
 from emgm_pp.uncertainty.findings import examine
 
+_LEARNED = Default("learned")
+_LOCAL = Default("local")
+_AUTO = Default("auto")
+
 
 def fit_background(
     y: Any,
     x: Any = None,
     *,
+    method: str = _LEARNED,
     rank: int | str = "auto",
     length_scale: float | str = "auto",
     substrate: int = 0,
@@ -41,8 +48,8 @@ def fit_background(
     anchors: Any = None,
     blank: Any = None,
     steps: Any = "auto",
-    peaks: str = "local",
-    noise: Any = "auto",
+    peaks: str = _LOCAL,
+    noise: Any = _AUTO,
     mask: Any = None,
     exclude: Any = None,
     direction: str = "auto",
@@ -62,6 +69,9 @@ def fit_background(
         NumPy, xarray or Dask. Results keep its shape, order and container.
     x : array of shape (channels,), optional
         The axis, in any order. By default a DataArray's last coordinate, or the channel number.
+    method : "learned" or "emg"
+        "learned" is least squares, in which a small network sets the weights. "emg" is the paper's
+        estimator: EM under the exponentially-modified Gaussian mixture, with a constant noise.
     rank : int or "auto"
         The number of smooth components.
     length_scale : float or "auto"
@@ -80,8 +90,8 @@ def fit_background(
     steps : "auto" or list of float
         Where the background jumps, as at a change of detector or a beam stop; ``[]`` for nowhere.
     peaks : "local" or "independent"
-        Whether the chance and size of a peak follow the neighbouring channels, or are the same
-        everywhere. With ``noise="constant"``, "independent" is the paper's estimator.
+        An older way to choose the method: "local" is "learned". "independent" is "emg", but that
+        it leaves `noise` at "auto".
     noise : "auto", "constant" or array
         "auto" lets the noise follow the level where the data show it. An array gives known
         standard deviations, and broadcasts against `y`.
@@ -95,7 +105,7 @@ def fit_background(
         Whether to set aside padding, dummy values, saturation, dead pixels and cosmic rays.
     sigma, lam, eps : float or frozen scipy.stats distribution, optional
         A number holds the parameter; a distribution is its prior (halfnorm, gamma or lognorm,
-        and beta for `eps`). `lam` and `eps` need ``peaks="independent"``.
+        and beta for `eps`). `lam` and `eps` need ``method="emg"``.
     tolerance : float
         The paper's estimator has converged when a sweep gains less log posterior than this a
         point. The learned one stops at a change that is small beside its interval; a lower
@@ -124,7 +134,7 @@ def fit_background(
     >>> bool((fit.background - truth.background).std() < 0.5 * truth.noise.mean())
     True
     """
-    require_choice("peaks", peaks, ("local", "independent"))
+    peaks, noise = chosen_method(method, peaks, noise)
     options = Options(
         rank=auto_or(whole_number, "rank", rank, 1),
         length_scale=auto_or(positive_number, "length_scale", length_scale),
@@ -140,9 +150,12 @@ def fit_background(
     )
     require_choice("direction", direction, ("auto", "up", "down"))
     if peaks != "local" and (options.needs_local_peaks or blank is not None):
-        raise ValueError(f"anchors, blank and steps work only with {option('peaks', 'local')}")
+        raise ValueError(
+            f"anchors, blank and steps work only with {option('peaks', 'local')}, "
+            f"which is {option('method', 'learned')}"
+        )
     if peaks == "local" and not (lam is None and eps is None):
-        raise ValueError("lam and eps can be set only with peaks='independent'")
+        raise ValueError("lam and eps can be set only with method='emg' or peaks='independent'")
     if options.noise == "known" and sigma is not None:
         raise ValueError("give either sigma or known standard deviations as noise, not both")
     mixture_priors(sigma, lam, eps, 1.0)  # to refuse a bad one before any long work
@@ -257,6 +270,6 @@ def low_rank_background(
     prefix = free_prefix(pm.modelcontext(None), name)  # first, to fail before the fit
     given = [a for a in (y, x) if isinstance(a, SharedVariable)]
     y, x = (a.get_value() if isinstance(a, SharedVariable) else a for a in (y, x))
-    paper: dict = {"peaks": "independent", "noise": "constant", "direction": "up", "mask": mask}
+    paper: dict = {"method": "emg", "direction": "up", "mask": mask}
     fit = fit_background(y, x, rank=rank, length_scale=length_scale, substrate=substrate, **paper)
     return while_unchanged(add_factors(fit._record, prefix), given, y)

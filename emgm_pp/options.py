@@ -12,6 +12,7 @@ DRAWS = 1500  # for each chain
 BAND = 0.9
 TOLERANCE = 1e-8
 MAX_SWEEPS = 300
+METHODS = ("learned", "emg")
 MOST_STEPS = 16
 ANODE_NAMES = ("Cu", "Co", "Mo", "Cr", "Fe", "Ag")
 
@@ -36,6 +37,31 @@ def spelled(message: str) -> str:
     return message.format_map({field: option(*field.split("=")) for field in fields})
 
 
+class Default(str):
+    """A default value, which can be told from the same value given on purpose."""
+
+
+def chosen_method(method: str, peaks: str, noise: Any) -> tuple[str, Any]:
+    """Return the `peaks` and `noise` that a method stands for, unless they contradict it."""
+    require_choice("method", method, METHODS)
+    require_choice("peaks", peaks, ("local", "independent"))
+    if isinstance(method, Default):
+        return str(peaks), str(noise) if isinstance(noise, str) else noise
+    own_peaks = "independent" if method == "emg" else "local"
+    if peaks != own_peaks and not isinstance(peaks, Default):
+        raise ValueError(
+            f"{option('method', method)} contradicts {option('peaks', peaks)}; give only one"
+        )
+    if method == "emg" and isinstance(noise, Default):
+        return own_peaks, "constant"
+    if method == "emg" and _is_auto(noise):
+        raise ValueError(
+            f"{option('method', method)} has a constant noise; for one that follows the level, "
+            f"give {option('peaks', own_peaks)} in its place"
+        )
+    return own_peaks, str(noise) if isinstance(noise, str) else noise
+
+
 class FitWarning(UserWarning):
     """A fit or a sampler finished, but its result needs a look before it is used."""
 
@@ -56,6 +82,10 @@ class Options:
     peak_width: float | None = None
     steps: tuple[float, ...] | None = None
     blank: int = 0  # how many were given
+
+    @property
+    def method(self) -> str:
+        return "learned" if self.peaks == "local" else "emg"
 
     @property
     def needs_local_peaks(self) -> bool:

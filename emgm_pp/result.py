@@ -237,7 +237,13 @@ class BackgroundFit:
         return Area(*map(self._record.wrap_rows, found, Area._fields))
 
     def ratio(
-        self, numerator: Any, denominator: Any, prob: float = BAND, *, shared: bool = True
+        self,
+        numerator: Any,
+        denominator: Any,
+        prob: float = BAND,
+        *,
+        posterior: Any = None,
+        shared: bool = True,
     ) -> Ratio:
         """Return each spectrum's ratio of two net areas.
 
@@ -248,7 +254,7 @@ class BackgroundFit:
         prob : float
             The probability that the interval holds the ratio. It allows for the correlation of
             the two areas, and is infinite where the denominator could be zero.
-        shared : bool
+        posterior, shared
             As for `area`.
 
         Returns
@@ -264,7 +270,7 @@ class BackgroundFit:
         >>> bool((ratio < 1).all())
         True
         """
-        found = net_ratio(self._record, numerator, denominator, prob, shared)
+        found = net_ratio(self._record, numerator, denominator, prob, posterior, shared)
         return Ratio(*map(self._record.wrap_rows, found, Ratio._fields))
 
     def lines(self, at: Any = None, *, shared: bool = True, doublet: Any = None) -> xr.Dataset:

@@ -30,7 +30,7 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    x, rank, length_scale, substrate, peak_width, anchors, blank, steps, peaks
+    x, method, rank, length_scale, substrate, peak_width, anchors, blank, steps, peaks
         As in `fit_background`.
     exclude, direction, screen
         Likewise.
@@ -56,6 +56,7 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self,
         x: Any = None,
         *,
+        method: str = "learned",
         rank: int | str = "auto",
         length_scale: float | str = "auto",
         substrate: int = 0,
@@ -71,6 +72,7 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         screen: bool = True,
     ) -> None:
         self.x = x
+        self.method = method
         self.rank = rank
         self.length_scale = length_scale
         self.substrate = substrate
@@ -108,6 +110,10 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if np.ndim(self.mask) > 1:
             raise ValueError("mask must have one value for each channel; mark single points as NaN")
         options = {name: getattr(self, name) for name in BackgroundRemover._get_param_names()}
+        # Left at their defaults, these cannot contradict each other.
+        for name, default in (("method", "learned"), ("peaks", "local"), ("noise", "auto")):
+            if options[name] == default:
+                del options[name]
         X = self._checked(X, reset=True)
         with _speaking_of_X():
             self.fit_ = fit_background(X, **options)

@@ -47,7 +47,7 @@ PAPER = {
 def backgrounds(y: xr.DataArray, rank: int) -> dict[str, xr.DataArray]:
     known: dict[str, Any] = {"rank": rank, "length_scale": LENGTH_SCALE}
     return {name: factorise(y, **loss, **known) for name, loss in LOSSES.items()} | {
-        "EMGM": emgm.fit_background(y, peaks="independent", noise="constant", **known).background,
+        "EMGM": emgm.fit_background(y, method="emg", **known).background,
         "defaults": emgm.fit_background(y).background,
     }
 

@@ -29,9 +29,7 @@ def load(name: str, folder: Path | None) -> xr.DataArray:
 
 def backgrounds(y: xr.DataArray, settings: dict[str, Any]) -> dict[str, xr.DataArray]:
     found = {
-        "EMGM": emgm.fit_background(
-            y, peaks="independent", noise="constant", **settings
-        ).background,
+        "EMGM": emgm.fit_background(y, method="emg", **settings).background,
         "quantile 0.2": factorise(y, loss="quantile", quantile=0.2, **settings),
     }
     baseline = Baseline(y.x.values)

@@ -34,6 +34,7 @@ def background_prior(
     rank: int = 1,
     length_scale: Any = None,
     amplitude: Any = None,
+    dims: tuple[str, str] | None = None,
 ) -> Any:
     """Add a smooth, low-rank background with a proper prior to the current PyMC model.
 
@@ -60,6 +61,8 @@ def background_prior(
     amplitude : float or PyMC variable, optional
         How far a background varies along the axis, as a standard deviation in the units of the
         data. By default it is log-normal about a fifth of `level`.
+    dims : (str, str), optional
+        The model's dimensions for the spectra and for the channels.
 
     Returns
     -------
@@ -82,6 +85,8 @@ def background_prior(
         raise ValueError(f"name must be a string that is not empty, not {name!r}")
     if model.name_for(name) in model.named_vars:
         raise ValueError(f"the model already has a variable named {name!r}; choose another name")
+    if dims is not None and (isinstance(dims, str) or len(dims) != 2):
+        raise ValueError(f"dims must name the spectra's dimension and the channels', not {dims!r}")
     _require_positive("level", level)
     for label, given in (("length_scale", length_scale), ("amplitude", amplitude)):
         if given is not None and not (isinstance(given, pt.TensorVariable) and given.ndim == 0):
@@ -111,7 +116,7 @@ def background_prior(
         shape, resolution = (rank - 1, len(degrees) - rank), resolution / _SHAPE_SPREAD
         higher = _partly_centred(f"{name}_shapes_whitened", decay[rank:], resolution, shape)
         background += pt.dot(amounts.T, polynomials[1:rank] + pt.dot(higher, polynomials[rank:]))
-    return pm.Deterministic(name, level * background)
+    return pm.Deterministic(name, level * background, dims=dims)
 
 
 def _partly_centred(name: str, sizes: Any, resolution: float, shape: tuple[int, ...]) -> Any:

@@ -88,8 +88,8 @@ def _check_combination(parser: ArgumentParser, given: Namespace) -> None:
             parser.error(f"--{flag} does not go with --each; use it on one file at a time")
     if given.seed is not None and given.sample is None:
         parser.error("--seed needs --sample; the fit itself is not random")
-    if (given.lam or given.eps) and given.peaks != "independent":
-        parser.error("--lam and --eps need --peaks independent")
+    if (given.lam or given.eps) and given.method != "emg" and given.peaks != "independent":
+        parser.error("--lam and --eps need --method emg, or --peaks independent")
     if given.steps and {"auto", "none"} & set(given.steps):
         if len(given.steps) > 1:
             parser.error("--steps takes auto, none or positions, but not a mix of those")
@@ -132,6 +132,8 @@ def _add_exclude(add: Callable) -> None:
 
 
 def _add_model(add: Callable) -> None:
+    text = "least squares weighted by a network (default), or the paper's EM under its mixture"
+    add("--method", ("learned", "emg"), text)
     add("--peak-width X", positive(), "the width at half height of the broadest peak, in x's units")
     text = "a range of x that holds background alone; may be repeated"
     add("--anchors LOW:HIGH", x_range, text, action="append")
@@ -144,7 +146,7 @@ def _add_model(add: Callable) -> None:
     add("--length-scale X", positive("auto"), text)
     text = "further components, with sharp peaks that all spectra share (default: 0)"
     add("--substrate N", whole(0), text)
-    text = "whether neighbouring channels tell of a peak (default: local)"
+    text = "an older way to choose the method: local is learned (default: local)"
     add("--peaks", ("local", "independent"), text)
     add(
         "--noise auto|constant|error|NUMBER",

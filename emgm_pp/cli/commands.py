@@ -25,7 +25,7 @@ from emgm_pp.views.report import Origin
 from emgm_pp.views.summary import describe
 
 _SETTINGS = (
-    *("rank", "length_scale", "substrate", "peaks", "exclude", "direction", "screen"),
+    *("method", "rank", "length_scale", "substrate", "peaks", "exclude", "direction", "screen"),
     *("sigma", "lam", "eps", "max_sweeps", "tolerance", "peak_width", "anchors", "steps"),
 )
 

@@ -23,9 +23,10 @@ from emgm_pp.learned.steps import find_steps
 from emgm_pp.maths.filters import bridged
 from emgm_pp.maths.priors import ScalarPrior
 from emgm_pp.options import Options, require_possible_rank
-from emgm_pp.spectra.prepared import Spectra
+from emgm_pp.spectra.prepared import Spectra, spread_evenly
 from emgm_pp.spectra.progress import Progress
 
+_TRIED = 16  # spectra of the sample, on which the start for all the others is tried
 _VISIBLE_DETAIL = 0.1  # of the noise
 
 
@@ -146,8 +147,9 @@ def _holding(fitted: FittedSample, blank: Blank) -> LearnedEstimator:
         typical_peaks=bridged(sample.block.y - fitted.backgrounds).mean(axis=0),
         start_offset=np.zeros(len(components)),
     )
-    activations = np.hstack([factors.activations, factors.scales])
-    start_offset = np.median(activations - held.start(sample.binned), axis=0)
+    some = spread_evenly(len(sample.block.y), _TRIED)
+    activations = np.hstack([factors.activations, factors.scales])[some]
+    start_offset = np.median(activations - held.start(sample.binned.take(some)), axis=0)
     return LearnedEstimator(
         held=replace(held, start_offset=start_offset),
         solved_for=components,

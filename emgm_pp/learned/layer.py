@@ -6,7 +6,7 @@ many short calls make threads queue for the GIL.
 
 import numpy as np
 
-from emgm_pp.maths.jit import Indices, OutSingles, Singles, helper, inlined, kernel
+from emgm_pp.maths.jit import OutSingles, Singles, helper, inlined, kernel
 
 GROUP = 4  # outputs, and inputs, that are taken together so that each value is read less often
 _STRETCH = 512  # values of each feature at a time, so that they stay in the cache
@@ -14,28 +14,32 @@ _STRETCH = 512  # values of each feature at a time, so that they stay in the cac
 
 @kernel()
 def fill_layer(
-    weights: Singles, inputs: Singles, starts: Indices, is_activated: bool, outputs: OutSingles
+    weights: Singles, inputs: Singles, stride: int, is_activated: bool, outputs: OutSingles
 ) -> None:
-    """Work out outputs[o, i] = bias[o] + Σ weights[o, tap, k] inputs[k, starts[tap] + i].
+    """Work out outputs[o, i] = bias[o] + Σ weights[o, tap, k] inputs[k, i + offset of the tap].
 
-    `weights` is (outputs, taps × inputs + 1), with the biases in its last column. The numbers of
-    inputs and of outputs are multiples of `GROUP`.
+    `weights` is (outputs, taps × inputs + 1), with the biases in its last column. Taps are `stride`
+    apart and centred on i, and inputs beyond the ends are zero. The numbers of inputs and of
+    outputs are multiples of `GROUP`.
     """
-    width = len(inputs)
-    size = outputs.shape[1]
+    width, size = inputs.shape
+    taps = weights.shape[1] // width
     for first in range(0, size, _STRETCH):
         last = min(first + _STRETCH, size)
         for o in range(0, len(outputs), GROUP):
-            sums = _group(outputs, o, first, last)
-            for member in range(GROUP):
-                _fill(sums[member], weights[o + member, -1])
-            for tap in range(len(starts)):
+            for member in range(o, o + GROUP):
+                _fill(outputs[member, first:last], weights[member, -1])
+            for tap in range(taps):
+                offset = (tap - taps // 2) * stride
+                low = max(first, -offset)
+                high = max(min(last, size - offset), low)
+                sums = _group(outputs, o, low, high)
                 for k in range(0, width, GROUP):
-                    values = _group(inputs, k, starts[tap] + first, starts[tap] + last)
+                    values = _group(inputs, k, low + offset, high + offset)
                     _add_products(weights, o, tap * width + k, values, sums)
             if is_activated:
-                for member in range(GROUP):
-                    _hard_swish(sums[member])
+                for member in range(o, o + GROUP):
+                    _hard_swish(outputs[member, first:last])
 
 
 @inlined

@@ -39,21 +39,21 @@ class Network:
 
     def _u_net(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         layer = self._layer
-        features = layer("bins_in", of_bins, taps=3, is_activated=True)
+        features = layer("bins_in", of_bins, is_activated=True)
         skipped = []
         for level in range(_LEVELS):
             if level > 0:
                 pairs = np.concatenate([features[:, 0::2], features[:, 1::2]])
                 features = layer(f"down{level}", pairs, is_activated=True)
             if level == _NODE_LEVEL:
-                features += layer("nodes_in", of_nodes, taps=3)
-            features += layer(f"falling{level}", features, taps=3, is_activated=True)
+                features += layer("nodes_in", of_nodes)
+            features += layer(f"falling{level}", features, is_activated=True)
             skipped.append(features)
 
         features += self._of_whole_axis(features, skipped[_NODE_LEVEL])
 
         for level in reversed(range(_LEVELS)):
-            features += layer(f"rising{level}", features, taps=3, is_activated=True)
+            features += layer(f"rising{level}", features, is_activated=True)
             if level == _KNOT_LEVEL:
                 for_knots = layer("knots_out", features)
             if level > 0:
@@ -71,18 +71,12 @@ class Network:
         hard_swish = hidden * np.clip(hidden / 6 + 0.5, 0, 1)
         return self._layer("whole_out", hard_swish)
 
-    def _layer(
-        self, name: str, features: np.ndarray, taps: int = 1, is_activated: bool = False
-    ) -> np.ndarray:
-        """With three taps it sees each place with the one before and the one after."""
+    def _layer(self, name: str, features: np.ndarray, is_activated: bool = False) -> np.ndarray:
+        """A layer with three taps sees each place with the one before and the one after."""
         width, places, spectra = features.shape
-        if taps == 3:
-            beyond = np.zeros((width, 1, spectra), np.float32)
-            features = np.concatenate([beyond, features, beyond], axis=1)
         weights = self._layers[name]
         outputs = np.empty((len(weights), places * spectra), np.float32)
-        starts = spectra * np.arange(taps)
-        fill_layer(weights, features.reshape(width, -1), starts, is_activated, outputs)
+        fill_layer(weights, features.reshape(width, -1), spectra, is_activated, outputs)
         return outputs[: self.weights[name].shape[1]].reshape(-1, places, spectra)
 
 

@@ -55,28 +55,37 @@ def net_area(
     found = _areas(record, weights[None], shared)
     area, sides = found.areas[:, 0], np.array([found.away, found.towards])
     if posterior is not None:
-        shift, variances = Draws(record, posterior).sums(weights, shared)
-        area, sides = area - shift, variances[..., None, None]
+        drawn = Draws(record, posterior).sums(weights[None], shared)
+        area = area - drawn.shift[:, 0]
+        sides = np.array([drawn.covariance(side=-1), drawn.covariance(side=1)])
     # A background that is further from the peaks leaves them more area.
     more, less = (reach * np.sqrt(found.covariance(side)[:, 0, 0]) for side in sides)
     ends = (area - less) * record.unit, (area + more) * record.unit
     return Area(area * record.unit, np.minimum(*ends), np.maximum(*ends))
 
 
-def net_ratio(record: Record, numerator: Any, denominator: Any, prob: float, shared: bool) -> Ratio:
+def net_ratio(
+    record: Record, numerator: Any, denominator: Any, prob: float, posterior: Any, shared: bool
+) -> Ratio:
     """The interval is Fieller's, which is unbounded if the denominator could be zero."""
     x, reach = record.spectra.sorted_x, normal_reach(prob)
     ranges = _checked_range("numerator", numerator), _checked_range("denominator", denominator)
-    found = _areas(record, np.array([trapezoid_weights(x, *ends) for ends in ranges]), shared)
-    covariance = reach**2 * found.covariance((found.away + found.towards) / 2)
-    excess = found.areas[:, None] * found.areas[..., None] - covariance
+    weights = np.array([trapezoid_weights(x, *ends) for ends in ranges])
+    found = _areas(record, weights, shared)
+    areas = found.areas
+    of_background = (found.away + found.towards) / 2
+    if posterior is not None:
+        drawn = Draws(record, posterior).sums(weights, shared)
+        areas = areas - drawn.shift
+        of_background = drawn.covariance()
+    excess = areas[:, None] * areas[..., None] - reach**2 * found.covariance(of_background)
     (above, both), (_, below) = np.moveaxis(excess, 0, -1)
     spread = np.sqrt(np.maximum(both**2 - above * below, 0))
     with np.errstate(divide="ignore", invalid="ignore"):
         ends = (
             np.where(below <= 0, way * np.inf, (both + way * spread) / below) for way in (-1, 1)
         )
-        return Ratio(found.areas[:, 0] / found.areas[:, 1], *ends)
+        return Ratio(areas[:, 0] / areas[:, 1], *ends)
 
 
 def _checked_range(name: str, given: Any) -> tuple[float, float]:

@@ -1,15 +1,28 @@
 """Backgrounds from posterior draws, one spectrum at a time."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from emgm_pp.learned.estimator import LearnedEstimator
 from emgm_pp.record import Record
+from emgm_pp.spectra.screen import KEPT
 from emgm_pp.uncertainty.hidden import LearnedPosterior
 from emgm_pp.uncertainty.waves import WAVES
+
+
+class DrawnSums(NamedTuple):
+    """Weighted sums of the drawn backgrounds."""
+
+    shift: np.ndarray  # (spectra, sums): how far they lie from the fit's
+    errors: np.ndarray  # (spectra, draws, sums), about their median
+
+    def covariance(self, side: int = 0) -> np.ndarray:
+        """Return (spectra, sums, sums): of all draws, or of those on one side, -1 or 1."""
+        errors = np.sqrt(2) * np.maximum(side * self.errors, 0) if side else self.errors
+        return errors.mT @ errors / errors.shape[1]
 
 
 class Draws:
@@ -27,6 +40,7 @@ class Draws:
         expected = ((*record.spectra.layout.shape[:-1], count), (count, channels))
         if tuple(factor.shape[2:] for factor in factors) != expected:
             raise ValueError("the posterior belongs to another fit: its shapes differ")
+        _require_same_data(record, posterior)
         total = int(np.prod(self.chains))
         self.record = record  # which may choose some of the spectra
         self.activations = factors[0].values.reshape(total, -1, count)
@@ -49,24 +63,19 @@ class Draws:
         bands = [np.quantile(np.ascontiguousarray(b.T), ends, axis=1) for b in self._backgrounds()]
         return np.stack(bands, axis=1)
 
-    def sums(self, weights: np.ndarray, shared: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Return how far each background's weighted sum lies from the fit's, and its variance
-        away from the peaks and towards them.
-
-        The weights are over sorted channels, and the results are in units of the noise.
-        """
+    def sums(self, weights: np.ndarray, shared: bool) -> DrawnSums:
+        """`weights` is (sums, sorted channels). The results are in units of the noise."""
         self._require_spread()
         cleaner = self.record.spectra.cleaner
-        weights = cleaner.restore(weights) / cleaner.unit
+        weights = cleaner.restore(weights).T / cleaner.unit
         sums = np.array([drawn @ weights for drawn in self._backgrounds()])
         errors = sums - np.median(sums, axis=1, keepdims=True)
         if not shared and len(sums) > 1:
             errors = (errors - np.nanmean(errors, axis=0)) * np.sqrt(len(sums) / (len(sums) - 1))
-        sides = [2 * np.mean(np.maximum(way * errors, 0) ** 2, axis=1) for way in (-1, 1)]
         # The hidden error is skewed. It widens the interval, but must not move the estimate.
-        plain = np.vecdot(self.activations, (self.components @ weights)[:, None])
-        middle = np.median(plain[:, self.record.rows], axis=0)
-        return middle - np.asarray(self.record.product() @ weights), np.array(sides)
+        plain = self.activations[:, self.record.rows] @ (self.components @ weights)
+        shift = np.median(plain, axis=0) - np.asarray(self.record.product() @ weights)
+        return DrawnSums(shift, errors)
 
     def _require_spread(self) -> None:
         if len(self.activations) < 2:
@@ -86,6 +95,21 @@ class Draws:
                 squares = posterior.least_squares(record.spectra.source.take(np.array([row])), own)
                 drawn += posterior.hidden_error(squares).curves(self.hidden[:, row], self.common)
             yield np.maximum(drawn, own.lowest)
+
+
+def _require_same_data(record: Record, posterior: Any) -> None:
+    """Refuse draws that were made from other spectra. Every sampler keeps what it observed."""
+    name = "observed" if "y" in record.spectra.layout.dims else "y"
+    try:
+        observed = np.ravel(posterior["observed_data"][name])
+    except KeyError:
+        return
+    spectra = record.spectra
+    is_kept = np.asarray(spectra.flags()) == KEPT
+    own = np.sign(record.unit) * np.asarray(spectra.values, dtype=float)[is_kept]
+    rounding = 1e-6 * np.abs(own).max()  # some samplers work in single precision
+    if own.shape != observed.shape or np.abs(own - observed).max() > rounding:
+        raise ValueError("the posterior belongs to another fit: it was drawn from other data")
 
 
 def _hidden_amounts(samples: xr.Dataset, activations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

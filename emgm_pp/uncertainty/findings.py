@@ -110,7 +110,7 @@ def _of_the_optimum(record: Record) -> Iterator[str]:
     if is_sigma_free and outcome.sigma < _COLLAPSED:
         yield (
             "sigma has collapsed onto repeated values, as it does in sparse counts; "
-            "hold {sigma}, or use {peaks=local}"
+            "hold {sigma}, or use {method=learned}"
         )
 
 

@@ -37,6 +37,7 @@ def _counted(count: int, one: str, many: str) -> str:
 
 def _model(outcome: Outcome, options: Options) -> str:
     parts = [
+        f"method {options.method}",
         f"rank {outcome.rank}{'' if options.rank else ' (auto)'}",
         f"length scale {outcome.length_scale:.4g}{'' if options.length_scale else ' (auto)'}",
     ]

@@ -60,6 +60,28 @@ def test_draws_follow_the_seed_and_yet_two_fits_do_not_share_them(fit, posterior
 
 
 @pytest.mark.slow
+def test_the_models_background_is_that_of_the_draws(fit):
+    posterior = sampled(fit, 5, tune=5, var_names=["background"])
+    stored = group(posterior, "posterior")["background"]
+    np.testing.assert_allclose(fit.background_draws(posterior, slice(None)), stored, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_draws_from_other_spectra_of_the_same_shape_are_refused(posterior):
+    other = emgm.fit_background(library(1), rank=2)
+    with pytest.raises(ValueError, match="drawn from other data"):
+        other.area(60, 90, posterior=posterior)
+
+
+@pytest.mark.slow
+def test_a_ratio_from_draws_is_near_the_fast_one(fit, posterior):
+    fast, drawn = (fit.ratio((60, 90), (0, 255), posterior=p) for p in (None, posterior))
+    width = fast.upper - fast.lower
+    assert (np.abs(drawn.ratio - fast.ratio) < 0.1 * width).all()
+    assert np.mean((drawn.upper - drawn.lower) / width) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.slow
 def test_a_single_point_gives_no_interval(fit, posterior):
     point = posterior.isel(draw=[0])
     with pytest.raises(ValueError, match="single point"):

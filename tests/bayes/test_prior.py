@@ -109,3 +109,11 @@ def test_a_lines_area_is_calibrated_and_the_chains_agree():
     assert not group(trace, "sample_stats")["diverging"].any()
     rhats = az.rhat(group(trace, "posterior"))
     assert max(rhat.values.max() for rhat in rhats.values()) <= 1.01
+
+
+def test_the_background_takes_the_models_dimensions():
+    with pm.Model(coords={"sample": ["a", "b"], "angle": np.arange(20.0)}) as model:
+        emgm.background_prior("b", np.arange(20.0), level=5, spectra=2, dims=("sample", "angle"))
+        with pytest.raises(ValueError, match="dims must name"):
+            emgm.background_prior("c", np.arange(20.0), level=5, dims="angle")
+    assert tuple(model.named_vars_to_dims["b"]) == ("sample", "angle")

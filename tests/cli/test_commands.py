@@ -62,6 +62,11 @@ def test_the_error_column_or_a_number_can_be_the_noise(run, table, spectra):
     assert run("apply error one.csv -o again --noise error").status == 0
 
 
+def test_the_papers_estimator_has_a_name(run):
+    assert "method emg" in run("fit in.csv -o out --method emg --eps 0.2").out
+    assert run("fit in.csv -o other --method emg --peaks local").refused("--method emg contradicts")
+
+
 def test_a_fit_that_did_not_converge_is_written_and_says_so_once(run):
     done = run("fit in.csv -o out --max-sweeps 1 --tolerance 1e-14")
     assert done.status == 3
