@@ -12,11 +12,13 @@ import numpy as np
 
 from emgm_pp.learned.grid import BINS, KNOTS
 from emgm_pp.learned.layer import GROUP, fill_layer
+from emgm_pp.spectra.blocks import in_order
 
 _LEVELS = 6
 _NODE_LEVEL = 2
 _KNOT_LEVEL = 3
-_BATCH = 128  # spectra; fewer wait on Python, and more leave the cache
+_SMALLEST_BATCH = 24  # spectra; fewer wait on Python
+_LARGEST_BATCH = 128  # more leave the cache
 
 
 class Network:
@@ -26,13 +28,20 @@ class Network:
         self.weights = dict(weights)  # as they are stored, in half precision
         self._layers = {name: _for_kernel(matrix) for name, matrix in self.weights.items()}
 
-    def __call__(self, of_bins: np.ndarray, of_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(
+        self, of_bins: np.ndarray, of_nodes: np.ndarray, threads: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Map (spectra, inputs, bins or nodes) to (spectra, outputs, bins or knots)."""
-        batches = [slice(first, first + _BATCH) for first in range(0, len(of_bins), _BATCH)]
-        for_bins = np.empty((len(of_bins), self.weights["bins_out"].shape[1], BINS), np.float32)
-        for_knots = np.empty((len(of_bins), self.weights["knots_out"].shape[1], KNOTS), np.float32)
-        for rows in batches:
-            bins, knots = self._u_net(_spectra_last(of_bins[rows]), _spectra_last(of_nodes[rows]))
+        spectra = len(of_bins)
+        for_bins = np.empty((spectra, self.weights["bins_out"].shape[1], BINS), np.float32)
+        for_knots = np.empty((spectra, self.weights["knots_out"].shape[1], KNOTS), np.float32)
+
+        def run(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+            return self._u_net(of_bins[rows].transpose(1, 2, 0), of_nodes[rows].transpose(1, 2, 0))
+
+        size = min(max(-(-spectra // threads), _SMALLEST_BATCH), _LARGEST_BATCH)
+        batches = [slice(first, first + size) for first in range(0, spectra, size)]
+        for rows, (bins, knots) in zip(batches, in_order(run, batches, threads), strict=True):
             for_bins[rows] = bins.transpose(2, 0, 1)
             for_knots[rows] = knots.transpose(2, 0, 1)
         return for_bins, for_knots
@@ -78,10 +87,6 @@ class Network:
         outputs = np.empty((len(weights), places * spectra), np.float32)
         fill_layer(weights, features.reshape(width, -1), spectra, is_activated, outputs)
         return outputs[: self.weights[name].shape[1]].reshape(-1, places, spectra)
-
-
-def _spectra_last(inputs: np.ndarray) -> np.ndarray:
-    return inputs.transpose(1, 2, 0)
 
 
 def _for_kernel(matrix: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from emgm_pp.learned.residuals import Company, Residuals
 from emgm_pp.learned.sharp import allowing_for
 from emgm_pp.learned.smoothness import Step
 from emgm_pp.learned.terms import Terms
+from emgm_pp.machine import thread_count
 from emgm_pp.options import Ranges
 from emgm_pp.spectra.blocks import Block
 
@@ -65,6 +66,8 @@ class Weigher:
         outputs = self.network(
             inputs_of_bins(binned, residuals, company, self._knowledge),
             inputs_of_nodes(binned, amounts @ shapes.smooth, company, self._knowledge),
+            # Once there is a company, each block of spectra is on a thread of its own already.
+            threads=1 if self.company else thread_count(),
         )
         counts = binned.counts.astype(np.float32)
         terms = Terms(outputs, residuals.levels, counts, binned.scale.astype(np.float32))
