@@ -5,7 +5,6 @@ import pytest
 
 import emgm_pp as emgm
 from emgm_pp import datasets
-from tests.misses import known_miss, require_target
 
 
 @pytest.fixture(scope="module")
@@ -25,23 +24,16 @@ def between(array, low, high):
     return array.values[:, (array.x.values > low) & (array.x.values < high)]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param("bicuv", marks=known_miss("a tenth lie over 2 sigma under the floor")),
-        *(name for name in datasets.NAMES if name != "bicuv"),
-    ],
-)
+@pytest.mark.parametrize("name", datasets.NAMES)
 @pytest.mark.slow
 def test_converges_and_rests_on_zero(fitted, name):
     spectra, fit = fitted(name)
     assert fit.converged
     z = (fit.corrected / fit.noise).values[np.nanmax(spectra.values, axis=1) > 0]
     floor = np.nanquantile(z, 0.05, axis=1)  # fewer points than that can lie on substrate peaks
-    assert -3 < np.quantile(floor, 0.02) < np.quantile(floor, 0.9) < 2.4
+    assert -3 < np.quantile(floor, 0.02) < np.quantile(floor, 0.9) < 1.5
     for edge in (z[:, :5], z[:, -5:]):
         assert abs(np.nanmedian(edge)) < 3
-    require_target(np.quantile(floor, 0.9) < 1.5, np.quantile(floor, 0.9))
 
 
 def test_chondro_keeps_its_broad_bands(fitted):

@@ -61,13 +61,15 @@ def apply(
 ) -> Outcome[LearnedEstimator]:
     """Fit new spectra with the components of a finished fit."""
     each, _ = fit_each(known.estimator, spectra, options)
+    is_noise_known = spectra.noise is not None
+    noise_scale = 1.0 if is_noise_known else float(np.median(each.own.noise_scale))
     return replace(
         known,
         estimator=replace(known.estimator, component_fit=None),
         own=each.own,
         quality=each.quality,
         interval_width=each.interval_width,
-        sigma=known.estimator.noise.sigma * float(np.median(each.own.noise_scale)),
+        sigma=known.estimator.noise.sigma * noise_scale,
         converged=bool(each.is_settled.all()),
         history=each.gain.sum(keepdims=True),
         is_applied=True,

@@ -14,7 +14,7 @@ from emgm_pp.learned.terms import Terms
 from emgm_pp.learned.weighing import Shapes, Weigher
 
 FAR_OFF = 10.0  # times the sample's strength; within it, the sample's priors and noise stand
-# With the components held, a sweep leaves only about a seventh of its change for the next. So the
+# With the components held, a sweep leaves only a small part of its change for the next. So the
 # last one may be longer, and most spectra need just one.
 STOPPING = Stopping(of_noise=0.3)
 
