@@ -5,7 +5,6 @@ import numpy as np
 from emgm_pp.common.activations import ActivationPrior, best_activations
 
 _QUANTILE = 0.15  # low, so as to start under dense peaks
-_ROUNDS = 7
 _FEWEST_CHANNELS = 256
 _CHANNELS_A_COMPONENT = 40
 _TALLEST = 8  # channels of each component
@@ -25,13 +24,13 @@ class LowFit:
         self._components = components.take(self._channels, axis=1)
         self._prior = ActivationPrior(np.zeros(count), precision / stride)
 
-    def activations(self, y: np.ndarray) -> np.ndarray:
+    def activations(self, y: np.ndarray, rounds: int = 7) -> np.ndarray:
         """Fit (spectra, channels) in units of the noise, by reweighted least squares."""
         y = y.take(self._channels, axis=1)
         is_measured = ~np.isnan(y)
         y[~is_measured] = 0
         activations = np.zeros((len(y), len(self._components)))
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             left = y - activations @ self._components
             weight = is_measured * quantile_weight(left, _QUANTILE)
             activations = best_activations(activations, weight, left, self._components, self._prior)

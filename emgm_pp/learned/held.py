@@ -17,6 +17,7 @@ FAR_OFF = 10.0  # times the sample's strength; within it, the sample's priors an
 # With the components held, a sweep leaves only a small part of its change for the next. So the
 # last one may be longer, and most spectra need just one.
 STOPPING = Stopping(of_noise=0.3)
+_ROUNDS = 5  # of the low fit; more bring the start no nearer than its own noise
 
 
 class Activations(NamedTuple):
@@ -52,7 +53,8 @@ class HeldComponents:
         )
 
     def start(self, binned: Binned) -> np.ndarray:
-        return self._low_fit.activations(binned.means())[:, :-1] + self.start_offset
+        low = self._low_fit.activations(binned.means(), _ROUNDS)
+        return low[:, :-1] + self.start_offset
 
     def prior_at(self, activations: np.ndarray) -> ActivationPrior:
         """Return the prior, widened for each spectrum that is far stronger than the sample."""
