@@ -266,10 +266,12 @@ def low_rank_background(
     from emgm_pp.bayes.emg_factors import add_factors
     from emgm_pp.bayes.held_data import while_unchanged
     from emgm_pp.bayes.naming import free_prefix
+    from emgm_pp.bayes.observed import Observed
 
     prefix = free_prefix(pm.modelcontext(None), name)  # first, to fail before the fit
     given = [a for a in (y, x) if isinstance(a, SharedVariable)]
     y, x = (a.get_value() if isinstance(a, SharedVariable) else a for a in (y, x))
     paper: dict = {"method": "emg", "direction": "up", "mask": mask}
     fit = fit_background(y, x, rank=rank, length_scale=length_scale, substrate=substrate, **paper)
-    return while_unchanged(add_factors(fit._record, prefix), given, y)
+    background = add_factors(fit._record, Observed(fit._record), prefix)
+    return while_unchanged(background, given, y)

@@ -55,6 +55,11 @@ class Record:
         return self.spectra.cleaner.unit
 
     @property
+    def observed_name(self) -> str:
+        """That of the data in a PyMC model, where no variable may have a dimension's name."""
+        return "observed" if "y" in self.spectra.layout.dims else "y"
+
+    @property
     def scalars(self) -> dict[str, float]:
         """sigma, lam and eps, in the user's units."""
         unit = abs(self.unit)

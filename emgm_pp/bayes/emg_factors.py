@@ -18,15 +18,14 @@ from emgm_pp.record import Record
 from emgm_pp.uncertainty.emg_errors import EmgErrors
 
 
-def add_factors(record: Record, prefix: str = "") -> Any:
+def add_factors(record: Record, data: Observed, prefix: str = "") -> Any:
     """Add the factors to the current model. Their names begin with `prefix`.
 
     Returns the background in the user's shape and units.
     """
     priors = record.outcome.estimator.model.priors
     prior = ActivationPrior(priors.activation_mean, priors.activation_precision)
-    block = Observed(record).block
-    curvature = EmgErrors(record.outcome).activation_curvature(block, record.outcome.own)
+    curvature = EmgErrors(record.outcome).activation_curvature(data.block, record.outcome.own)
     dims = add_dimensions(record, prefix)
     activations = add_activations(record, prior, curvature, dims, prefix)
     components = add_components(record, _component_change(record, prefix), dims, prefix)

@@ -20,7 +20,7 @@ def add_emg_model(record: Record, is_weighted: bool) -> None:
     estimator: EmgEstimator = record.outcome.estimator
     data = Observed(record)
     background = pm.Deterministic(
-        "background", add_factors(record), dims=record.spectra.layout.dims
+        "background", add_factors(record, data), dims=record.spectra.layout.dims
     )
     mu = data.selected(data.sign * background)
     sigma, lam, eps = _add_scalars(estimator, data.unit)

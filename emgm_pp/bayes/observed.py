@@ -23,7 +23,7 @@ class Observed:
         self.sign = np.sign(record.unit)
         self._layout = record.spectra.layout
         self._cleaner = record.spectra.cleaner
-        self.name = "observed" if "y" in self._layout.dims else "y"
+        self.name = record.observed_name
         # NaN among the observations would become free variables, so they are left out.
         is_measured = self._cleaner.restore(~np.isnan(self.block.y))
         self._kept = None if is_measured.all() else np.flatnonzero(is_measured)

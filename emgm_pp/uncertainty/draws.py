@@ -99,9 +99,8 @@ class Draws:
 
 def _require_same_data(record: Record, posterior: Any) -> None:
     """Refuse draws that were made from other spectra. Every sampler keeps what it observed."""
-    name = "observed" if "y" in record.spectra.layout.dims else "y"
     try:
-        observed = np.ravel(posterior["observed_data"][name])
+        observed = np.ravel(posterior["observed_data"][record.observed_name])
     except KeyError:
         return
     spectra = record.spectra

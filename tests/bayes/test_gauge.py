@@ -10,6 +10,7 @@ from scipy import stats
 import emgm_pp as emgm
 from emgm_pp.bayes.emg_factors import add_factors
 from emgm_pp.bayes.gauge import PinnedNormal
+from emgm_pp.bayes.observed import Observed
 from tests.bayes.reference import AS_WRITTEN, PYTHON
 from tests.support import PAPER
 
@@ -42,7 +43,7 @@ def test_a_substrate_keeps_the_gradient_of_the_ems_prior_and_can_be_drawn():
     y = emgm.simulate(8, 96, fwhm=2, substrate=True, seed=0).y.values
     record = emgm.fit_background(y, rank=1, substrate=1, **PAPER)._record
     with pytensor.config.change_flags(mode=AS_WRITTEN), pm.Model() as model:
-        add_factors(record)
+        add_factors(record, Observed(record))
         prior = pm.sample_prior_predictive(2, random_seed=0).prior
     assert not model.potentials
     assert np.isfinite(prior["components"].values).all()

@@ -9,13 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emgm_pp.files.destination import sources_of
+from emgm_pp.options import MAX_SWEEPS, TOLERANCE
 from emgm_pp.record import Record
 from emgm_pp.spectra.screen import MASKED
 from emgm_pp.views.report.spelling import Placeholder, flags, keyword
 from emgm_pp.views.summary import describe
 
 # Left out, as None, "auto" and an empty list of ranges are.
-DEFAULTS = {"substrate": 0, "peaks": "local", "screen": True, "tolerance": 1e-8, "max_sweeps": 300}
+DEFAULTS = {
+    "substrate": 0,
+    "peaks": "local",
+    "screen": True,
+    "tolerance": TOLERANCE,
+    "max_sweeps": MAX_SWEEPS,
+}
 _MARKED = ("anchors", "exclude", "peak_width")
 _OF_APPLY = ("exclude", "mask", "noise")
 _MOST_FILES = 100
