@@ -7,7 +7,6 @@ import numpy as np
 from emgm_pp.maths.jit import SUMMING, OutRow, Rows, kernel
 from emgm_pp.spectra.blocks import Block
 
-_WHITE_ROUGHNESS = 3.56  # the mean third difference of unit noise, less what is clipped
 _LEAST_RATIO = 0.02  # of a spectrum's roughness to the typical one; a constant one has none
 _LAW_ERROR = 0.03  # of the logarithm of that ratio: what even a long spectrum may be off
 _DOUBTFUL, _CLEAR = 2.5, 4.0  # standard errors, between which its own noise takes over
@@ -56,14 +55,10 @@ class Noise:
             noise *= _own_factor(block.y - level, noise, self.law.roughness)[:, None]
         return noise
 
-    def with_roughness_of(self, block: Block, level: np.ndarray, is_white: bool) -> "Noise":
+    def with_roughness_of(self, block: Block, level: np.ndarray) -> "Noise":
         """Return it with these spectra as typical, so that others can get their own factor."""
         each, _ = spectrum_roughness(block.y - level, self.deviation(block, level))
-        roughness = float(np.median(each))
-        # The median of three or more is not swayed by an odd spectrum, as sigma's mean was.
-        factor = roughness / _WHITE_ROUGHNESS if is_white and len(level) > 2 else 1.0
-        law = replace(self.law, roughness=roughness / factor)
-        return replace(self, law=law, sigma=self.sigma * factor)
+        return replace(self, law=replace(self.law, roughness=float(np.median(each))))
 
 
 def _own_factor(residual: np.ndarray, noise: np.ndarray, typical: float) -> np.ndarray:

@@ -6,20 +6,19 @@ import numpy as np
 
 from emgm_pp.common.noise import Noise, NoiseLaw
 from emgm_pp.learned.grid import Grid
+from emgm_pp.learned.quiet import QuietRuns, in_runs
 from emgm_pp.learned.sample import Sample
 from emgm_pp.learned.terms import Terms
-from emgm_pp.maths.filters import roughness
 from emgm_pp.maths.priors import VAGUE_SIGMA, ScalarPrior
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.prepared import FEW, spread_evenly
 
-NETWORK_ERROR = 0.05  # of the logarithm of the network's estimate
+NETWORK_ERROR = 0.15  # of the logarithm of the network's estimate
+_DIRECT_ERROR = 0.02  # of one from quiet runs, however many: faint lines leave a little in them
+_COST_OF_LAW = 1.5  # times that error, since the runs seldom centre on the median level
 _LAW_MISFIT = 0.15  # a law that is this near the network's noise is the more precise of the two
 _WHITE = 1.15  # channels that count as one; the network cannot tell fewer from white noise
 _PLENTY = 2**16  # points, to measure the noise
-_FEWEST_CLEAR = 200  # points; fewer tell the noise less well than the network does
-_LEAST_CLEAR_SHARE = 0.1
-_SPIKE = 5.0  # times the noise that the network sees
 _FLAT = 0.08  # the scatter of the logarithm of a variance that counts as constant
 _GROUPS = 10  # of levels, to which a law is fitted
 
@@ -74,23 +73,44 @@ def measure_noise(
     correlation = float(np.median(terms.correlation))
     if sample.weigher.least_noise > 1:  # shown so much noise, the network takes the data for exact
         correlation = max(correlation, _smoothing_of(residual / seen))
-    is_white = correlation < _WHITE and sample.weigher.least_noise < 1
 
-    # Where the floor shows, white noise can be measured more closely than the network sees it.
-    rough = roughness(residual, 1)
-    is_clear = (grid.interpolated(terms.peak_share[rows]) < 0.5) & (rough < _SPIKE * seen)
-    is_enough = is_clear.sum() > max(_FEWEST_CLEAR, _LEAST_CLEAR_SHARE * is_measured.sum())
-    is_direct = is_white and bool(is_enough)
-    sizes, where = (rough, is_clear) if is_direct else (seen, is_measured)
-    sigma, law = _fit_law(sizes[where], level[where], level[is_measured], may_vary)
-    noise = Noise(law, sigma, 1.0 if is_white else correlation)
+    # White noise can be measured more closely than the network sees it.
+    quiet = QuietRuns.of(residual)
+    is_raw = sample.weigher.least_noise < 1
+    is_direct = is_raw and quiet.are_enough and (correlation < _WHITE or quiet.look_white)
+    if is_direct:
+        noise = _from_quiet_runs(quiet, block, level, may_vary)
+        by_chance = quiet.log_error * (_COST_OF_LAW if noise.law.follows_level else 1)
+        log_error = float(np.hypot(by_chance, _DIRECT_ERROR))
+    else:
+        sigma, law = _fit_law(seen[is_measured], level[is_measured], level[is_measured], may_vary)
+        noise = Noise(law, sigma, 1.0 if is_raw and correlation < _WHITE else correlation)
+        log_error = NETWORK_ERROR
+    if not may_vary:
+        return _under_prior(LearnedNoise(noise, True, log_error=log_error), prior)
 
-    has_law = True
-    if may_vary:
-        noise = noise.with_roughness_of(block, level, is_direct)
-        misfit = np.log(seen / noise.deviation(block, level))[is_measured]
-        has_law = bool(misfit.std() < _LAW_MISFIT)
-    return _under_prior(LearnedNoise(noise, has_law), prior)
+    def will_do(candidate: Noise) -> bool:
+        by_law = candidate.deviation(block, level)
+        on_peaks = by_law * np.sqrt(noise.law.variance(block.y) / noise.law.variance(level))
+        if is_direct and quiet.misfit(on_peaks) < _LAW_MISFIT:
+            return True
+        return bool(np.log(seen / by_law)[is_measured].std() < _LAW_MISFIT)
+
+    # Tall lines everywhere can pass for noise of a spectrum's own. Then one noise serves all.
+    each_its_own = noise.with_roughness_of(block, level)
+    chosen = next(filter(will_do, [each_its_own, noise]), None)
+    measured = LearnedNoise(chosen or each_its_own, chosen is not None, log_error=log_error)
+    return _under_prior(measured, prior)
+
+
+def _from_quiet_runs(quiet: QuietRuns, block: Block, level: np.ndarray, may_vary: bool) -> Noise:
+    """A quiet run may lie on a broad peak, so its noise is set against the height of the data."""
+    heights = in_runs(block.y)[quiet.is_quiet]
+    levels = level[~np.isnan(block.y)]
+    sigma, law = _fit_law(quiet.near[quiet.is_quiet], heights, levels, may_vary)
+    if may_vary:  # then an odd spectrum gets a noise of its own, and must not sway the others'
+        sigma = quiet.typical_factor(np.sqrt(law.variance(block.y)))
+    return Noise(law, sigma)
 
 
 def _under_prior(noise: LearnedNoise, prior: ScalarPrior) -> LearnedNoise:
@@ -130,8 +150,9 @@ def _fit_law(
         return constant_noise
 
     is_rising = np.cov(level, variance)[0, 1] > 0
-    origin = all_levels.min() if is_rising else all_levels.max()
-    span = np.ptp(all_levels) if is_rising else -np.ptp(all_levels)
+    lowest = min(all_levels.min(), level[0])
+    highest = max(all_levels.max(), level[-1])
+    origin, span = (lowest, highest - lowest) if is_rising else (highest, lowest - highest)
     design = ((level - origin) / span)[:, None] ** np.arange(2)
     line = variance
     for _ in range(3):  # least squares in the relative error

@@ -71,3 +71,20 @@ def test_one_noisier_spectrum_gets_its_own_noise():
     sigma = np.where(np.arange(16) == 3, 4.0, 1.0)[:, None]
     fit = emgm.fit_background(rng.normal(background, sigma), x)
     np.testing.assert_allclose(fit.noise[:, :1], sigma, rtol=0.15)
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot tell background from broad bands")
+@pytest.mark.parametrize(
+    "scene",
+    [{}, {"height": (300, 1000)}, {"height": (3000, 10000), "channels": 512}, {"counts": True}],
+    ids=["plain", "tall peaks", "very tall peaks", "counts"],
+)
+def test_the_interval_of_sigma_holds_the_truth_under_peaks_everywhere(scene):
+    held = []
+    for seed in range(100, 200):
+        truth = emgm.simulate(**{"spectra": 4, "channels": 256} | scene, fwhm=1, seed=seed)
+        fit = emgm.fit_background(truth.y)
+        log_error = fit._record.outcome.estimator.noise.log_error
+        assert log_error <= 0.15
+        held.append(abs(np.log(fit.sigma / np.median(truth.noise))) < 1.645 * log_error)
+    assert np.mean(held) >= 0.8
