@@ -15,6 +15,7 @@ from numba import NumbaPerformanceWarning
 from emgm_pp.bayes.compat import group, nutpie_options, set_group
 from emgm_pp.bayes.diagnostics import convergence_problems
 from emgm_pp.bayes.graph import build_model
+from emgm_pp.bayes.thinning import sample_thinned, thinning_factor
 from emgm_pp.machine import thread_count
 from emgm_pp.options import FitWarning, whole_number
 from emgm_pp.record import Record
@@ -45,11 +46,18 @@ def sample_posterior(
                 "use fewer draws or spectra"
             )
     model = build_model(record)
-    options = {"compute_convergence_checks": False} | options | {"var_names": _stored(model, asked)}
+    options = {"compute_convergence_checks": False} | options
+    options["var_names"] = _stored(model, asked)
+    options["random_seed"] = _own_seed(record, random_seed)
     concerns: list[str] = []
     with model, serial_blas, warnings.catch_warnings():
         warnings.simplefilter("ignore", NumbaPerformanceWarning)  # of PyTensor's own code
-        posterior = pm.sample(draws, random_seed=_own_seed(record, random_seed), **options)
+        posterior = pm.sample(draws, **options)
+        if sampler == "nutpie":  # the others are too slow for it
+            with _keeping_draws("running longer chains", concerns):
+                points = record.spectra.values.size
+                while (factor := thinning_factor(posterior, model, points)) > 1:
+                    posterior = sample_thinned(model, draws, factor, options)
         if log_likelihood:
             with _keeping_draws("computing the log likelihood", concerns):
                 plain = build_model(record, is_weighted=False)

@@ -33,3 +33,21 @@ def test_each_problem_is_named_with_what_to_try(values, flags, expected):
     text = problems(values, **flags)
     assert expected in text
     assert "try" in text
+
+
+def test_several_modes_are_named_with_their_place_and_not_blamed_on_the_draws():
+    amounts = GOOD + np.array([0, 0, 0, -9])[:, None]
+    x = np.arange(10.0, 20.0)
+    components = 1 + amounts[..., None, None] * np.exp(-((x - 17) ** 2))
+    samples = xr.Dataset(
+        {
+            "components_whitened": ((*DIMS, "value"), amounts[..., None]),
+            "components": ((*DIMS, "component", "x"), components),
+            "activations": ((*DIMS, "spectrum", "component"), np.ones((4, 1000, 3, 1))),
+        },
+        coords={"x": x},
+    )
+    text = convergence_problems(samples, xr.Dataset({"diverging": (DIMS, NEVER)}))
+    assert "several modes, which differ most near x = 17" in text
+    assert "longer length_scale" in text
+    assert "try more draws" not in text

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
+import xarray as xr
 from scipy import stats
 
 import emgm_pp as emgm
@@ -71,6 +72,23 @@ def test_draws_from_other_spectra_of_the_same_shape_are_refused(posterior):
     other = emgm.fit_background(library(1), rank=2)
     with pytest.raises(ValueError, match="drawn from other data"):
         other.area(60, 90, posterior=posterior)
+
+
+@pytest.mark.slow
+def test_draws_still_serve_after_saving_and_as_earlier_releases_made_them(fit, posterior, tmp_path):
+    expected = fit.area(60, 90, posterior=posterior)
+    fit.save(tmp_path / "fit.nc")
+    posterior.to_netcdf(tmp_path / "draws.nc")
+    with xr.open_datatree(tmp_path / "draws.nc") as loaded:
+        np.testing.assert_allclose(
+            emgm.load(tmp_path / "fit.nc").area(60, 90, posterior=loaded), expected
+        )
+
+    factors = group(posterior, "posterior")[["components", "activations", "sigma"]]
+    earlier = {"posterior": factors, "observed_data": group(posterior, "observed_data")}
+    area, lower, upper = fit.area(60, 90, posterior=earlier)
+    np.testing.assert_allclose(area, expected.area)
+    np.testing.assert_allclose(upper - lower, expected.upper - expected.lower, rtol=0.3)
 
 
 @pytest.mark.slow

@@ -109,3 +109,5 @@ def test_sigma_is_inferred_and_predictive_draws_look_like_the_spectra(counts):
         lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
         held = (lower < truth.y.values) & (truth.y.values < upper)
         assert held[clear].mean() == pytest.approx(level, abs=0.05)
+    on_peaks = (truth.peaks > 3 * truth.noise).values
+    assert 0.85 < held[on_peaks].mean() < 0.97

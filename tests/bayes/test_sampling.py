@@ -84,3 +84,18 @@ def test_too_short_a_run_warns_under_pymcs_own_sampler():
             20, tune=50, chains=2, nuts_sampler="pymc", random_seed=0, progressbar=False
         )
     np.testing.assert_allclose(group(posterior, "posterior")["components"][0, 0], fit.components)
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot tell background from broad bands")
+def test_the_papers_model_converges_where_its_first_chains_do_not():
+    fit = emgm.fit_background(emgm.simulate(4, 256, fwhm=1, seed=2).y, method="emg")
+    posterior = fit.sample(random_seed=1, progressbar=False)
+    samples = group(posterior, "posterior")
+    rhat, ess = extremes(samples)
+    assert rhat <= 1.01
+    assert ess >= 400
+    assert samples.attrs["thinning"] > 1
+    assert samples["components"].sizes == {"chain": 4, "draw": 1500, "component": 2, "x": 256}
+    assert group(posterior, "sample_stats").sizes["draw"] == 1500
+    median = fit.background_draws(posterior, 0).median(("chain", "draw"))
+    assert np.median(np.abs(median - fit.background[0])) < 0.3 * fit.sigma
