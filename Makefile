@@ -20,6 +20,8 @@ test-training: $(VENV)/.train
 
 train: $(VENV)/.train
 	$(BIN)/python -m models.training
+	$(BIN)/python -m models.training --technique raman
+	$(BIN)/python -m models.training --technique infrared
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

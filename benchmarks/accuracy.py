@@ -15,7 +15,7 @@ for _library in ("NUMBA", "OMP", "OPENBLAS", "MKL"):
 from suite import store  # noqa: E402
 from suite.cases import GROUPS, cases  # noqa: E402
 from suite.evaluate import evaluate  # noqa: E402
-from suite.fits import warm_up  # noqa: E402
+from suite.fits import EVERY_FIT, warm_up  # noqa: E402
 from suite.folders import cache_folder  # noqa: E402
 from suite.picture import draw_worst  # noqa: E402
 from suite.tables import report  # noqa: E402
@@ -31,6 +31,7 @@ def arguments() -> argparse.Namespace:
     split = partial(parser.add_mutually_exclusive_group().add_argument, action="store_const")
     split("--held-out", dest="split", const="held-out", help="use the studies that are held aside")
     split("--all", dest="split", const="all", help="use every study")
+    add("--technique", help="give this to every fit")
     add("--areas", action="store_true", help="check the areas of all twelve ranges")
     add("--no-peers", action="store_true", help="skip the peers, which are slow until cached")
     add("--save", metavar="NAME", help="keep this run's scores in the cache")
@@ -41,7 +42,9 @@ def arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def prepare() -> None:
+def prepare(technique: str | None) -> None:
+    if technique:  # earlier releases do not know the option
+        EVERY_FIT["technique"] = technique
     with suppress(Exception):  # a broken fit is reported by each case
         warm_up()
 
@@ -57,10 +60,11 @@ def main() -> None:
     work = partial(evaluate, areas=args.areas, peers=not args.no_peers)
     progress = partial(tqdm, total=len(chosen), disable=None, leave=False)
     if args.jobs == 1:
-        prepare()
+        prepare(args.technique)
         results = list(progress(map(work, chosen)))
     else:
-        with ProcessPoolExecutor(args.jobs, get_context("spawn"), prepare) as pool:
+        start = partial(prepare, args.technique)
+        with ProcessPoolExecutor(args.jobs, get_context("spawn"), start) as pool:
             results = list(progress(pool.map(work, chosen)))
 
     rows = [row for row, _ in results]

@@ -11,6 +11,15 @@ from suite.fits import Fitted, fitted
 from suite.folders import arrays, cache_folder, data_folder
 
 ROWS, COLUMNS = 5, 4
+# How the files' names begin. They are model-labelled, from their sources; the others are Raman.
+INFRARED = ("11", "16", "17", "18", "19", "25", "26", "30", "32", "50", "peach")
+DIFFRACTION = ("08", "09", "10", "12", "13", "14", "33", "34", "35", "36", "53", "54", "55")
+
+
+def technique_of(name: str) -> str:
+    if name.startswith(INFRARED):
+        return "infrared"
+    return "diffraction" if name.startswith(DIFFRACTION) else "raman"
 
 
 def panel(axes: Axes, name: str, x: np.ndarray, y: np.ndarray, found: Fitted) -> None:
@@ -37,13 +46,13 @@ def _points_up(found: Fitted) -> bool:
     return found.fit.settings["direction"] == "up"
 
 
-def sheet(names: list[str], index: dict[str, dict], path: Path) -> dict[str, bool]:
+def sheet(names: list[str], index: dict[str, dict], path: Path, is_told: bool) -> dict[str, bool]:
     """Draw and describe the files, and return whether each one warned."""
     figure, warned = Figure((15, 12), layout="constrained"), {}
     for place, name in enumerate(names, 1):
         file = arrays(f"gallery/{name}")
         x, y = file["x"], np.atleast_2d(file["y"]).astype(float)
-        found = fitted(y, x)
+        found = fitted(y, x, technique=technique_of(name)) if is_told else fitted(y, x)
         label = name + (" *" if "note" in index[name] else "")
         panel(figure.add_subplot(ROWS, COLUMNS, place), label, x, y, found)
         steps = ", ".join(f"{step:.5g}" for step in found.fit.settings["steps"]) or "none"
@@ -60,13 +69,14 @@ def main() -> None:
     add = parser.add_argument
     add("--save", default="latest", metavar="NAME", help="write gallery-NAME-1.png and so on")
     add("--match", nargs="+", default=[""], metavar="TEXT", help="only files with such names")
+    add("--techniques", action="store_true", help="give each file its technique")
     args = parser.parse_args()
     index = json.loads((data_folder() / "gallery" / "index.json").read_text())
     names = [name for name in sorted(index) if any(text in name for text in args.match)]
     warned, each = {}, ROWS * COLUMNS
     for number, start in enumerate(range(0, len(names), each), 1):
         path = cache_folder() / f"gallery-{args.save}-{number}.png"
-        warned |= sheet(names[start : start + each], index, path)
+        warned |= sheet(names[start : start + each], index, path, args.techniques)
         print(f"Drawn in {path}\n")
     for noted, label in ((True, "with a note of a known fault (*)"), (False, "without a note")):
         if flags := [flag for name, flag in warned.items() if ("note" in index[name]) == noted]:

@@ -11,6 +11,7 @@ from emgm_pp.learned.sample import Sample
 from emgm_pp.maths.priors import mixture_priors
 from emgm_pp.options import (
     MAX_SWEEPS,
+    TECHNIQUES,
     TOLERANCE,
     Default,
     Options,
@@ -40,6 +41,7 @@ def fit_background(
     y: Any,
     x: Any = None,
     *,
+    technique: str | None = None,
     method: str = _LEARNED,
     rank: int | str = "auto",
     length_scale: float | str = "auto",
@@ -69,6 +71,9 @@ def fit_background(
         NumPy, xarray or Dask. Results keep its shape, order and container.
     x : array of shape (channels,), optional
         The axis, in any order. By default a DataArray's last coordinate, or the channel number.
+    technique : "raman", "infrared" or "diffraction", optional
+        What kind of spectra these are; it is never guessed. Raman and infrared have weights of
+        their own, which keep broad bands that the general ones may take for background.
     method : "learned" or "emg"
         "learned" is least squares, in which a small network sets the weights. "emg" is the paper's
         estimator: EM under the exponentially-modified Gaussian mixture, with a constant noise.
@@ -147,7 +152,10 @@ def fit_background(
         anchors=checked_ranges("anchors", anchors),
         peak_width=None if peak_width is None else positive_number("peak_width", peak_width),
         steps=checked_steps(steps),
+        technique=technique,
     )
+    if technique is not None:
+        require_choice("technique", technique, TECHNIQUES, ", or None")
     require_choice("direction", direction, ("auto", "up", "down"))
     if peaks != "local" and (options.needs_local_peaks or blank is not None):
         raise ValueError(

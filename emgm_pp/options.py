@@ -13,6 +13,7 @@ BAND = 0.9
 TOLERANCE = 1e-8
 MAX_SWEEPS = 300
 METHODS = ("learned", "emg")
+TECHNIQUES = ("raman", "infrared", "diffraction")
 MOST_STEPS = 16
 ANODE_NAMES = ("Cu", "Co", "Mo", "Cr", "Fe", "Ag")
 
@@ -82,6 +83,7 @@ class Options:
     peak_width: float | None = None
     steps: tuple[float, ...] | None = None
     blank: int = 0  # how many were given
+    technique: str | None = None
 
     @property
     def method(self) -> str:

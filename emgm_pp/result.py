@@ -205,7 +205,8 @@ class BackgroundFit:
     ) -> Area:
         """Return each spectrum's net area between two values of x.
 
-        Points that were left out are bridged by straight lines.
+        Points that were left out are bridged by straight lines. If that cuts off the top of a
+        peak, a `FitWarning` says so.
 
         Parameters
         ----------

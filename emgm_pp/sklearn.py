@@ -30,7 +30,7 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    x, method, rank, length_scale, substrate, peak_width, anchors, blank, steps, peaks
+    x, technique, method, rank, length_scale, substrate, peak_width, anchors, blank, steps, peaks
         As in `fit_background`.
     exclude, direction, screen
         Likewise.
@@ -56,6 +56,7 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self,
         x: Any = None,
         *,
+        technique: str | None = None,
         method: str = "learned",
         rank: int | str = "auto",
         length_scale: float | str = "auto",
@@ -72,6 +73,7 @@ class BackgroundRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         screen: bool = True,
     ) -> None:
         self.x = x
+        self.technique = technique
         self.method = method
         self.rank = rank
         self.length_scale = length_scale

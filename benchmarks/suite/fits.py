@@ -10,6 +10,7 @@ import numpy as np
 import emgm_pp as emgm
 
 PROBABILITY = 0.9
+EVERY_FIT: dict[str, Any] = {}  # options that a whole run gives
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ def fitted(y: np.ndarray, x: np.ndarray, **options: Any) -> Fitted:
         warnings.simplefilter("always")
         start = time.process_time()
         # A lone spectrum goes in as a user would give it.
-        fit = emgm.fit_background(np.array(y[0] if len(y) == 1 else y), np.array(x), **options)
+        spectra = np.array(y[0] if len(y) == 1 else y)
+        fit = emgm.fit_background(spectra, np.array(x), **EVERY_FIT | options)
         background = fit.background
         seconds = time.process_time() - start
         curves = [np.reshape(c, y.shape) for c in (background, *fit.interval(PROBABILITY))]

@@ -4,12 +4,12 @@ The network's weights and targets are taken as given. The fit makes two solves w
 log likelihood is the sum of the two:
 
     the activations V, for the sample's components:  - Σ w (y - h - V Û)² / 2
-    the components U, for the fitted activations:    - Σ w (y - h - V̂ U)² / 2
+    the components U, for the fitted activations:    - Σ p w (y - h - V̂ U)² / 2
 
-h is what the peaks add, so that y - h is the target.
+h is what the peaks add, so that y - h is the target. p is the factor from `learned.pooling`.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -28,6 +28,11 @@ from emgm_pp.record import Record
 from emgm_pp.uncertainty.hidden import HiddenError, LearnedPosterior, LeastSquares
 from emgm_pp.uncertainty.learned_errors import LearnedErrors
 from emgm_pp.uncertainty.waves import WAVES
+
+
+class _Solve(NamedTuple):
+    background: Any  # that it fits to the targets, in the user's units and order
+    pooling: np.ndarray | float  # the factor of the weights, over the sorted channels
 
 
 def add_learned_model(record: Record, is_weighted: bool) -> None:
@@ -50,10 +55,11 @@ def add_learned_model(record: Record, is_weighted: bool) -> None:
     noise_factor = _add_sigma(record) / record.scalars["sigma"]
 
     if is_weighted:
-        fitted = _fitted_backgrounds(record, activations, components)
-        _add_data(data, squares, fitted, background, noise_factor)
+        solves = _solves(record, activations, components)
+        _add_data(data, squares, solves, background, noise_factor)
     else:
-        mixture = LearnedErrors(record.outcome, record.unit).mixture(data.block, own)
+        errors = LearnedErrors(record.outcome, record.unit, record.options.noise)
+        mixture = errors.mixture(data.block, own)
         variance, lam, eps = map(data.arranged, mixture.parameters(np.ones(3)))
         sigma = noise_factor * record.scalars["sigma"] * np.sqrt(variance)
         mu = data.selected(data.sign * product)
@@ -77,26 +83,26 @@ def _add_sigma(record: Record) -> Any:
     return whitened_scalar("sigma", measured, sigma, error)
 
 
-def _fitted_backgrounds(record: Record, activations: Any, components: Any) -> list[Any]:
-    """Return the background that each solve fits to the targets, in the user's units and order."""
+def _solves(record: Record, activations: Any, components: Any) -> list[_Solve]:
     estimator: LearnedEstimator = record.outcome.estimator
     solved_for = record.unit * record.spectra.cleaner.restore(estimator.solved_for)
-    backgrounds = [pt.dot(activations, solved_for)]
-    if estimator.component_fit is not None and estimator.component_fit.curvature.any():
-        backgrounds.append(pt.dot(record.outcome.own.activations, components))
-    return backgrounds
+    solves = [_Solve(pt.dot(activations, solved_for), 1.0)]
+    fit = estimator.component_fit
+    if fit is not None and fit.pooling.any():
+        solves.append(_Solve(pt.dot(record.outcome.own.activations, components), fit.pooling))
+    return solves
 
 
 def _add_data(
-    data: Observed, squares: LeastSquares, fitted: list[Any], background: Any, noise_factor: Any
+    data: Observed, squares: LeastSquares, solves: list[_Solve], background: Any, noise_factor: Any
 ) -> None:
     """A weight says how well a point tells the background, and not how noisy it is.
 
     So predictive draws do not come from the weights. They are the background, the peaks, and noise.
     """
-    weight = data.arranged(squares.weight / data.unit**2)
+    weights = [data.arranged(solve.pooling * squares.weight / data.unit**2) for solve in solves]
     added_by_peaks = data.arranged(data.unit * (data.block.y - squares.targets))
-    means = [data.selected(data.sign * solve) + added_by_peaks for solve in fitted]
+    means = [data.selected(data.sign * solve.background) + added_by_peaks for solve in solves]
 
     corrected = squares.corrected
     share = data.arranged(corrected.peak_share)
@@ -105,10 +111,11 @@ def _add_data(
     noise = noise_factor * data.arranged(data.unit * np.sqrt(corrected.variance))
 
     def draws(signal: Any, noise: Any, *unused: Any) -> Any:
-        return signal + noise * correlated_normals(weight.shape, corrected.correlation)
+        return signal + noise * correlated_normals(share.shape, corrected.correlation)
 
     def logp(value: Any, signal: Any, noise: Any, *means: Any) -> Any:
-        return -weight * sum((value - mean) ** 2 for mean in means) / 2
+        pairs = zip(weights, means, strict=True)
+        return -sum(weight * (value - mean) ** 2 for weight, mean in pairs) / 2
 
     pm.CustomDist(
         data.name,

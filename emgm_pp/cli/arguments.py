@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from emgm_pp import __version__
 from emgm_pp.cli import values
 from emgm_pp.cli.values import filled, positive, probability, whole, x_range
-from emgm_pp.options import ANODE_NAMES, BAND, DRAWS, METHODS
+from emgm_pp.options import ANODE_NAMES, BAND, DRAWS, METHODS, TECHNIQUES
 
 _STATUSES = (
     "Exit status: 0 done, 1 failed, 2 wrong command line, 3 written but not converged, "
@@ -132,6 +132,8 @@ def _add_exclude(add: Callable) -> None:
 
 
 def _add_model(add: Callable) -> None:
+    text = "what kind of spectra these are; raman and infrared keep broad bands better"
+    add("--technique", TECHNIQUES, text)
     text = "least squares weighted by a network (default), or the paper's EM under its mixture"
     add("--method", METHODS, text)
     add("--peak-width X", positive(), "the width at half height of the broadest peak, in x's units")

@@ -27,6 +27,7 @@ from emgm_pp.views.summary import describe
 _SETTINGS = (
     *("method", "rank", "length_scale", "substrate", "peaks", "exclude", "direction", "screen"),
     *("sigma", "lam", "eps", "max_sweeps", "tolerance", "peak_width", "anchors", "steps"),
+    "technique",
 )
 
 

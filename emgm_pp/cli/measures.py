@@ -1,5 +1,6 @@
 """--area and --lines: tidy tables, and a figure of their maps or series."""
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from emgm_pp.cli.listing import AREAS, LINES, VALUES
 from emgm_pp.cli.names import cell_text, column_names, given_names
 from emgm_pp.cli.tables import position_columns
 from emgm_pp.lines.request import checked_request
-from emgm_pp.options import BAND
+from emgm_pp.options import BAND, FitWarning
 from emgm_pp.result import BackgroundFit
 from emgm_pp.uncertainty.areas import Area, trapezoid_weights
 from emgm_pp.uncertainty.errors import normal_reach
@@ -87,6 +88,8 @@ class Measures(NamedTuple):
         checked_request(self.positions or None, self.doublet, np.sort(x))
 
     def take(self, fit: BackgroundFit) -> Measured:
+        for name, ends in self.ranges.items():
+            _warn_if_cut(name, ends, np.sort(fit.x))
         areas = {name: fit.area(*ends) for name, ends in self.ranges.items()}
         if self.positions is None:
             return Measured(areas, None)
@@ -94,6 +97,20 @@ class Measures(NamedTuple):
 
 
 NO_MEASURES = Measures({}, None)
+
+
+def _warn_if_cut(name: str, ends: tuple[float, float], x: np.ndarray) -> None:
+    """An area over a part of the range cannot be compared with those of other files."""
+    low, high = sorted(ends)
+    starts_before = -np.inf < low < x[0] - (x[1] - x[0])
+    stops_after = x[-1] + (x[-1] - x[-2]) < high < np.inf
+    if starts_before or stops_after:
+        warnings.warn(
+            f"the range of area {name} runs past the data, so it is measured only from "
+            f"{max(low, x[0]):g} to {min(high, x[-1]):g}",
+            FitWarning,
+            stacklevel=2,
+        )
 
 
 def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:

@@ -37,6 +37,7 @@ class ComponentFit(NamedTuple):
     sharp_offset: np.ndarray  # (sharp components, channels): they themselves, less their mean
     sharp_variance: np.ndarray  # of their prior
     curvature: np.ndarray  # (pairs of components, channels), of the data
+    pooling: np.ndarray  # (channels,): the factor of every spectrum's weights in this solve
 
     def elimination(self) -> SharpElimination:
         return SharpElimination(self.curvature, 1 / self.sharp_variance)
@@ -68,6 +69,8 @@ def solve_components(
     """
     sharp = solver.sharp
     is_substrate = np.arange(len(sharp.shapes)) < sharp.substrates
+    pooling = solver.weigher.grid.interpolated(factors.pooling)[0]
+    gradient = pooling * sums.gradient
     # What peaks hide does not average away, so the prior keeps the say that it had in the sample.
     fit = ComponentFit(
         functions=solver.sample.functions,
@@ -75,13 +78,14 @@ def solve_components(
         standard=factors.standard * np.sqrt(multiple),
         sharp_offset=sharp.shapes * is_substrate[:, None],  # a blank's mean is the blank itself
         sharp_variance=sharp.variance + _NO_VARIANCE,
-        curvature=sums.curvature,
+        curvature=pooling * sums.curvature,
+        pooling=pooling,
     )
 
     rank = len(fit.roots)
     elimination = fit.elimination()
-    sharp_gradient = sums.gradient[rank:] - fit.sharp_offset / fit.sharp_variance
-    smooth_gradient = elimination.reduced_gradient(sums.gradient, sharp_gradient)[:rank]
+    sharp_gradient = gradient[rank:] - fit.sharp_offset / fit.sharp_variance
+    smooth_gradient = elimination.reduced_gradient(gradient, sharp_gradient)[:rank]
     standard_gradient = np.vecmat(smooth_gradient @ fit.functions.T, fit.roots) - fit.standard
 
     precision = fit.precision(elimination, solver.weigher)

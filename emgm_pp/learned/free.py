@@ -12,6 +12,7 @@ import numpy as np
 from emgm_pp.learned import low_rank
 from emgm_pp.learned.binned import Binned
 from emgm_pp.learned.grid import NODES, coarser
+from emgm_pp.learned.pooling import pooling_factor
 from emgm_pp.learned.sample import Sample
 from emgm_pp.learned.sharp import SharpParts, best_scales
 from emgm_pp.learned.smoothness import SCALES, covariance_of
@@ -35,6 +36,7 @@ class Factors(NamedTuple):
     roots: np.ndarray  # (components, functions, functions), of the coefficients' prior
     standard: np.ndarray  # the coefficients, in units of that prior
     activation_precision: np.ndarray  # (components,), of their prior
+    pooling: np.ndarray  # (1, bins): the factor of the weights while the coefficients were found
 
     @property
     def amounts(self) -> np.ndarray:
@@ -96,16 +98,19 @@ class FreeComponents:
         data_span = np.ptp(target, axis=1).mean() + noise.mean()
         amplitudes = space.details(rough, noise, allowed) * gains
         amplitudes = np.minimum(amplitudes, WIDEST_PRIOR * data_span)
-        mean = space.constant_part(rough)
+        mean = space.prior_mean(rough)
         roots = low_rank.prior_root(covariance_of(amplitudes, space.kernels))
 
         fit = low_rank.LowRankFit(
             weight, target, functions, space.kernels, amplitudes, directions, mean
         )
-        standard = fit.best_standard(roots)
+        pooling = pooling_factor(weight, shift, terms.noise)
+        standard = fit._replace(weight=pooling * weight).best_standard(roots)
         coefficients = mean + np.matvec(roots, standard)
         activations, precision = fit.best_activations(coefficients, shares)
-        return Factors(coefficients, activations, scales, directions, roots, standard, precision)
+        return Factors(
+            coefficients, activations, scales, directions, roots, standard, precision, pooling
+        )
 
     def _shares(self, strengths: np.ndarray, threshold: float) -> np.ndarray:
         """Return the share of signal in each component that is kept. The first is kept whole."""

@@ -100,3 +100,10 @@ def shipped_network(name: str = "network") -> Network:
     """Return the network with one of the sets of weights in the package's folder `data`."""
     with files("emgm_pp").joinpath(f"data/{name}.npz").open("rb") as file:
         return Network(np.load(file))
+
+
+def network_for(technique: str | None) -> Network:
+    """The general weights serve diffraction, to which most of their scenes belong."""
+    if technique in (None, "diffraction"):
+        return shipped_network()
+    return shipped_network(f"network_{technique}")

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from emgm_pp.learned.binned import Binned
-from emgm_pp.learned.grid import BINS, Grid, coarser
-from emgm_pp.learned.network import shipped_network
+from emgm_pp.learned.grid import BINS, NODES, Grid, coarser
+from emgm_pp.learned.network import network_for
 from emgm_pp.learned.sharp import SharpParts
 from emgm_pp.learned.smoothness import Space, Step, space_of
+from emgm_pp.learned.tilt import excess_tilt
 from emgm_pp.learned.weighing import Shapes, Weigher
 from emgm_pp.maths.basis import require_possible_length_scale
+from emgm_pp.maths.filters import bridged
 from emgm_pp.options import Options
 from emgm_pp.spectra.blocks import Block, MemorySource
 from emgm_pp.spectra.prepared import FEW, Spectra, measured_part
@@ -37,10 +39,13 @@ class Sample(NamedTuple):
         if options.length_scale:
             require_possible_length_scale(x, options.length_scale)
         grid = Grid(x)
+        few = spectra.typical(FEW)
+        tilt = excess_tilt(coarser(grid.bins(bridged(few.y)), NODES))
+        levelled = few._replace(y=few.y - tilt * grid.places)
         weigher = Weigher(
-            network=shipped_network(),
+            network=network_for(options.technique),
             grid=grid,
-            least_noise=least_noise(spectra.typical(FEW)),
+            least_noise=least_noise(levelled),
             peak_width=(options.peak_width or 0.0) / grid.span,
             length_scale=(options.length_scale or 0.0) / grid.span,
             anchors=options.anchors,

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emgm_pp.learned.grid import KNOTS, NODES, averaging, centres
+from emgm_pp.learned.tilt import excess_tilt, ramp
 
 SCALES = np.array([1 / 38, 1 / 22, 1 / 12, 1 / 6, 1 / 2.5])
 PRIOR_TERMS = len(SCALES) + 1
@@ -83,6 +84,8 @@ class Space:
     ----------
     size : int
         The number of functions.
+    ramp : (size,)
+        The coefficients of a straight line that rises by 1 along the axis.
     kernels : (prior terms, size, size)
         The correlations of their coefficients in each term of the prior.
     gain_spread : (prior terms, knots, size)
@@ -97,6 +100,8 @@ class Space:
         self.size = self._bumps.stop + STEP_SHAPES * steps
         self._at_nodes = self.functions(centres(NODES))[self._bumps]
         self._from_nodes = averaging(NODES, self._centres, 1 / NODES)
+        self.ramp = np.zeros(self.size)
+        self.ramp[self._bumps] = self._centres - 0.5
         self.kernels = self._kernels(shortest)
         self.gain_spread = self._gain_spread()
 
@@ -142,9 +147,10 @@ class Space:
         """Return the bumps' sum at the nodes."""
         return coefficients[..., self._bumps] @ self._at_nodes
 
-    def constant_part(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the mean of the prior, which says nothing of a background's level."""
-        return coefficients * (np.arange(self.size) == _CONSTANT)
+    def prior_mean(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return what the prior says nothing against: a background's level, and a steep tilt."""
+        level = coefficients * (np.arange(self.size) == _CONSTANT)
+        return level + excess_tilt(self.smooth(coefficients)) * self.ramp
 
     def allowed(self, length_scale: Any, peak_width: Any) -> np.ndarray:
         """Return how far each scale may act on each bump, given what the user knows.
@@ -164,7 +170,8 @@ class Space:
 
         `noise` is given at the nodes.
         """
-        _, sizes = octaves(self.smooth(coefficients))
+        smooth = self.smooth(coefficients)
+        _, sizes = octaves(smooth - excess_tilt(smooth) * ramp(NODES))
         sizes = sizes + _LEAST_DETAIL * noise[..., None, :]
         typical_noise = noise.mean(axis=-1, keepdims=True)
         all_detail = sizes.sum(axis=-2).mean(axis=-1, keepdims=True)

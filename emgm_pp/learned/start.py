@@ -6,8 +6,10 @@ from emgm_pp.common.substrate import guess_substrates
 from emgm_pp.learned.blank import Blank
 from emgm_pp.learned.floor import rough_floor
 from emgm_pp.learned.free import FreeComponents
+from emgm_pp.learned.grid import BINS, NODES, PARTS, coarser
 from emgm_pp.learned.sample import Sample
 from emgm_pp.learned.sharp import SharpParts
+from emgm_pp.learned.tilt import excess_tilt, ramp
 from emgm_pp.maths.filters import bridged
 
 _RESHAPINGS = 4
@@ -59,12 +61,14 @@ def _floor_under(
 ) -> np.ndarray:
     """Return the coefficients of a smooth floor under what the sharp parts leave."""
     weigher = sample.weigher
+    parts = sample.binned.parts - scales @ weigher.grid.parts(sharp.shapes)
+    tilt = excess_tilt(coarser(parts, NODES))
     floor = rough_floor(
-        sample.binned.parts - scales @ weigher.grid.parts(sharp.shapes),
+        parts - tilt * ramp(BINS * PARTS),
         peak_width=weigher.peak_width,
         length_scale=weigher.length_scale,
         has_anchors=bool(weigher.anchors),
         # Humps left over a low floor would pass for a substrate, or for bands that were ruled out.
         is_low=not (expects_substrates or weigher.peak_width),
     )
-    return sample.space.nearest(sample.in_bins, floor)
+    return sample.space.nearest(sample.in_bins, floor) + tilt * sample.space.ramp

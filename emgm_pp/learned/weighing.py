@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from emgm_pp.learned.binned import Binned
-from emgm_pp.learned.grid import BINS, Grid, coarser
+from emgm_pp.learned.grid import BINS, NODES, Grid, coarser
 from emgm_pp.learned.inputs import Knowledge, inputs_of_bins, inputs_of_nodes
 from emgm_pp.learned.network import Network
 from emgm_pp.learned.residuals import Company, Residuals
 from emgm_pp.learned.sharp import allowing_for
 from emgm_pp.learned.smoothness import Step
 from emgm_pp.learned.terms import Terms
+from emgm_pp.learned.tilt import PLAIN_TILT, excess_tilt, ramp
 from emgm_pp.machine import thread_count
 from emgm_pp.options import Ranges
 from emgm_pp.spectra.blocks import Block
@@ -53,6 +54,7 @@ class Weigher:
     anchors: Ranges = ()
     steps: tuple[Step, ...] = ()
     company: Company | None = None  # None: spectra that are weighed together are a set
+    plain_tilt: float = PLAIN_TILT  # infinite in fits of earlier releases, which showed any tilt
 
     def binned(self, block: Block, noise_scale: float | np.ndarray = 1.0) -> Binned:
         return Binned.of(block, self.grid, noise_scale * self.least_noise)
@@ -63,9 +65,11 @@ class Weigher:
         binned = allowing_for(sharp_peaks, plain)
         residuals = Residuals.of(binned, amounts @ shapes.in_parts)
         company = self.company or Company.of(binned, residuals)
+        smooth = amounts @ shapes.smooth
+        smooth -= excess_tilt(smooth, self.plain_tilt) * ramp(NODES)
         outputs = self.network(
             inputs_of_bins(binned, residuals, company, self._knowledge),
-            inputs_of_nodes(binned, amounts @ shapes.smooth, company, self._knowledge),
+            inputs_of_nodes(binned, smooth, company, self._knowledge),
             # Once there is a company, each block of spectra is on a thread of its own already.
             threads=1 if self.company else thread_count(),
         )

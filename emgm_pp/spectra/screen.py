@@ -121,8 +121,29 @@ def _rules_out_zeros(values: np.ndarray, nearest: int, way: int, length: int) ->
 
 
 @helper()
+def _rounding_step(values: np.ndarray) -> float:
+    """Return the least change between neighbours that are not zero, or 0 if none changes."""
+    step = np.inf
+    for i in range(len(values) - 1):
+        if values[i] != 0 and values[i + 1] != 0 and values[i] != values[i + 1]:
+            step = min(step, abs(values[i + 1] - values[i]))
+    return step if step < np.inf else 0.0
+
+
+@helper()
+def _steps_down_to_zero(values: np.ndarray, nearest: int, way: int, step: float) -> bool:
+    """Say whether the two values beside a run of zeros come down to it one step at a time."""
+    further = nearest + way
+    if further < 0 or further >= len(values):
+        return False
+    return abs(values[nearest]) < 1.5 * step and abs(values[further]) < 2.5 * step
+
+
+@helper()
 def _flag_zero_runs(values: np.ndarray, noisy: bool, flags: np.ndarray) -> None:
-    size, start = len(values), 0
+    size = len(values)
+    start = 0
+    step = _rounding_step(values)
     for stop in range(size + 1):
         if stop < size and values[stop] == 0:
             continue
@@ -133,7 +154,9 @@ def _flag_zero_runs(values: np.ndarray, noisy: bool, flags: np.ndarray) -> None:
             at_end = start == 0 or stop == size
             # Counts that fade out pass through stray zeros first; padding does not.
             sudden = noisy & at_end & (length >= _SUDDEN) & before[1] & after[1]
-            if sudden | (before[0] & after[0]):
+            is_rounded = _steps_down_to_zero(values, start - 1, -1, step)
+            is_rounded |= _steps_down_to_zero(values, stop, 1, step)
+            if not is_rounded and sudden | (before[0] & after[0]):
                 for i in range(start, stop):
                     flags[i] = PADDING if length > (1 if at_end else 3) else DEAD
         start = stop + 1

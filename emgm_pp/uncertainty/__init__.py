@@ -10,6 +10,6 @@ from emgm_pp.uncertainty.learned_errors import LearnedErrors
 
 def errors_of(record: Record) -> Errors:
     if isinstance(record.outcome.estimator, LearnedEstimator):
-        return LearnedErrors(record.outcome, record.unit)
+        return LearnedErrors(record.outcome, record.unit, record.options.noise)
     with serial_blas:
         return EmgErrors(record.outcome)

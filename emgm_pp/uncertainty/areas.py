@@ -1,5 +1,6 @@
 """Net areas above the background, and their ratios."""
 
+import warnings
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,12 +8,15 @@ import numpy as np
 
 from emgm_pp.common.outcome import OwnValues
 from emgm_pp.maths.filters import bridged
+from emgm_pp.options import FitWarning
 from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.spectra.validation import channels_between
 from emgm_pp.uncertainty import errors_of
 from emgm_pp.uncertainty.draws import Draws
 from emgm_pp.uncertainty.errors import Errors, normal_reach
+from emgm_pp.uncertainty.findings import listed_spectra
+from emgm_pp.uncertainty.gaps import area_over_bridges
 
 
 class Area(NamedTuple):
@@ -36,6 +40,7 @@ class _Areas(NamedTuple):
 
     areas: np.ndarray  # (spectra, ranges)
     peak_share: np.ndarray  # likewise
+    over_bridges: np.ndarray  # likewise: what the gaps may hide
     noise: np.ndarray
     away: np.ndarray  # the background's error, away from the peaks
     towards: np.ndarray
@@ -107,7 +112,19 @@ def trapezoid_weights(x: np.ndarray, low: float, high: float) -> np.ndarray:
 
 def _areas(record: Record, weights: np.ndarray, shared: bool) -> _Areas:
     """`weights` is (ranges, channels)."""
-    return record.per_spectrum(partial(_of_block, errors_of(record), weights, shared))
+    found = record.per_spectrum(partial(_of_block, errors_of(record), weights, shared))
+    deviations = np.sqrt(np.einsum("sii->si", found.covariance(found.away)))
+    for weight, lacks_top in zip(weights, (found.over_bridges > deviations).T, strict=True):
+        if lacks_top.any():
+            low, high = record.spectra.sorted_x[np.flatnonzero(weight)[[0, -1]]]
+            warnings.warn(
+                f"between x = {low:.4g} and {high:.4g} the top of a peak is saturated or missing "
+                f"in {listed_spectra(lacks_top)}, so the area is too small by more than its "
+                "error; go by another peak, or measure again",
+                FitWarning,
+                stacklevel=4,
+            )
+    return found
 
 
 def _of_block(
@@ -123,6 +140,7 @@ def _of_block(
     return _Areas(
         areas=np.where(is_measured, bridged(corrected.y) @ weights.T, np.nan),
         peak_share=corrected.peak_share @ to_means,
+        over_bridges=is_measured * area_over_bridges(corrected, weights),
         noise=noise,
         away=errors.of_background(corrected, weights[None], shared, side=0),
         towards=errors.of_background(corrected, weights[None], shared, side=1),

@@ -11,6 +11,7 @@ import numpy as np
 from emgm_pp.learned.estimator import LearnedEstimator
 from emgm_pp.learned.free import MOST_COMPONENTS
 from emgm_pp.learned.grid import BINS, NODES, coarser
+from emgm_pp.options import TOLERANCE, Options
 from emgm_pp.record import Findings, Record
 from emgm_pp.spectra.orientation import runs_down_columns
 from emgm_pp.spectra.unit import LEAST_NOISE
@@ -19,6 +20,11 @@ _PLAIN = 6.0  # times the noise: what anyone would see in a plot
 _MATERIAL = 0.2  # of the tallest peak: a band this wide changes what the spectrum says
 _STRETCH = 0.06  # of the axis
 _COLLAPSED = 1e-3  # of the first estimate of the noise
+_WIDEST_BAND = 0.15  # of the axis; a wider stretch holds several bands
+_RESTLESS = 16  # sweeps; most fits take under 8
+_SUBSTRATE_PEAK = 0.3  # of its tallest; lower ones may be what all the samples share
+_LEFT_OVER = 0.4  # of the sample's tallest peak
+_UNAVOIDABLE = 0.02  # of the substrate's peak, whose own counts are noisy
 _LISTED = 6
 _LOOKED_AT = 12  # spectra
 
@@ -88,7 +94,9 @@ def examine(record: Record) -> Findings:
         warnings.append("the spectra seem to run down the columns; if so, transpose y")
     if isinstance(outcome.estimator, LearnedEstimator):
         typical = _Typical.of(record, outcome.estimator)
-        warnings += [*_of_the_anchors(record, typical), *_of_the_background(record, typical)]
+        warnings += _of_the_anchors(record, typical)
+        warnings += _of_the_background(record, typical)
+        warnings += _of_the_substrate(record, outcome.estimator)
     note = f"the background fits {listed_spectra(poor)} less well than the rest; plot them"
     return Findings(tuple(warnings), (note,) if poor.any() else ())
 
@@ -106,6 +114,12 @@ def _of_the_optimum(record: Record) -> Iterator[str]:
             cure = f"; set a {{length_scale}} over {outcome.length_scale:.3g}"
         lower = ", or lower {rank}" * (outcome.rank > 1)
         yield f"the fit did not converge{cure}{lower}"
+    elif is_learned and len(outcome.history) > _RESTLESS and record.options.tolerance >= TOLERANCE:
+        yield (
+            f"the fit wandered for {len(outcome.history)} sweeps, so a small change in the data "
+            "may move it by as much as its interval or more; fit like spectra together, or "
+            "{exclude} any end at which the data rise or drop sharply"
+        )
     is_sigma_free = not is_learned and outcome.estimator.model.priors.mixture[0].family != "held"
     if is_sigma_free and outcome.sigma < _COLLAPSED:
         yield (
@@ -130,15 +144,7 @@ def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
             "the backgrounds need the most components that are chosen automatically, "
             f"{MOST_COMPONENTS}; try a higher {{rank}}, or fit like spectra together"
         )
-    cures = ["set {peak_width} to the width of the broadest"] * (not options.peak_width)
-    cures += ["give {anchors} where there is none"] * (not options.anchors)
-    # A user who has said something of the peaks knows of the trouble, and needs less warning.
-    if cures and typical.span > 2 * _PLAIN and _openness(typical) > (1 if len(cures) == 2 else 3):
-        low, high = typical.around(typical.interval_share * (typical.interval_width > _PLAIN / 2))
-        yield (
-            f"between x = {low:.4g} and {high:.4g} the data cannot tell background from broad "
-            f"bands; go by the fit's band, or {', or '.join(cures)}"
-        )
+    yield from _of_broad_bands(options, typical)
     overshoot = np.repeat(coarser(typical.overshoot, NODES), BINS // NODES)
     if overshoot.max() > _PLAIN:
         low, high = typical.around(overshoot)
@@ -146,6 +152,52 @@ def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
             f"between x = {low:.4g} and {high:.4g} the data lie well "
             f"{'under' if record.unit > 0 else 'over'} the background; {{exclude}} that "
             "range, or if the background jumps there, add it to {steps}"
+        )
+
+
+def _of_broad_bands(options: Options, typical: _Typical) -> Iterator[str]:
+    if options.peak_width and options.anchors:
+        return
+    # A user who has said something of the peaks knows of the trouble, and needs less warning.
+    most_open = 3 if options.peak_width or options.anchors else 1
+    if typical.span <= 2 * _PLAIN or _openness(typical) <= most_open:
+        return
+    low, high = typical.around(typical.interval_share * (typical.interval_width > _PLAIN / 2))
+    cures = []
+    if not options.technique:
+        cures.append("set {technique} to raman or infrared if they are such spectra")
+    if not options.peak_width:
+        width = float(f"{min(high - low, _WIDEST_BAND * np.ptp(typical.x)):.2g}")
+        cures.append(f"set {{peak_width}} to the width of the broadest band, about {width:g} here")
+    if not options.anchors:
+        cures.append("give {anchors} where there is no band")
+    yield (
+        f"between x = {low:.4g} and {high:.4g} the data cannot tell background from broad "
+        f"bands; {', or '.join(cures)}, or else go by the fit's interval"
+    )
+
+
+def _of_the_substrate(record: Record, estimator: LearnedEstimator) -> Iterator[str]:
+    """A substrate's peaks may vary apart from each other, which one component cannot follow."""
+    count = record.options.substrate
+    if not count:
+        return
+    own = record.outcome.own.take(record.spectra.typical_rows(_LOOKED_AT))
+    y = record.spectra.typical(_LOOKED_AT).y
+    corrected = np.nan_to_num(y - own.activations @ estimator.components)
+    rank = record.outcome.rank
+    substrate = own.activations[:, rank : rank + count] @ estimator.held.sharp_peaks[:count]
+    substrate = np.maximum(np.median(substrate, axis=0), 0)
+    is_on_its_peaks = substrate > _SUBSTRATE_PEAK * substrate.max()
+    tallest_elsewhere = np.where(is_on_its_peaks, 0, corrected).max(axis=1, keepdims=True)
+    notable = np.maximum(_LEFT_OVER * tallest_elsewhere, _PLAIN + _UNAVOIDABLE * substrate)
+    # In a few spectra it may well be a peak of the sample's own.
+    left = np.quantile(corrected / notable, 0.7, axis=0) * is_on_its_peaks
+    if left.max() > 1:
+        yield (
+            f"at x = {estimator.grid.x[left.argmax()]:.4g}, where the substrate has a peak, one "
+            "is left that is tall beside the sample's; if it is the substrate's, set "
+            f"{{substrate}} to {count + 1}"
         )
 
 

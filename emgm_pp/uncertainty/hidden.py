@@ -48,7 +48,7 @@ class LearnedPosterior:
 
     def __init__(self, record: Record) -> None:
         self._estimator: LearnedEstimator = record.outcome.estimator
-        self._errors = LearnedErrors(record.outcome, record.unit)
+        self._errors = LearnedErrors(record.outcome, record.unit, record.options.noise)
         self._cleaner = record.spectra.cleaner
         fit = self._estimator.component_fit
         self._covariance = None if fit is None else fit.covariance(self._estimator.held.weigher)

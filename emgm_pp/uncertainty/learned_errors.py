@@ -14,6 +14,7 @@ from emgm_pp.learned.estimator import LearnedEstimator, Weighed
 from emgm_pp.learned.terms import Terms
 from emgm_pp.options import BAND
 from emgm_pp.spectra.blocks import Block
+from emgm_pp.uncertainty.counting import checked_gain
 from emgm_pp.uncertainty.errors import (
     Corrected,
     Errors,
@@ -29,12 +30,13 @@ _LIKE_COUNTS = 0.3  # how far the variance may be from the level, in data that a
 
 
 class LearnedErrors(Errors):
-    def __init__(self, outcome: Outcome[LearnedEstimator], unit: float) -> None:
-        """`unit` is the fit's, in the units of the data."""
+    def __init__(self, outcome: Outcome[LearnedEstimator], unit: float, noise: str) -> None:
+        """`unit` is the fit's, in the units of the data. `noise` is the option of that name."""
         super().__init__(outcome)
         self._estimator = replace(outcome.estimator, component_fit=None)  # which is large
         self._grid = outcome.estimator.grid
         self._unit = abs(unit)
+        self._may_grow = noise != "constant"
 
     def noise(self, block: Block, own: OwnValues) -> np.ndarray:
         estimator = self._estimator
@@ -63,8 +65,9 @@ class LearnedErrors(Errors):
         background = np.maximum(own.activations @ self.components, own.lowest)
         y = block.y - background
         variance = weighed.noise**2
-        if block.noise is None:  # a peak's own counts are noisy too
-            variance += self._gain(background, variance, terms) * np.fmax(y, 0)
+        if block.noise is None and self._may_grow:  # a peak's own counts are noisy too
+            gain = checked_gain(self._gain(background, variance, terms), y, variance)
+            variance += gain * np.fmax(y, 0)
         company = self._estimator.held.weigher.company
         is_set = company is not None and company.size > 1
         return Corrected(

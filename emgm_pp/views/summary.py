@@ -41,6 +41,8 @@ def _model(outcome: Outcome, options: Options) -> str:
         f"rank {outcome.rank}{'' if options.rank else ' (auto)'}",
         f"length scale {outcome.length_scale:.4g}{'' if options.length_scale else ' (auto)'}",
     ]
+    if options.technique:
+        parts.insert(1, f"technique {options.technique}")
     if options.substrate:
         parts.append(f"substrate {options.substrate}")
     if options.blank:

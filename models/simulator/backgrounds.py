@@ -182,6 +182,18 @@ def drift(background: Background) -> None:
     background.roughen(0.004)
 
 
+def turbidity(background: Background) -> None:
+    """Under infrared bands: grains and surfaces scatter more of the short waves."""
+    chance = background.chance
+    background.add_floor(0.5)
+    if chance.happens(0.4):
+        background.add_decay(chance.between(0.1, 3), 0.12, is_at_start=chance.happens(0.4))
+    if chance.happens(0.35):  # Mie's broad resonance, or an iron ion's
+        centre = chance.uniform(0.4, 1.2)
+        background.add_hump(chance.between(0.1, 3), centre, chance.between(0.17, 0.6))
+    background.roughen(0.01)
+
+
 def decay(background: Background) -> None:
     """Under a mass spectrum, or any few lines."""
     background.add_floor(background.chance.between(0.01, 0.3))

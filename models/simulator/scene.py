@@ -1,69 +1,14 @@
-"""One simulated measurement: a technique, a sample, an instrument and a user."""
+"""One simulated measurement: an experiment, a sample, an instrument and a user."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from . import detector, knowledge
-from .backgrounds import (
-    PLAIN_SCALE,
-    Background,
-    bleed,
-    decay,
-    diffuse,
-    drift,
-    fluorescence,
-    scatter,
-)
+from .backgrounds import PLAIN_SCALE, Background
 from .chance import Chance
-from .compounds import (
-    Compound,
-    broad_bands,
-    chromatogram,
-    crowded_bands,
-    few_lines,
-    maldi,
-    powder,
-    sharp_bands,
-    total_scattering,
-    weak_bands,
-    window,
-)
-
-
-class Technique(NamedTuple):
-    channels: tuple[int, int]
-    compounds: Callable[[Chance, float], Compound]
-    background: Callable[[Background], None]
-    height: tuple[float, float]  # of the tallest peak, over the noise
-    contrast: tuple[float, float]  # and over the background
-    counting: float  # the chance that the noise grows with the signal
-    saturating: float = 0.0  # that tall bands are flattened, as in transmittance
-    cut: float = 0.3  # that far tails count as background, as they do in a refinement
-    stepped: float = 0.15  # that there is a step or an edge
-
-
-# Each with its share of the scenes.
-TECHNIQUES = {
-    Technique((700, 9000), powder, scatter, (20, 2e4), (0.7, 200), 0.85, cut=0.6): 38,
-    Technique((700, 5000), powder, scatter, (10, 2e3), (0.01, 1), 0.7): 4,
-    Technique((1200, 9000), total_scattering, diffuse, (200, 3e5), (1, 80), 0.8, stepped=0.4): 7,
-    Technique((400, 4000), sharp_bands, fluorescence, (6, 1e4), (0.1, 50), 0.7): 10,
-    Technique((400, 4000), crowded_bands, fluorescence, (8, 3e3), (0.05, 8), 0.7, cut=0.75): 13,
-    Technique((250, 4000), broad_bands, fluorescence, (6, 2e3), (0.2, 10), 0.7): 8,
-    Technique((250, 4000), broad_bands, drift, (6, 5e3), (0.5, 30), 0.5, 0.15): 4,
-    Technique((250, 4000), broad_bands, decay, (15, 500), (0.3, 5), 0.8): 2.5,
-    Technique((600, 7000), crowded_bands, drift, (50, 1e4), (1, 50), 0.0, 0.5, 0.6): 5,
-    Technique((400, 4000), weak_bands, decay, (60, 3e3), (1, 50), 0.8): 2.5,
-    Technique((15, 900), window, drift, (5, 2e3), (0.3, 50), 0.6): 4,
-    Technique((15, 3000), few_lines, decay, (3, 3e3), (0.2, 100), 0.6): 4,
-    Technique((300, 4000), few_lines, drift, (30, 5e3), (0.5, 30), 0.3, 0.5, 0.1): 2.5,
-    Technique((300, 4000), few_lines, scatter, (5, 1e6), (0.5, 1e6), 0.7): 4,
-    Technique((2000, 12000), maldi, decay, (10, 3e3), (2, 100), 0.7): 2,
-    Technique((800, 9000), chromatogram, bleed, (20, 1e5), (2, 500), 0.2): 2,
-}
+from .compounds import sharp_bands
+from .experiments import EXPERIMENTS, Experiment
 
 
 @dataclass
@@ -83,34 +28,36 @@ class Scene:
     anchors: tuple[tuple[float, float], ...] = ()
 
 
-def draw_scene(chance: Chance, spectra: int, places: np.ndarray) -> Scene:
+def draw_scene(
+    chance: Chance, spectra: int, places: np.ndarray, technique: str | None = None
+) -> Scene:
     """Return a scene, with its background at some further `places` too."""
-    technique = chance.one_of(TECHNIQUES)
-    channels = chance.count(technique.channels[0], technique.channels[1] / spectra**0.15)
+    experiment = chance.one_of(EXPERIMENTS[technique])
+    channels = chance.count(experiment.channels[0], experiment.channels[1] / spectra**0.15)
     t = detector.axis(chance, channels)
     everywhere = np.append(t, places)
     is_calculated = chance.happens(0.025)
-    height, level = _height_and_level(chance, technique)
+    height, level = _height_and_level(chance, experiment)
     if chance.happens(0.2 if is_calculated or level < 3 else 0.02):  # an empty holder
         height = 0.0
-    shape = _background(chance, technique, everywhere, spectra, level**-0.5)
+    shape = _background(chance, experiment, everywhere, spectra, level**-0.5)
     if channels > 300 and chance.happens(0.05):
         shape.add_fringes()
     if level > 1e5 and chance.happens(0.5):
         shape.add_ripple()
-    peaks, widest = _peaks(chance, technique, t, spectra)
+    peaks, widest = _peaks(chance, experiment, t, spectra)
 
     exposure = chance.lognormal(0, chance.uniform(0, 0.6) * chance.happens(0.7), (spectra, 1))
     background = level * exposure * shape.values / np.median(shape.values)
     peaks *= height * np.sqrt(level) * exposure
 
     step = None
-    if channels > 150 and chance.happens(technique.stepped):
+    if channels > 150 and chance.happens(experiment.stepped):
         passed = chance.one_of({detector.detector_step: 1, detector.edge: 1})(chance, everywhere, t)
         background, peaks = background * passed.values, peaks * passed.values[:channels]
         step = passed.centre, passed.width
 
-    reading = detector.read(chance, t, background[:, :channels], peaks, technique.counting)
+    reading = detector.read(chance, t, background[:, :channels], peaks, experiment.counting)
     if is_calculated:
         reading = reading._replace(y=background[:, :channels] + peaks, gain=0 * reading.gain)
     y = np.where(detector.gaps(chance, t, peaks), np.nan, reading.y)
@@ -146,11 +93,11 @@ def draw_scene(chance: Chance, spectra: int, places: np.ndarray) -> Scene:
     return scene
 
 
-def _height_and_level(chance: Chance, technique: Technique) -> tuple[float, float]:
+def _height_and_level(chance: Chance, experiment: Experiment) -> tuple[float, float]:
     """Return the tallest peak over the noise, and the background in counts."""
     while True:
-        height = chance.between(*technique.height)
-        level = max((height / chance.between(*technique.contrast)) ** 2, 10)
+        height = chance.between(*experiment.height)
+        level = max((height / chance.between(*experiment.contrast)) ** 2, 10)
         if chance.happens((2e4 / level) ** 0.35):  # few can wait for very many counts
             break
     level = chance.one_of({level: 90, chance.between(0.1, 10): 6, chance.between(10, 1e6): 4})
@@ -159,13 +106,13 @@ def _height_and_level(chance: Chance, technique: Technique) -> tuple[float, floa
 
 
 def _background(
-    chance: Chance, technique: Technique, t: np.ndarray, spectra: int, noise: float
+    chance: Chance, experiment: Experiment, t: np.ndarray, spectra: int, noise: float
 ) -> Background:
     background = Background(chance, t, spectra, noise)
-    technique.background(background)
+    experiment.background(background)
     if spectra > 1 and chance.happens(0.12):  # some come from another holder, or another day
         other = Background(chance, t, spectra, noise)
-        technique.background(other)
+        experiment.background(other)
         rows = chance.random(spectra) < chance.between(0.04, 0.5)
         background.values[rows] += chance.between(0.05, 1) * other.values[rows]
         background.length_scale = min(background.length_scale, other.length_scale)
@@ -185,17 +132,17 @@ def _substrate(chance: Chance, t: np.ndarray, heights: np.ndarray) -> tuple[np.n
 
 
 def _peaks(
-    chance: Chance, technique: Technique, t: np.ndarray, spectra: int
+    chance: Chance, experiment: Experiment, t: np.ndarray, spectra: int
 ) -> tuple[np.ndarray, float]:
     """Return mixtures of compounds, of at most unit height, and their widest line's full width."""
     if chance.happens(0.015):  # the paper's model
         is_peak = chance.random((spectra, len(t))) < chance.uniform(0.02, 0.5)
         return chance.exponential(0.15, is_peak.shape) * is_peak, 1 / len(t)
-    compound = technique.compounds(chance, 1 / len(t))
+    compound = experiment.compounds(chance, 1 / len(t))
     each = chance.one_of({1: 5, 2: 3, 3: 2})
     # All spectra of a map have the same compounds; in a library they come and go.
     count = each if chance.happens(0.5) else min(each * spectra, chance.count(each + 1, 32))
-    reach = chance.between(7, 200) if chance.happens(technique.cut) else 1e4
+    reach = chance.between(7, 200) if chance.happens(experiment.cut) else 1e4
     lines = [compound() for _ in range(count)]
     profiles = np.array([one.profile(t, reach) for one in lines])
     profiles /= np.maximum(profiles.max(axis=1, keepdims=True), 1e-3 * profiles.max() + 1e-30)
@@ -208,7 +155,7 @@ def _peaks(
             row += amounts[number] * chance.lognormal(0, spread) * moved
     if spectra > 2 and chance.happens(0.12):  # the sample melts, or the map runs off its edge
         peaks[chance.random(spectra) < chance.uniform(0.1, 0.6)] *= chance.between(1e-4, 0.1)
-    if chance.happens(technique.saturating):
+    if chance.happens(experiment.saturating):
         peaks = -np.expm1(-chance.between(0.5, 6) * peaks / (peaks.max() + 1e-30))
     seen = [one.width[(one.height > 0.003 * one.height.max())].max() for one in lines]
     return peaks / (peaks.max() + 1e-30), 2 * float(max(seen))

@@ -54,8 +54,10 @@ def binned_functions(step: Step) -> np.ndarray:
     return np.vstack([_PLAIN_BINS, shapes])
 
 
-def draw_examples(seed: int, spectra: int, numbers: range) -> Examples:
-    examples = [_example(Chance(seed, spectra, number), spectra) for number in numbers]
+def draw_examples(
+    seed: int, spectra: int, numbers: range, technique: str | None = None
+) -> Examples:
+    examples = [_example(Chance(seed, spectra, number), spectra, technique) for number in numbers]
     halved = ("texture", "peak_share", "at_step", "anchored")
     return Examples(
         *(
@@ -65,10 +67,10 @@ def draw_examples(seed: int, spectra: int, numbers: range) -> Examples:
     )
 
 
-def _example(chance: Chance, spectra: int) -> Examples:
-    scene = draw_scene(chance, spectra, PLACES)
+def _example(chance: Chance, spectra: int, technique: str | None) -> Examples:
+    scene = draw_scene(chance, spectra, PLACES, technique)
     while not np.all(np.nanmax(scene.y, axis=1) > np.nanmin(scene.y, axis=1)):
-        scene = draw_scene(chance, spectra, PLACES)
+        scene = draw_scene(chance, spectra, PLACES, technique)
     sign = -1 if spectra == 1 and chance.happens(0.06) else 1
     reading, grid, few = scene.reading, Grid(scene.t), Block(scene.y[:4])
     raised = np.sqrt(reading.noise**2 + reading.gain * np.maximum(scene.peaks, 0))

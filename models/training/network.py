@@ -1,5 +1,7 @@
 """The network in PyTorch. `emgm_pp.learned.network` runs the same one without it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -91,6 +93,14 @@ class Network(nn.Module):
                 lifted = functional.interpolate(layers[f"up{level}"](features), scale_factor=(1, 2))
                 features = skipped[level - 1] + lifted
         return layers["bins_out"](features)[:, :, 0].contiguous(), of_knots[:, :, 0].contiguous()
+
+    def load(self, weights: Mapping[str, np.ndarray]) -> None:
+        """Take over weights that `exported` has given."""
+        with torch.no_grad():
+            for name, layer in self.layers.items():
+                matrix = torch.from_numpy(weights[name].astype(np.float32))
+                layer.weight.copy_(matrix[:-1].T)
+                layer.bias.copy_(matrix[-1])
 
     def exported(self) -> dict[str, np.ndarray]:
         """Return each layer as (taps × inputs + 1, outputs), with the biases in the last row."""

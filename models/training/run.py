@@ -1,5 +1,6 @@
 """A run of training, shared between processes."""
 
+import math
 import time
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -15,6 +16,8 @@ from threadpoolctl import threadpool_limits
 from torch.nn.utils import parameters_to_vector
 from torch.optim.swa_utils import AveragedModel
 
+from emgm_pp.learned.network import shipped_network
+
 from .examples import Examples, draw_examples
 from .muon import Muon
 from .network import Network
@@ -23,7 +26,12 @@ from .pool import Pool, learn
 SCENES = {1: 110_000, 3: 7_200, 12: 3_600, 48: 1_200}  # by their number of spectra
 SET_SIZES = (2, 3, 6, 12, 24, 6, 12, 48)
 WORKERS = 2
-STEPS, RATE = 35_000, 4e-3  # the rate falls to nothing over them
+STEPS = 35_000
+RATE = 4e-3  # it falls to nothing over the steps
+# A technique's weights start from the general ones, and need far less.
+TECHNIQUE_STEPS = 3000
+TECHNIQUE_SCENES = 0.15  # as a share of the general ones
+TECHNIQUE_RATE = 0.25  # likewise
 AVERAGED = 0.2  # the last share of the steps; their mean is steadier on measured data than any one
 
 
@@ -32,16 +40,23 @@ class Run(NamedTuple):
     steps: int
     work: Path  # the folder of the scenes and the checkpoint
     out: Path
+    technique: str | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.technique or 'general'}-{self.seed}"
 
 
-def simulated(seed: int, spectra: int, folder: Path) -> Examples:
+def simulated(run: Run, spectra: int) -> Examples:
     """Return the examples from the folder, having drawn them if they are not there."""
-    paths = [folder / f"{seed}-{spectra}-{name}.npy" for name in Examples._fields]
+    paths = [run.work / f"{run.name}-{spectra}-{name}.npy" for name in Examples._fields]
     if not paths[-1].exists():
-        count, stride = SCENES[spectra], 2000 // spectra
+        count = math.ceil(SCENES[spectra] * (TECHNIQUE_SCENES if run.technique else 1))
+        stride = 2000 // spectra
+        draw = partial(draw_examples, run.seed, spectra, technique=run.technique)
         batches = [range(start, min(start + stride, count)) for start in range(0, count, stride)]
         with ProcessPoolExecutor(WORKERS, get_context("spawn"), threadpool_limits, (1,)) as pool:
-            drawn = list(pool.map(partial(draw_examples, seed, spectra), batches))
+            drawn = list(pool.map(draw, batches))
         for path, parts in zip(paths, zip(*drawn, strict=True), strict=True):
             np.save(path, np.concatenate(parts))
     return Examples(*(np.load(path, mmap_mode="r") for path in paths))
@@ -72,7 +87,11 @@ def _work(worker: int, run: Run, shared: torch.Tensor, barrier: Barrier) -> None
     torch.set_flush_denormal(True)
     threadpool_limits(1)
     torch.manual_seed(run.seed)
-    network, checkpoint = Network(), run.work / f"{run.seed}-{run.steps}.pt"
+    network = Network()
+    if run.technique:
+        network.load(shipped_network().weights)
+    rate_share = TECHNIQUE_RATE if run.technique else 1
+    checkpoint = run.work / f"{run.name}-{run.steps}.pt"
     mean, optimisers = AveragedModel(network), optimisers_of(network)
     holders, done, record = [network, mean, *optimisers], 0, defaultdict(list)
     if checkpoint.exists():
@@ -81,7 +100,7 @@ def _work(worker: int, run: Run, shared: torch.Tensor, barrier: Barrier) -> None
             holder.load_state_dict(state)
     rng = np.random.default_rng([run.seed, worker, done])
     alone, *sets = (
-        Pool(simulated(run.seed, min(n for n in SCENES if n >= spectra), run.work), spectra, rng)
+        Pool(simulated(run, min(n for n in SCENES if n >= spectra)), spectra, rng)
         for spectra in (1, *SET_SIZES)
     )
     for step in range(done + 1, run.steps + 1):
@@ -90,7 +109,7 @@ def _work(worker: int, run: Run, shared: torch.Tensor, barrier: Barrier) -> None
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
         share_gradient(network, worker, shared, barrier)
         for optimiser in optimisers:
-            share = min(step / 100, 1.01 - step / run.steps)
+            share = rate_share * min(step / 100, 1.01 - step / run.steps)
             optimiser.param_groups[0]["lr"] = share * optimiser.defaults["lr"]
             optimiser.step()
         if step > (1 - AVERAGED) * run.steps:
@@ -108,7 +127,7 @@ def train(run: Run) -> None:
     """Write the weights. A run that was broken off goes on from its checkpoint."""
     run.work.mkdir(parents=True, exist_ok=True)
     for spectra in SCENES:
-        simulated(run.seed, spectra, run.work)
+        simulated(run, spectra)
     size = sum(parameter.numel() for parameter in Network().parameters())
     shared = torch.zeros(WORKERS, size).share_memory_(), get_context("spawn").Barrier(WORKERS)
     torch.multiprocessing.spawn(_work, (run, *shared), WORKERS)

@@ -17,9 +17,11 @@ from emgm_pp.learned.low_rank import (
     signal_shares,
     typical_covariance,
 )
+from emgm_pp.learned.pooling import pooling_factor
 from emgm_pp.learned.residuals import Company, Residuals
 from emgm_pp.learned.smoothness import Step, covariance_of
 from emgm_pp.learned.terms import Terms
+from emgm_pp.learned.tilt import excess_tilt, ramp
 
 from .examples import NO_STEP, PLACES, PLAIN_FUNCTIONS, SPACE, Examples, binned_functions
 
@@ -51,6 +53,7 @@ class Batch:
         self.residuals = Residuals.of(self.binned, background)
         company = Company.of(self.binned, self.residuals)
         smooth = SPACE.smooth(coefficients)
+        smooth -= excess_tilt(smooth) * ramp(NODES)
         self.inputs = (
             inputs_of_bins(self.binned, self.residuals, company, self.known),
             inputs_of_nodes(self.binned, smooth, company, self.known),
@@ -76,8 +79,8 @@ class Batch:
         activations, start, shares = np.ones((len(own), 1, 1)), own, torch.ones(len(own), 1)
         if own.shape[1] > 1:
             covariance = typical_covariance(SPACE, own, noise, allowed, first.detach().numpy())
-            arrays = weight.detach().numpy(), shift.detach().numpy()
-            found = principal_directions(own, *arrays, self.functions, covariance)
+            told = weight.detach().numpy(), shift.detach().numpy()
+            found = principal_directions(own, *told, self.functions, covariance)
             threshold = terms.threshold.mean(axis=1, keepdim=True)
             shares = signal_shares(torch.from_numpy(found.strengths), threshold, torch)
             count = int((shares > 0).sum(axis=1).max().clip(1, _MOST_COMPONENTS))
@@ -98,10 +101,12 @@ class Batch:
             _KERNELS,
             torch.minimum(amplitudes, widest),
             torch.from_numpy(activations),
-            torch.from_numpy(SPACE.constant_part(start)),
+            torch.from_numpy(SPACE.prior_mean(start)),
             torch,
         )
-        best = _optimum(fit, start)
+        arrays = (term.detach().numpy() for term in (weight, shift, terms.noise))
+        pooling = torch.from_numpy(pooling_factor(*arrays))
+        best = _optimum(fit._replace(weight=pooling * weight), start)
         return fit.best_activations(best, shares)[0] @ best
 
 

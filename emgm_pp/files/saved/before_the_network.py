@@ -51,7 +51,7 @@ def calibrated(
     block = spectra.source.take(rows)
     own = outcome.own.take(rows)
     estimator = outcome.estimator
-    errors = LearnedErrors(outcome, spectra.cleaner.unit)
+    errors = LearnedErrors(outcome, spectra.cleaner.unit, noise="auto")
     support = outcome.quality.support[rows, None]
     then = _released_deviations(outcome, entries, own, errors.noise(block, own), support, version)
     now = errors.own_deviations(block, own)

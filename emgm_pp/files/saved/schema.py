@@ -47,7 +47,7 @@ Entries = dict[str, Any]
 _SECTIONS = {
     # Of every fit.
     "options": "rank length_scale substrate peaks noise tolerance max_sweeps "
-    "exclude anchors peak_width steps blank",
+    "exclude anchors peak_width steps blank technique",
     "findings": "warnings notes",
     "outcome": "components rank sigma lam eps length_scale converged history steps "
     "interval_width is_applied",
@@ -71,9 +71,9 @@ _SECTIONS = {
     "held": "components smooth sharp_peaks typical_peaks start_offset",
     "held_prior": "mean precision",
     "stopping": "of_reach of_noise",
-    "weigher": "least_noise peak_width length_scale anchors",
+    "weigher": "least_noise peak_width length_scale anchors plain_tilt",
     "company": "mean floor spread size",
-    "component_fit": "functions roots standard sharp_offset sharp_variance curvature",
+    "component_fit": "functions roots standard sharp_offset sharp_variance curvature pooling",
 }
 
 

@@ -24,6 +24,7 @@ def migrated(old: Entries) -> Entries:
         lowest[old["fit.non_negative"]] = 0
     lam, eps = old["fit.lam_and_eps"]
     entries = old | {
+        "options.technique": None,
         "outcome.components": components,
         "outcome.rank": rank,
         "outcome.sigma": float(old["estimate.scalars"][0]),
@@ -69,6 +70,7 @@ def _of_learned(old: Entries, rank: int) -> Entries:
         "held_prior.mean": old["settler.mean"],
         "held_prior.precision": old["settler.precision"],
         # New spectra start and stop as they did.
+        "weigher.plain_tilt": np.inf,
         "held.start_offset": np.zeros(count),
         "stopping.of_reach": 0.02,
         "stopping.of_noise": 0.0,
@@ -88,4 +90,5 @@ def _of_component_fit(old: Entries, rank: int, elimination: SharpElimination) ->
         "component_fit.sharp_offset": np.zeros(sharp_variance.shape),
         "component_fit.sharp_variance": sharp_variance,
         "component_fit.curvature": np.zeros(old["sums.curvature"].shape),
+        "component_fit.pooling": np.zeros(len(basis)),
     }
