@@ -1,5 +1,6 @@
 """The package installs as users install it, and does its main job outside the checkout."""
 
+import shutil
 import subprocess
 import sys
 import venv
@@ -16,15 +17,29 @@ def run(*command, **options):
     return done.stdout
 
 
+def repository_of_sources(folder):
+    """Return a new repository. pip must never clone the checkout: if that is shallow, git starts
+    processes without end."""
+    shutil.copytree(ROOT / "emgm_pp", folder / "emgm_pp")
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    git = ["git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    run(*git, "init")
+    run(*git, "add", ".")
+    run(*git, "commit", "--no-gpg-sign", "--message", "The sources")
+    return folder
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_a_clean_install_runs_the_main_job(source, tmp_path):
-    requirement = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
+    if source == "git":
+        requirement = f"git+{repository_of_sources(tmp_path / 'sources').as_uri()}"
+    else:
         run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
         (requirement,) = tmp_path.glob("*.whl")
     venv.create(tmp_path / "env", with_pip=True)
-    scripts = tmp_path / "env" / "bin"
+    scripts = tmp_path / "env" / ("Scripts" if sys.platform == "win32" else "bin")
     run(scripts / "pip", "install", "--quiet", "--no-compile", requirement)
 
     assert "converged" in run(scripts / "emgm", "demo", cwd=tmp_path)

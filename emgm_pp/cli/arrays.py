@@ -1,5 +1,6 @@
 """Results as Zarr or HDF5, one store for each array, written by chunks if they are lazy."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from emgm_pp.cli.excerpt import Excerpt
 from emgm_pp.cli.tables import Advance
 from emgm_pp.files.atomic import new_netcdf
 from emgm_pp.files.reading.arrays.choice import chunk_shape
+from emgm_pp.files.reading.spectra import naming_attrs
 from emgm_pp.spectra.blocks import serial_blas
 
 _STORED_CHUNK_POINTS = 2**21
@@ -112,9 +114,10 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _labels(array: xr.DataArray) -> tuple[xr.Dataset, dict[str, str]]:
-    """Return the coordinates, and the attribute that ties them to the array."""
+    """Return the coordinates, and the array's attributes, of which one ties them to it."""
     others = " ".join(str(name) for name in array.coords if name not in array.dims)
-    return _storable(array.coords.to_dataset()), {"coordinates": others} if others else {}
+    attributes = naming_attrs(array.attrs) | ({"coordinates": others} if others else {})
+    return _storable(array.coords.to_dataset()), attributes
 
 
 @contextmanager
@@ -141,6 +144,10 @@ def _zarr_array(path: Path, array: xr.DataArray, chunks: tuple) -> Iterator[tupl
             f"chunks of {path.name} are missing, as when workers do not share the output folder; "
             "choose a folder that they share, or --format hdf5"
         )
+    with warnings.catch_warnings():
+        # xarray warns if a store lacks this index, and Zarr that its version 3 has no rule for it.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(path)
 
 
 @contextmanager

@@ -4,7 +4,6 @@ import csv
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -28,8 +27,8 @@ from emgm_pp.files.reading.options import require
 from emgm_pp.files.reading.phrases import listing, plural
 from emgm_pp.files.reading.sources import find_files, stem
 from emgm_pp.machine import thread_count
-from emgm_pp.options import in_shell
 from emgm_pp.result import BackgroundFit
+from emgm_pp.threads import thread_pool
 from emgm_pp.views.plots.contacts import Thumbnail, draw_contacts
 
 _MOST_PICTURES = 120
@@ -85,20 +84,16 @@ def _on_all_cores(
     work: Callable[[Path, str], _Outcome], files: list[Path], stems: list[str], console: Console
 ) -> Generator[_Outcome, None, None]:
     """Yield the outcomes in order, and pass on their messages. Once closed, no thread writes."""
-    pool = ThreadPoolExecutor(thread_count(), initializer=in_shell.set, initargs=(True,))
     bar = tqdm(
         total=len(files), desc="fitting", unit=" files", delay=2, leave=False, disable=console.quiet
     )
-    try:
+    with thread_pool(thread_count()) as pool, bar:
         for file, outcome in zip(files, pool.map(work, files, stems), strict=True):
             for message in outcome.messages:
                 bar.clear()
                 console.warn(f"{file}: {message}")
             bar.update()
             yield outcome
-    finally:
-        bar.close()
-        pool.shutdown(cancel_futures=True)
 
 
 def _fit_file(

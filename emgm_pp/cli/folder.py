@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,7 +17,7 @@ from emgm_pp.cli.listing import (
     listed_results,
     listing_of,
 )
-from emgm_pp.files.atomic import replacing
+from emgm_pp.files.atomic import hidden_folder, replacing
 
 
 class Folder:
@@ -152,7 +151,7 @@ def output_folder(
     try:
         try:
             path.mkdir(parents=True, exist_ok=True)
-            scratch = Path(tempfile.mkdtemp(prefix=".emgm-", dir=path)).resolve()
+            scratch = hidden_folder(path).resolve()
         except OSError as error:
             raise OSError(f"cannot write to {path}: {error.strerror}") from error
         folder = Folder(path, scratch, inputs, overwrite)

@@ -33,6 +33,12 @@ def given_names(spectra: xr.DataArray) -> list[str]:
     return [one_line(name) or f"spectrum_{index}" for index, name in enumerate(names)]
 
 
+def names_for_files(spectra: xr.DataArray) -> list[str]:
+    """A table of one spectrum gives files of its own name, whatever its column is called."""
+    is_lone_column = spectra.name is not None
+    return given_names(spectra.drop_vars("name") if is_lone_column else spectra)
+
+
 def as_text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 

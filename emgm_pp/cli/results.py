@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from emgm_pp.cli import tables
+from emgm_pp.cli import rietveld, tables
 from emgm_pp.cli.arrays import write_arrays, write_netcdf
 from emgm_pp.cli.console import Console
 from emgm_pp.cli.excerpt import Excerpt, served_from
@@ -28,14 +28,14 @@ from emgm_pp.cli.listing import (
     apart,
 )
 from emgm_pp.cli.measures import NO_MEASURES, Measures, write_tables
-from emgm_pp.cli.names import column_names, file_names, given_names
+from emgm_pp.cli.names import column_names, file_names, given_names, names_for_files
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.reading.phrases import listing
-from emgm_pp.options import BAND, FitWarning
+from emgm_pp.options import FitWarning
 from emgm_pp.record import Record
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.prepared import spread_evenly
-from emgm_pp.uncertainty.errors import normal_reach
+from emgm_pp.threads import raise_if_abandoned
 from emgm_pp.views.plots.overview import draw_overview, overview_rows
 from emgm_pp.views.report import Origin, plotting_script, report, report_rows
 
@@ -83,7 +83,7 @@ class Results:
         self.measures.check(spectra["x"].values)
         self.folder.claim(self.measures.files())
         if not SUFFIXES[self.kind]:
-            files = file_names(given_names(spectra), self.kind)
+            files = self._file_names
             self.folder.claim(f"{folder}/{file}" for folder in self._quantities for file in files)
         self.folder.claim(name for name, is_wanted in extras.items() if is_wanted)
         self.folder.require_space(len(self._quantities) * spectra.size * _BYTES_A_VALUE[self.kind])
@@ -126,6 +126,10 @@ class Results:
         return QUANTITIES if self.band else QUANTITIES[:2]
 
     @property
+    def _file_names(self) -> list[str]:
+        return file_names(names_for_files(self.inputs.spectra), self.kind)
+
+    @property
     def _is_lazy(self) -> bool:
         return self.inputs.spectra.chunks is not None
 
@@ -156,22 +160,23 @@ class Results:
         with tqdm(total=1, bar_format=layout, delay=2, leave=False, disable=quiet) as bar:
 
             def advance(share: float) -> None:
+                raise_if_abandoned()
                 bar.update(min(share / len(arrays), 1 - bar.n))
 
             if not self._is_text:
                 write_arrays(arrays, self.kind, self.threads, advance, excerpt)
                 return
             spectra, is_csv = self.inputs.spectra, self.kind == "csv"
-            names = given_names(spectra)
-            names = column_names(names) if is_csv else file_names(names, self.kind)
+            names = column_names(given_names(spectra)) if is_csv else self._file_names
             if self.name and not is_csv and len(names) == 1:  # it needs no folder of its own
                 arrays = {path.parent: array for path, array in arrays.items()}
                 names = [f"{self.name}.{self.kind}"]
             if self.kind == "xye":
-                lower, upper = fit.interval(BAND, posterior=posterior)
-                errors = [fit.error, *[(upper - lower) / (2 * normal_reach(BAND))] * 3]
-                for (path, array), error in zip(arrays.items(), errors, strict=False):
-                    tables.write_xye(path, array, error, names, advance)
+                of_corrected, of_background = rietveld.standard_deviations(fit, posterior)
+                rietveld.warn_of_unweighted_points(results[0], of_corrected)
+                for number, (path, array) in enumerate(arrays.items()):
+                    error = of_corrected if number == 0 else of_background
+                    rietveld.write_xye(path, array, error, names, advance)
             else:
                 for path, array in arrays.items():
                     (tables.write_csv if is_csv else tables.write_xy)(path, array, names, advance)

@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from emgm_pp.cli.console import Console
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.reading.phrases import plural
 from emgm_pp.machine import thread_count
+from emgm_pp.threads import thread_pool
 
 _CONNECT_SECONDS = 5
 
@@ -19,9 +19,8 @@ def local_threads(console: Console) -> Iterator[int]:
     import dask
     from tqdm.dask import TqdmCallback
 
-    pool = ThreadPoolExecutor(thread_count())
     bar = TqdmCallback(desc="this pass", unit=" tasks", delay=5, leave=False, disable=console.quiet)
-    with pool, dask.config.set(scheduler="threads", pool=pool), bar:
+    with thread_pool(thread_count()) as pool, dask.config.set(scheduler="threads", pool=pool), bar:
         yield thread_count()
 
 

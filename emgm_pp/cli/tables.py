@@ -9,7 +9,7 @@ import xarray as xr
 
 from emgm_pp.cli.names import as_text, cell_text, column_names, per_spectrum
 
-_NUMBER = "%.10g"
+NUMBER = "%.10g"
 Advance = Callable[[float], object]
 """Is told the share of the array that has just been written."""
 
@@ -17,8 +17,8 @@ Advance = Callable[[float], object]
 def write_csv(
     path: Path, array: xr.DataArray, names: list[str], advance: Advance = lambda share: None
 ) -> None:
-    x, spectra = _axis_and_rows(array)
-    cells = f",{_NUMBER}" * len(spectra)
+    x, spectra = axis_and_rows(array)
+    cells = f",{NUMBER}" * len(spectra)
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(["x", *names])
         for position, row in zip(x, spectra.T, strict=True):
@@ -27,26 +27,12 @@ def write_csv(
 
 
 def write_xy(folder: Path, array: xr.DataArray, names: list[str], advance: Advance) -> None:
-    x, spectra = _axis_and_rows(array)
-    lines = "".join(f"{position!r} {_NUMBER}\n" for position in x)
+    x, spectra = axis_and_rows(array)
+    lines = "".join(f"{position!r} {NUMBER}\n" for position in x)
     folder.mkdir(exist_ok=True)
     for name, row in zip(names, spectra, strict=True):
         with (folder / name).open("x", encoding="ascii") as file:
             file.write(lines % tuple(row.tolist()))
-        advance(1 / len(spectra))
-
-
-def write_xye(
-    folder: Path, array: xr.DataArray, error: xr.DataArray, names: list[str], advance: Advance
-) -> None:
-    """Rietveld programs want a rising axis, and only rows with a value and an error."""
-    (x, spectra), order = _axis_and_rows(array), np.argsort(array["x"].values, kind="stable")
-    folder.mkdir(exist_ok=True)
-    for name, *columns in zip(names, spectra, _axis_and_rows(error)[1], strict=True):
-        table = np.column_stack([x, *columns])[order]
-        rows = table[np.isfinite(table).all(axis=1) & (table[:, 2] > 0)]
-        with (folder / name).open("x", encoding="ascii") as file:
-            file.write(f"%r {_NUMBER} {_NUMBER}\n" * len(rows) % tuple(rows.ravel().tolist()))
         advance(1 / len(spectra))
 
 
@@ -71,7 +57,7 @@ def write_positions(path: Path, spectra: xr.DataArray, names: list[str]) -> None
         writer.writerows(zip(map(cell_text, names), *columns.values(), strict=True))
 
 
-def _axis_and_rows(array: xr.DataArray) -> tuple[list[float], np.ndarray]:
+def axis_and_rows(array: xr.DataArray) -> tuple[list[float], np.ndarray]:
     return array["x"].values.tolist(), array.values.reshape(-1, array.shape[-1])
 
 

@@ -2,9 +2,9 @@
 
 import io
 import os
+import secrets
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -26,11 +26,13 @@ def replacing(path: str | os.PathLike, overwrite: bool = False) -> Iterator[Path
         raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
     # Beside the target, since a rename is atomic only within one file system.
     try:
-        scratch = Path(tempfile.mkdtemp(prefix=".emgm-", dir=target.parent))
+        scratch = hidden_folder(target.parent)
     except OSError as error:
         raise type(error)(f"cannot write {path}: {error.strerror}") from error
     new, old = scratch / f"new{target.suffix}", scratch / "old"
     try:
+        if target.exists():  # it may be private, and then so is its new content meanwhile
+            scratch.chmod(scratch.stat().st_mode & ~0o077)
         yield new
         _require_free(path, target, overwrite)  # it may have appeared meanwhile
         if target.exists():
@@ -48,6 +50,17 @@ def replacing(path: str | os.PathLike, overwrite: bool = False) -> Iterator[Path
         if old.exists() and not target.exists():
             old.rename(target)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def hidden_folder(parent: Path) -> Path:
+    """Create a folder for unfinished files, with the rights of any new folder.
+
+    `tempfile.mkdtemp` gives rights to the owner alone. On Windows, files inherit those, and keep
+    them when they are moved out.
+    """
+    folder = parent / f".emgm-{secrets.token_hex(6)}"
+    folder.mkdir()
+    return folder
 
 
 def _require_free(path: str | os.PathLike, target: Path, overwrite: bool) -> None:

@@ -20,6 +20,8 @@ from numba import types
 from numba.core import event
 from numba.extending import register_jitable
 
+from emgm_pp.threads import raise_if_abandoned
+
 # A kernel's annotations are its only signature: these, or named tuples of them. An output must be
 # contiguous; an input is made so.
 Row = Annotated[np.ndarray, types.Array(types.float64, 1, "C", readonly=True)]
@@ -82,8 +84,8 @@ def _read_only(dtype: np.dtype, array: Any) -> np.ndarray:
 def dispatcher_of(function: Callable[..., Any], **options: Any) -> Any:
     """Return the function compiled for its annotations, from the cache if it is there.
 
-    Numba refuses to cache when it finds no writable folder, as in a read-only install. The
-    function is then compiled anew in each process.
+    Numba fails if it finds no writable folder, as in a read-only install, or cannot write its
+    files there, as on a full disk. The function is then compiled anew in each process.
     """
     signature = _signature(function)
     options = {"nogil": True, "fastmath": set(EXACT), "error_model": "numpy", **options}
@@ -92,7 +94,7 @@ def dispatcher_of(function: Callable[..., Any], **options: Any) -> Any:
     function.__qualname__ = f"{function.__name__}_{SOURCE_DIGEST}"
     try:
         return numba.njit([signature], cache=True, **options)(function)
-    except RuntimeError:
+    except (RuntimeError, OSError):
         return numba.njit([signature], **options)(function)
 
 
@@ -127,6 +129,7 @@ class Kernel:
         self._compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
+        raise_if_abandoned()
         if self._compiled is None:
             self._load()
         return self._compiled(*map(call, self._converters, arguments))

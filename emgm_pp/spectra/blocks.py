@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from emgm_pp.machine import thread_count
+from emgm_pp.threads import thread_pool
 
 _BLOCK_POINTS = 2**16  # a block's working arrays then stay in the cache
 
@@ -99,7 +100,7 @@ def in_order(work: Callable[[Any], Any], items: Sequence[Any], threads: int) -> 
     if threads == 1 or len(items) == 1:
         yield from map(work, items)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    with thread_pool(threads) as pool:
         waiting: deque[Future] = deque()
         for item in items:
             waiting.append(pool.submit(work, item))

@@ -12,7 +12,7 @@ from emgm_pp.spectra.blocks import Block, MemorySource, Source
 from emgm_pp.spectra.cleaning import Cleaner, Rows
 from emgm_pp.spectra.rays import NO_RAYS, judge_spikes, ray_points, ray_rule, spike_counts
 from emgm_pp.spectra.sampling import REPRESENTATIVES, representative_rows, signatures
-from emgm_pp.spectra.screen import COSMIC, KEPT, REASONS
+from emgm_pp.spectra.screen import COSMIC, KEPT, MASKED, REASONS
 from emgm_pp.spectra.unit import noise_unit
 from emgm_pp.spectra.validation import (
     Layout,
@@ -77,6 +77,14 @@ class Spectra:
         if self.reasons is not None:
             return self.cleaner.restore(self.reasons).copy()
         return self.source.map(partial(_reasons_of, self.cleaner)).astype(np.uint8)
+
+    def faults(self) -> Any:
+        """Say which points are no measurement, whether they are masked or not, as `flags` does."""
+        is_faulty = self.flags() > MASKED
+        if self.mask is not None:  # screening passes over masked points
+            unmasked = replace(self, mask=None, reasons=None, is_flawed=None)
+            is_faulty |= (self.flags() == MASKED) & (unmasked.flags() > MASKED)
+        return is_faulty
 
     def typical_rows(self, count: int | None = None) -> np.ndarray:
         """Return spectra that stand for the set, or `count` of those, by rising level.

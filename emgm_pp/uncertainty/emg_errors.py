@@ -44,6 +44,12 @@ class EmgErrors(Errors):
         variance = self._mixture.noise_variance(block, own.weighed_at)
         return self.scalars[0] * np.sqrt(np.broadcast_to(variance, block.y.shape))
 
+    def noise_gain(self, block: Block, own: OwnValues) -> np.ndarray:
+        law = self._mixture.noise.law
+        background = own.activations @ self.components
+        growth = law.variance(background + 1) / law.variance(background) - 1
+        return growth * self.noise(block, own) ** 2
+
     def mixture(self, block: Block, own: OwnValues) -> MixturePoints:
         return self._mixture.points(block, own.weighed_at)
 

@@ -60,6 +60,10 @@ class Errors(ABC):
         """Return its standard deviation at each point, at the level of the background."""
 
     @abstractmethod
+    def noise_gain(self, block: Block, own: OwnValues) -> np.ndarray:
+        """Return the variance that a unit of a peak's height adds at each point."""
+
+    @abstractmethod
     def mixture(self, block: Block, own: OwnValues) -> MixturePoints:
         """Return the paper's mixture as the density of each point's residual."""
 

@@ -21,6 +21,7 @@ _MATERIAL = 0.2  # of the tallest peak: a band this wide changes what the spectr
 _STRETCH = 0.06  # of the axis
 _COLLAPSED = 1e-3  # of the first estimate of the noise
 _WIDEST_BAND = 0.15  # of the axis; a wider stretch holds several bands
+_ERRING_WIDE = 1.5  # too narrow a `peak_width` loses the band, while a wide one costs little
 _RESTLESS = 16  # sweeps; most fits take under 8
 _SUBSTRATE_PEAK = 0.3  # of its tallest; lower ones may be what all the samples share
 _LEFT_OVER = 0.4  # of the sample's tallest peak
@@ -167,7 +168,8 @@ def _of_broad_bands(options: Options, typical: _Typical) -> Iterator[str]:
     if not options.technique:
         cures.append("set {technique} to raman or infrared if they are such spectra")
     if not options.peak_width:
-        width = float(f"{min(high - low, _WIDEST_BAND * np.ptp(typical.x)):.2g}")
+        width = min(_ERRING_WIDE * (high - low), _WIDEST_BAND * np.ptp(typical.x))
+        width = float(f"{width:.2g}")
         cures.append(f"set {{peak_width}} to the width of the broadest band, about {width:g} here")
     if not options.anchors:
         cures.append("give {anchors} where there is no band")

@@ -44,6 +44,10 @@ class LearnedErrors(Errors):
             return estimator.noise.by_law(block, own.weighed_at @ estimator.held.components)
         return estimator.weighed(block, own).noise
 
+    def noise_gain(self, block: Block, own: OwnValues) -> np.ndarray:
+        background = np.maximum(own.activations @ self.components, own.lowest)
+        return self._checked_gain(self._estimator.weighed(block, own), block, background)
+
     def mixture(self, block: Block, own: OwnValues) -> MixturePoints:
         """Each point has the `eps` and the `lam` of its bin."""
         terms, residual, noise = self._estimator.weighed(block, own)
@@ -64,10 +68,8 @@ class LearnedErrors(Errors):
         terms = weighed.terms
         background = np.maximum(own.activations @ self.components, own.lowest)
         y = block.y - background
-        variance = weighed.noise**2
-        if block.noise is None and self._may_grow:  # a peak's own counts are noisy too
-            gain = checked_gain(self._gain(background, variance, terms), y, variance)
-            variance += gain * np.fmax(y, 0)
+        of_peaks = self._checked_gain(weighed, block, background) * np.fmax(y, 0)
+        variance = weighed.noise**2 + of_peaks
         company = self._estimator.held.weigher.company
         is_set = company is not None and company.size > 1
         return Corrected(
@@ -106,6 +108,14 @@ class LearnedErrors(Errors):
     def _deviations(self, terms: Terms) -> np.ndarray:
         reach = self._grid.interpolated(self._estimator.interval_factor * terms.bounded_reach)
         return reach.swapaxes(0, 1) / normal_reach(BAND)
+
+    def _checked_gain(self, weighed: Weighed, block: Block, background: np.ndarray) -> np.ndarray:
+        """A peak's own counts are noisy too, unless the user has said what the noise is."""
+        if block.noise is not None or not self._may_grow:
+            return np.zeros(background.shape)
+        variance = weighed.noise**2
+        gain = self._gain(background, variance, weighed.terms)
+        return checked_gain(gain, block.y - background, variance)
 
     def _gain(self, background: np.ndarray, variance: np.ndarray, terms: Terms) -> np.ndarray:
         """Return the variance that a unit of height adds: as in counts, if the noise is theirs."""

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from emgm_pp.record import Record
+from emgm_pp.spectra.screen import MASKED
 from emgm_pp.uncertainty import errors_of
 from emgm_pp.uncertainty.draws import Draws
 from emgm_pp.uncertainty.errors import normal_reach
@@ -27,7 +30,15 @@ def peak_probability(record: Record) -> Any:
 
 
 def corrected_error(record: Record) -> Any:
-    return record.per_point(errors_of(record).of_points, abs(record.unit))
+    errors = errors_of(record)
+    error = record.per_point(errors.of_points, abs(record.unit))
+    if record.spectra.mask is None:
+        return error
+    # The fit never saw how high a masked point stands, but its noise grows all the same.
+    height = np.fmax(np.sign(record.unit) * record.corrected(), 0)
+    gain = record.per_point(errors.noise_gain, abs(record.unit))
+    is_masked = record.spectra.flags() == MASKED
+    return np.sqrt(error**2 + np.where(is_masked, gain * height, 0))
 
 
 def noise(record: Record) -> Any:

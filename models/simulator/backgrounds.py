@@ -106,6 +106,16 @@ class Background:
         heights = self.chance.between(2e-4, 4e-3) * self.chance.normal(size=count)
         self._modulate(np.interp(self.t, np.linspace(0, 1, count), heights), PLAIN_SCALE)
 
+    def add_response(self) -> None:
+        """Filters and detectors pass some wavelengths better than their neighbours."""
+        scale = self.chance.between(0.04, 0.2)
+        size = self.chance.between(0.005, 0.06) * np.sqrt(scale / 0.1)
+        self._modulate(size * self.chance.curves(self.t, scale), scale)
+
+    def vary_strongly(self) -> None:
+        """A trace of an impurity can outshine a sample, so some spectra have far more."""
+        self.values *= self.chance.lognormal(0, self.chance.uniform(0.3, 1), (self.spectra, 1))
+
     def roughen(self, most: float) -> None:
         """Real backgrounds are untidy: they wander, have knees, and change a little each time."""
         chance, t = self.chance, self.t
@@ -172,6 +182,15 @@ def fluorescence(background: Background) -> None:
     if chance.happens(0.08):
         background.add_grain()
     background.roughen(0.02)
+
+
+def organic_fluorescence(background: Background) -> None:
+    """Under the bands of food, tissue or a drug: strong enough to show the optics' own ripple."""
+    fluorescence(background)
+    if background.chance.happens(0.7):
+        background.add_response()
+    if background.chance.happens(0.5):
+        background.vary_strongly()
 
 
 def drift(background: Background) -> None:

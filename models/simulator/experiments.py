@@ -10,6 +10,7 @@ from .backgrounds import (
     diffuse,
     drift,
     fluorescence,
+    organic_fluorescence,
     scatter,
     turbidity,
 )
@@ -65,7 +66,10 @@ GENERAL = {
 # Raman backgrounds have no narrow halos, so a hump is more often a band than in GENERAL.
 RAMAN = {
     Experiment((400, 4000), sharp_bands, fluorescence, (6, 1e4), (0.1, 50), 0.7): 24,
-    Experiment((400, 4000), crowded_bands, fluorescence, (8, 3e3), (0.05, 8), 0.7, cut=0.75): 32,
+    Experiment((400, 4000), crowded_bands, fluorescence, (8, 3e3), (0.05, 8), 0.7, cut=0.75): 12,
+    Experiment(
+        (400, 4000), crowded_bands, organic_fluorescence, (20, 5e3), (0.05, 8), 0.7, cut=0.85
+    ): 28,
     Experiment((250, 4000), broad_bands, fluorescence, (6, 2e3), (0.2, 10), 0.7): 11,
     Experiment((500, 4000), disordered_solid, fluorescence, (10, 2e3), (0.2, 10), 0.8): 14,
     Experiment((250, 4000), broad_bands, decay, (15, 500), (0.3, 5), 0.8): 4,

@@ -2,7 +2,6 @@ import errno
 import os
 import shutil
 import signal
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -40,7 +39,8 @@ def test_a_file_is_no_output_folder(run, no_fit, output):
 
 def test_an_unwritable_folder_is_refused_before_the_fit(run, no_fit, monkeypatch):
     # Permissions do not bind the root user, who often runs the tests.
-    monkeypatch.setattr(tempfile, "mkdtemp", raising(OSError(errno.EACCES, "Permission denied")))
+    denied = raising(OSError(errno.EACCES, "Permission denied"))
+    monkeypatch.setattr("emgm_pp.cli.folder.hidden_folder", denied)
     assert run(f"{FIT} -o out").refused("cannot write to out: Permission denied")
 
 

@@ -80,7 +80,7 @@ def test_cleaned_xye_files_rise_and_hold_only_measured_points(run, table):
     table("flawed.csv", y[:, ::-1], X[::-1])
     assert run("fit flawed.csv -o out --clean --format xye --band").status == 0
     x, value, error = np.loadtxt("out/corrected/s0.xye").T
-    assert_allclose(x, np.delete(X, [*range(30), 300]))
+    assert_allclose(x, np.delete(X, [*range(30), 120, 300]))
     assert np.abs((value - np.interp(x, X, LINES)) / error).max() < 5
     assert np.loadtxt("out/background/s0.xye").shape == (400, 3)
     assert "error" in emgm.read("out/corrected/s1.xye").coords

@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import shutil
@@ -45,11 +46,12 @@ FITS = """
 import emgm_pp as emgm
 
 y = emgm.simulate(3, 128, fwhm=1.5, seed=0).y
+y += emgm.line_shape(y.x.values, 72, 2, 500, 0)
 y[0, 40:43] = float("nan")
 results = []
 for peaks in ("local", "independent"):
     fit = emgm.fit_background(y, peaks=peaks, rank=1, length_scale=12)
-    for values in (fit.background, fit.interval()[0], fit.peak_probability, fit.lines([29]).area):
+    for values in (fit.background, fit.interval()[0], fit.peak_probability, fit.lines([72]).area):
         results.append(float(values.mean()))
 """
 
@@ -74,6 +76,17 @@ def test_functions_compile_where_no_cache_can_be_written(monkeypatch):
     uncached, out = dispatcher_of(copy), np.empty(1)
     uncached(np.ones(1), out)
     assert uncached.stats.cache_path is None
+    assert out[0] == 1
+
+
+def test_functions_compile_where_the_cache_has_no_room(monkeypatch):
+    def fail(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, "load", lambda *_: None)
+    monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, "save", fail)
+    out = np.empty(1)
+    dispatcher_of(copy)(np.ones(1), out)
     assert out[0] == 1
 
 

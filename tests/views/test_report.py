@@ -201,7 +201,8 @@ def test_a_measured_map_is_held_whole_in_under_15_mb(data_folder):
     [
         "",
         "--rank 2 --length-scale 17.5 --direction up --no-screen --layout columns",
-        "--peaks independent --noise constant --sigma 1.25 --eps 0.2 --max-sweeps 200",
+        "--peaks independent",
+        "--method emg --sigma 1.25 --eps 0.2 --max-sweeps 200",
         "--noise 1.5 --y-column 2 --y-column 4",
         "--blank blank.csv --decimal .",
     ],

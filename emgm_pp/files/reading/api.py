@@ -17,7 +17,7 @@ from emgm_pp.files.reading.limits import check_values
 from emgm_pp.files.reading.options import Column, Options, require
 from emgm_pp.files.reading.phrases import listing, plural
 from emgm_pp.files.reading.sources import PathLike, find_files, stem
-from emgm_pp.files.reading.spectra import NO_AXIS, Scans
+from emgm_pp.files.reading.spectra import NO_AXIS, Scans, naming_attrs
 from emgm_pp.files.reading.stacking import stack
 from emgm_pp.options import option
 
@@ -98,7 +98,7 @@ def read(
         guesses = dict.fromkeys(spectra.attrs.get("guesses", ()), files)
         named_directly = isinstance(source, str | Path) and Path(source).expanduser() == files[0]
         if not named_directly and spectra.ndim == 1:
-            spectra.coords["name"] = stem(files[0])
+            spectra = spectra.assign_coords(name=stem(files[0])).rename(None)
     else:
         spectra, guesses = _read_many(files, replace(options, chunks=None))
     for guess, where in guesses.items():
@@ -119,6 +119,7 @@ def read(
         *([f"passed over {listing(skipped)}"] if skipped else []),
     ]
     spectra.attrs = {
+        **naming_attrs(spectra.attrs),
         "description": "; ".join(notes),
         "sources": [str(file.absolute()) for file in files],
     }
@@ -133,6 +134,7 @@ def _read_many(files: list[Path], options: Options) -> tuple[xr.DataArray, dict]
     guesses: dict[str, list[Path]] = {}
     parts: list[Scans] = []
     descriptions: dict[str, list[Path]] = {}
+    quantities = []
     size = 0
     for file in files:
         array = read_file(file, options)
@@ -146,6 +148,7 @@ def _read_many(files: list[Path], options: Options) -> tuple[xr.DataArray, dict]
         part = Scans.from_array(array)
         part.coords = {**part.coords, "name": _names(file, part)}
         parts.append(part)
+        quantities.append(naming_attrs(array.attrs))
         descriptions.setdefault(array.attrs["description"], []).append(file)
         for guess in dict.fromkeys(array.attrs.get("guesses", ())):
             guesses.setdefault(guess, []).append(file)
@@ -162,7 +165,10 @@ def _read_many(files: list[Path], options: Options) -> tuple[xr.DataArray, dict]
     if len(descriptions) > 3:
         notes.append(f"{plural(len(descriptions) - 3, 'further variation')} among the files")
     apart = ", or fit each file by itself, as emgm fit --each does"
-    return stack(parts, notes, options.resample, [str(file) for file in files], apart), guesses
+    spectra = stack(parts, notes, options.resample, [str(file) for file in files], apart)
+    if all(quantity == quantities[0] for quantity in quantities):
+        spectra.attrs |= quantities[0]
+    return spectra, guesses
 
 
 def _names(file: Path, part: Scans) -> list[str]:

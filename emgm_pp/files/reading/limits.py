@@ -6,6 +6,11 @@ MAX_BYTES = 2**30
 MAX_VALUES = 2**29
 MAX_LINES = 2**26
 MAX_LINE_LENGTH = 2**26
+MAX_HEADER_LINES = 2**16
+LONG_NAME = 1000  # characters; a table of many names may have none that is longer
+# A table's short rows are filled up with empty cells, to at most so many times their number.
+MAX_PADDING = 16
+ANY_PADDING_CELLS = 2**22
 # Deflate packs at most 1032 to 1, and measurements, being noisy, rarely 20 to 1. Without this
 # limit, a few hundred bytes of bzip2 could ask for all of MAX_BYTES.
 MAX_EXPANSION = 1100

@@ -103,6 +103,7 @@ ZIPPED = (
 
 # Marked anywhere near the top, and read from text.
 TEXT = (
+    Format("a web page", r"(?i)\A\s*+<(!doctype html|html)", advice="give the data's own file"),
     Format("Panalytical XRDML", r"<(\w+:)?xrdMeasurements\b", panalytical.read_xrdml),
     Format("Rigaku RAS", r"^[ \t]*\*RAS_(DATA|HEADER|INT)_START", rigaku.read_ras),
     Format("JCAMP-DX", jcamp.MARK, jcamp.read_jcamp),
@@ -112,6 +113,12 @@ TEXT = (
     Format("Rigaku ASC", r"^[ \t]*\*COUNT[ \t]*=", stepped.read_rigaku_asc),
     Format("Philips UDF", r"^[ \t]*DataAngleRange[ \t]*,", stepped.read_udf),
     Format("GSAS", gsas.MARK, gsas.read_gsas),
+    Format("FullProf .prf", fullprof.PRF_MARK, fullprof.read_prf),
+    Format(
+        "a FullProf .prf for another plotting program",
+        r"\A.*CELL:.*\n *3111 ",
+        advice="read the refinement's data file, or write the profile with Prf=3",
+    ),
     Format("FullProf D1A", fullprof.D1A_MARK, fullprof.read_d1a),
     Format("an ILL D1B or D20 pattern", r"\A(.*\n){4} *\d+ *\n([ \d]\d [ \d.]{7}){10}$"),
     Format("a Sietronics .cpi", r"\ASIETRONICS XRD SCAN"),
@@ -120,7 +127,7 @@ TEXT = (
     Format("an IAEA .spe", r"^\$DATA: *\n *\d+ +\d+ *$"),
     Format("an Amptek .mca", r"\A<<PMCA SPECTRUM>>"),
     Format("an ENVI header", r"\AENVI *$"),
-    Format("XML or HTML of an unknown kind", r"\A\s*<(\?xml|!DOCTYPE|html)"),
+    Format("XML or HTML of an unknown kind", r"\A\s*+<(\?xml|!DOCTYPE)"),
 )
 
 # These marks are too weak to count without the extension.

@@ -12,7 +12,7 @@ PathLike = str | os.PathLike[str]
 
 _NOT_DATA = re.compile(
     r"[.~].*|(readme|licen[cs]e|copying|notice|citation|changelog)([._-].*)?"
-    r"|thumbs\.db|desktop\.ini|.*\.(md|rst|pdf|docx?|png|jpe?g|bmp|svg|py|ipynb)",
+    r"|thumbs\.db|desktop\.ini|.*\.(md|rst|html?|pdf|docx?|png|jpe?g|bmp|svg|py|ipynb)",
     re.IGNORECASE,
 )
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")

@@ -20,6 +20,7 @@ class Scans:
     coords: Mapping[str, ArrayLike] = field(default_factory=dict)
     label: str = ""
     units: str = ""
+    header: str = ""  # of the first spectrum's column, in a table
 
     def __post_init__(self) -> None:
         self.x = np.array(self.x, dtype=float)
@@ -67,3 +68,8 @@ class Scans:
 
 def axis_attrs(label: str, units: str) -> dict[str, str]:
     return {key: text for key, text in (("long_name", label), ("units", units)) if text}
+
+
+def naming_attrs(attrs: Mapping) -> dict[str, str]:
+    """Return those of an array's attributes that say what it measures, and in which units."""
+    return {key: str(attrs[key]) for key in ("long_name", "units") if key in attrs}

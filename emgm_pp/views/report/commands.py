@@ -88,7 +88,7 @@ def _asked_settings(record: Record, origin: Origin | None) -> dict[str, Any]:
         settings |= origin.settings
     elif _has_mask(record):
         settings["mask"] = Placeholder(None)
-    if (settings["peaks"], settings["noise"]) == ("independent", "constant"):
+    if (settings.get("peaks"), settings["noise"]) == ("independent", "constant"):
         settings |= {"method": "emg", "peaks": None, "noise": None}
     return {name: value for name, value in settings.items() if _is_asked(name, value)}
 

@@ -22,7 +22,7 @@ def facts_of(spectra):
 
 
 @pytest.mark.filterwarnings("ignore:three_axes")
-@pytest.mark.parametrize("answers", ["expected.json", "expected_2.json"])
+@pytest.mark.parametrize("answers", ["expected.json", "expected_2.json", "expected_3.json"])
 def test_files_that_invite_a_misreading_have_the_expected_ends(data_folder, answers):
     folder = data_folder / "faults"
     expected = json.loads((folder / answers).read_text())

@@ -9,7 +9,7 @@ from emgm_pp.files.reading.arrays.choice import choose_array, chunk_shape
 from emgm_pp.files.reading.limits import check_values
 from emgm_pp.files.reading.options import NO_COLUMN, Options, require
 from emgm_pp.files.reading.phrases import listing
-from emgm_pp.files.reading.spectra import NO_AXIS
+from emgm_pp.files.reading.spectra import NO_AXIS, naming_attrs
 from emgm_pp.files.reading.tables.labels import axis_rank, is_error
 from emgm_pp.options import option
 
@@ -34,8 +34,7 @@ def from_groups(groups: Mapping[str, xr.Dataset], kind: str, options: Options) -
     dim, axis = _spectral_axis(spectra, options)
     x = xr.Variable("x", np.arange(spectra.sizes[dim], dtype=float))
     if axis is not None:
-        known = {"long_name": str(axis)} | spectra[axis].attrs
-        attrs = {key: known[key] for key in ("long_name", "units") if key in known}
+        attrs = {"long_name": str(axis)} | naming_attrs(spectra[axis].attrs)
         x = xr.Variable("x", spectra[axis].values.astype(float), attrs)
     spectra = spectra.drop_vars([axis, dim], errors="ignore")
     if dim != "x" and "x" in (*spectra.dims, *spectra.coords):
@@ -58,7 +57,8 @@ def from_groups(groups: Mapping[str, xr.Dataset], kind: str, options: Options) -
         spectra = spectra.assign_coords(labels)
     origin = NO_AXIS if axis is None else f"x from {axis!r}"
     spectra = spectra.transpose(..., "x").rename(None)
-    spectra.attrs = {"description": f"{kind} array {chosen!r} of shape {spectra.shape}; {origin}"}
+    description = f"{kind} array {chosen!r} of shape {spectra.shape}; {origin}"
+    spectra.attrs = naming_attrs(arrays[chosen].attrs) | {"description": description}
     return spectra
 
 

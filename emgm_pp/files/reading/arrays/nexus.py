@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from emgm_pp.files.reading.options import NO_COLUMN
+from emgm_pp.files.reading.spectra import axis_attrs
 from emgm_pp.options import option
 
 _SPECTRAL = re.compile(
@@ -27,6 +28,7 @@ class Plot:
     misfits: tuple[str, ...]  # declared as axes, but missing or of another shape
     error: str | None
     is_default: bool
+    signal_attrs: dict[str, str]  # its long_name and units
     is_data_group: bool  # as against a monitor or a detector, which may mark a signal too
 
     def spectral_dimension(self) -> int:
@@ -89,10 +91,11 @@ def find_plot(group: Any, members: dict[str, Any]) -> tuple[str, Plot] | None:
     folder = f"{group.name}/".lstrip("/")
     return folder + name, Plot(
         tuple(axis and folder + axis for axis in axes),
-        tuple("".join(_words(members[a], "units", split=False)) if a else "" for a in axes),
+        tuple(_text(members[a], "units") if a else "" for a in axes),
         tuple(axis for axis in listed if axis not in (*axes, ".", "")),
         folder + error if error else None,
         _is_default(group),
+        axis_attrs(_text(members[name], "long_name"), _text(members[name], "units")),
         is_plot,
     )
 
@@ -131,6 +134,10 @@ def _is_default(group: Any) -> bool:
 def _index(item: Any, attribute: str, default: int) -> int:
     words = _words(item, attribute)
     return int(words[0]) if len(words) == 1 and words[0].isdecimal() else default
+
+
+def _text(item: Any, attribute: str) -> str:
+    return "".join(_words(item, attribute, split=False))
 
 
 def _words(item: Any, attribute: str, split: bool = True) -> list[str]:

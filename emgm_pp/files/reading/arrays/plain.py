@@ -80,7 +80,7 @@ def from_arrays(
         label = path and (stage_position(leaf(path)) or leaf(path))
         if path and label not in (*spectra.coords, *spectra.dims, "error"):
             spectra.coords[label] = (dim, _centres(arrays[path], spectra.sizes[dim]))
-    spectra.attrs = {"description": "; ".join(notes)}
+    spectra.attrs = {"description": "; ".join(notes)} | (plot.signal_attrs if plot else {})
     return spectra
 
 

@@ -24,8 +24,12 @@ def read_columns(table: Table, options: Options) -> xr.DataArray:
     axis = roles.choose_axis(table, options)
     parts = _side_by_side(table, axis, options) or _on_one_axis(table, axis, options)
     if table.dialect:
-        return stack_scans(parts, table.notes, options).assign_attrs(guesses=table.guesses)
-    return stack(parts, table.notes, options.resample).assign_attrs(guesses=table.guesses)
+        spectra = stack_scans(parts, table.notes, options)
+    else:
+        spectra = stack(parts, table.notes, options.resample)
+    if spectra.ndim == 1 and "name" not in spectra.coords and labels.is_name(parts[0].header):
+        spectra = spectra.assign_coords(name=parts[0].header).rename(parts[0].header)
+    return spectra.assign_attrs(guesses=table.guesses)
 
 
 def _side_by_side(table: Table, axis: int | None, options: Options) -> list[Scans]:
@@ -36,17 +40,26 @@ def _side_by_side(table: Table, axis: int | None, options: Options) -> list[Scan
     axes = {axis, *roles.other_axes(table, axis, numeric)}
     runs = [list(run) for is_axis, run in groupby(numeric, axes.__contains__) if is_axis]
     own = next(run for run in runs if axis in run)
-    starts = [r[own.index(axis)] for r in runs if len(r) == len(own) and r[-1] != numeric[-1]]
+    place = own.index(axis)
+    starts = [r[place] for r in runs if len(r) == len(own) and r[-1] != numeric[-1]]
     starts = [i for i in starts if axis_rank(names[i]) in (0, axis_rank(names[axis]))]
+    may_be_spectra = set(numeric) - axes
+    has_names = any(names)
     parts = []
     for start, stop in pairwise([*starts, table.width]) if len(starts) > 1 else ():
-        group = table.rows(np.isfinite(table.values[:, start]))
-        members = [i for i in numeric if start < i < stop and i not in axes]
+        group = table.rows(_rows_with_numbers(table.values[:, start]))
+        members = [i for i in range(start + 1, stop) if i in may_be_spectra]
         ys, errors = roles.choose_intensities(group, members, options)
-        coords = {"name": [names[i] or names[start] for i in ys]} if any(names) else {}
+        coords = {"name": [names[i] or names[start] for i in ys]} if has_names else {}
         parts.append(_scans(group, start, ys, errors, coords))
     table.notes += ["spectra in groups of columns, each with its own x"] if parts else []
     return parts
+
+
+def _rows_with_numbers(column: np.ndarray) -> Rows:
+    """A slice where possible, since that takes no copy of the table."""
+    rows = np.flatnonzero(np.isfinite(column))
+    return slice(len(rows)) if len(rows) == 0 or rows[-1] == len(rows) - 1 else rows
 
 
 def _on_one_axis(table: Table, axis: int | None, options: Options) -> list[Scans]:
@@ -60,7 +73,7 @@ def _on_one_axis(table: Table, axis: int | None, options: Options) -> list[Scans
     others = [i for i in sorted([*table.numeric_columns(), *table.text]) if i != axis]
     groups, key_columns = _group_rows(table, axis, others, options)
     keys, blocks = name_keys(table, key_columns), [table.rows(rows) for rows in groups]
-    candidates = [i for i in others if i not in key_columns and i not in table.text]
+    candidates = sorted({*others} - {*key_columns, *table.text})
     axes = set() if axis is None else roles.other_axes(blocks[0], axis, candidates)
     candidates = [i for i in candidates if i not in axes] or candidates
     ys, errors = roles.choose_intensities(blocks[0], candidates, options)
@@ -89,10 +102,11 @@ def _on_one_axis(table: Table, axis: int | None, options: Options) -> list[Scans
 def _scans(table: Table, axis: int | None, ys: list[int], errors: list[int], coords: dict) -> Scans:
     lines = table.values.T
     y, error = lines[ys], lines[errors] if errors else None
+    header = table.labels[ys[0]]
     if axis is None:
-        return Scans(np.arange(y.shape[1]), y, error, coords)
+        return Scans(np.arange(y.shape[1]), y, error, coords, header=header)
     label, units = labels.split_unit(table.labels[axis])
-    return Scans(lines[axis], y, error, coords, label, units or table.units[axis])
+    return Scans(lines[axis], y, error, coords, label, units or table.units[axis], header)
 
 
 def _group_rows(
@@ -108,7 +122,7 @@ def _group_rows(
     measured = [i for i in numeric if not coordinate_name(table.labels[i])]
     signal = [i for i in measured if is_signal(table.labels[i])]
     intensity = wanted or signal or [i for i in numeric if i > axis][:1] or measured[-1:]
-    possible = [i for i in others if i not in intensity and not is_error(table.labels[i])]
+    possible = [i for i in sorted({*others} - {*intensity}) if not is_error(table.labels[i])]
 
     pieces = sweeps(x)
     if len(pieces) > 1:

@@ -67,7 +67,7 @@ def _align(line: str, dialect: Dialect, filled: np.ndarray) -> list[str] | None:
         words = words[: len(ranks)]
 
     # Headers are often spaced otherwise than the numbers below them.
-    with_units = re.findall(r"(?:2[ -](?=[Tt]h))?[^\s,;]+(?:\s+[(\[][^)\]]*[)\]])?", line)
+    with_units = re.findall(r"(?:2[ -](?=[Tt]h))?[^\s,;]+(?:\s+[(\[][^)\]]{0,80}[)\]])?", line)
     attempts = [words, re.split(r"\s{2,}|\t", line.strip()), with_units]
     # The corner above row names or positions may be left out.
     missing = int(filled.sum()) - len(words)

@@ -5,6 +5,7 @@ import re
 from emgm_pp.files.reading.tables.labels import coordinate_name
 from emgm_pp.files.reading.tables.table import Table
 
+_RESERVED = ("", "x", "error", "spectrum")
 _POSITIONS = ("position_x", "position_y", "position_z")
 
 
@@ -19,7 +20,7 @@ def name_keys(table: Table, columns: list[int]) -> dict[str, int]:
         label = table.labels[index]
         own = re.sub(r"\W+", "_", label).strip("_").lower()
         name = coordinate_name(label) or defaults.get(index) or own or "name"
-        free = (n for n in (name, own) if n not in (*names, "", "x", "error", "spectrum"))
+        free = (n for n in (name, own) if n not in names and n not in _RESERVED)
         names[next(free, f"column_{index + 1}")] = index
     words = [name for name, index in names.items() if index in table.text and name != "time"]
     if words and "name" not in names:

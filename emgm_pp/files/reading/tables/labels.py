@@ -15,6 +15,7 @@ _ERROR = re.compile(
     r"|uncertainty|unc|standard (deviation|error)|.+ (err|error|esd|sigma|sd|std)|error .+"
 )
 _SIGNAL = re.compile(r"\b(intensit\w*|counts?|cts|cps|signal|[iy] ?obs|obs(erved)?)\b|^(i|y|int)$")
+_QUANTITY = re.compile(r"abs(orb\w+)?|(transmi|reflect)\w+|[atr]|data|values?|spectrum|psd|\d*")
 _PROCESSED = re.compile(r"\b(dark ?subtracted|corrected|processed)\b")
 _INSTRUMENT = re.compile(r"^(dark|raw|raw data( \d+)?|monitor|epoch)$")
 _COORDINATES = {
@@ -51,6 +52,12 @@ def is_error(label: str) -> bool:
 
 def is_signal(label: str) -> bool:
     return bool(_SIGNAL.search(_words(split_unit(label)[0])))
+
+
+def is_name(label: str) -> bool:
+    """Whether a header names a sample, and not merely the quantity that was measured."""
+    is_quantity = _QUANTITY.fullmatch(_words(split_unit(label)[0]))
+    return not (is_quantity or is_signal(label) or is_processed(label) or is_unit(label))
 
 
 def is_processed(label: str) -> bool:

@@ -10,6 +10,7 @@ from emgm_pp.files.reading.tables.axes import is_convincing_axis, is_count, is_o
 from emgm_pp.files.reading.tables.columns import read_columns
 from emgm_pp.files.reading.tables.labels import axis_rank, coordinate_name
 from emgm_pp.files.reading.tables.rows import axis_in_labels, read_rows
+from emgm_pp.files.reading.tables.sites import read_sites
 from emgm_pp.files.reading.tables.table import Table
 from emgm_pp.options import option
 
@@ -17,6 +18,9 @@ _STEPS_COMPARED = 20
 
 
 def spectra_from_table(table: Table, options: Options) -> xr.DataArray:
+    may_have_sites = options.layout in (None, "rows") and options.infers_columns
+    if may_have_sites and (sites := read_sites(table, options)) is not None:
+        return sites
     if not any(table.labels) and options.x_column != NO_COLUMN:
         table = _blank_zero_corner(table)
     has_bare_header = not any(table.labels) and _starts_with_header(table)

@@ -92,10 +92,10 @@ def choose_intensities(
     if not ys:
         if finds_errors and [table.labels[i] for i in candidates] == ["", ""]:
             return _split_bare_pair(table, *candidates)
-        ys = _spectra_among(table, [i for i in candidates if i not in errors])
+        ys = _spectra_among(table, sorted({*candidates} - {*errors}))
         if len(ys) in (3, 4) and not any(table.labels):  # more than that are a set of spectra
             return _distinct_signals(table, ys), []
-        if len(ys) > 1 and any(i + 1 not in errors for i in ys):
+        if len(ys) > 1 and not {i + 1 for i in ys} <= {*errors}:
             return _spectra_among(table, candidates), []
     if len(ys) == len(errors) == 1 and errors != ys and not options.y_columns:
         return ys, errors

@@ -48,7 +48,7 @@ def read_rows(table: Table, options: Options) -> xr.DataArray:
     # Keys are either all labelled or all bare; any other bare column is a channel without its x.
     has_labels = any(table.labels[i] for i in others)
     bare = [i for i in others if not table.labels[i] and i not in table.text]
-    lost = [i for i in bare if i > channels[0] or (has_labels and i > 0)]
+    lost = {i for i in bare if i > channels[0] or (has_labels and i > 0)}
     keys = name_keys(table, [i for i in others if i not in lost])
     origin = NO_AXIS if options.x_column == NO_COLUMN else "x from the top row"
     notes = [*table.notes, "spectra in rows", origin, describe_keys(keys)]
@@ -68,9 +68,9 @@ def read_rows(table: Table, options: Options) -> xr.DataArray:
     for start, stop in pairwise([*starts, len(lines)]):
         coords = {name: table.column(index)[start : stop - 1] for name, index in keys.items()}
         block = lines[start:stop, has_x := np.isfinite(lines[start])]
-        lost += channels[~has_x].tolist()
+        lost.update(channels[~has_x].tolist())
         parts += [Scans(block[0], block[1:], None, coords)] if len(block) > 1 else []
-    notes += [f"{plural(len({*lost}), 'column')} without x dropped"] if lost else []
+    notes += [f"{plural(len(lost), 'column')} without x dropped"] if lost else []
     return stack(parts, notes, options.resample)
 
 

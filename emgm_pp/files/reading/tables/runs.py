@@ -10,12 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from emgm_pp.files.reading.limits import ANY_PADDING_CELLS, MAX_HEADER_LINES, MAX_PADDING
 from emgm_pp.files.reading.tables.cells import Dialect
 
 Shape = tuple[int, tuple[int, ...]]
 # A line of more cells than this is data, even on its own.
 _WIDE = 16
-_ONLY_NUMBERS = re.compile(r"\s*[+-]?\d[\d.eE+-]*[\s,;][\d\s.,;eE+-]*\d\s*")
+_ONLY_NUMBERS = re.compile(r"\s*+[+-]?\d[\d.eE+-]*+[\s,;][\d\s.,;eE+-]*\d\s*+")
 _LEDGER_NEGATIVE = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-")
 
 
@@ -45,9 +46,16 @@ class Run:
         missing = (width or self.width) - self.width
         return np.pad(rows, [(0, 0), (0, missing)], constant_values=np.nan) if missing else rows
 
-    def cells(self, column: int, lines: list[str], dialect: Dialect) -> list[str]:
+    def cells(self, columns: list[int], lines: list[str], dialect: Dialect) -> list[list[str]]:
+        """The text of each row in these columns."""
         rows = (dialect.data_cells(line) for line in lines[self.start : self.stop])
-        return [cells[column] if column < len(cells) else "" for cells in rows]
+        return [[cells[i] if i < len(cells) else "" for i in columns] for cells in rows]
+
+    @property
+    def filled_width(self) -> int:
+        """The width without the cells at the end that are empty in every row."""
+        filled = np.flatnonzero(~np.isnan(self.as_rows()).all(axis=0))
+        return int(filled[-1]) + 1 if filled.size else 0
 
 
 def find_runs(lines: list[str], dialect: Dialect) -> list[Run]:
@@ -66,6 +74,8 @@ def find_runs(lines: list[str], dialect: Dialect) -> list[Run]:
         if numbers is None:
             numbers, text_columns = _parse_with_care(line, dialect)
         if not numbers:
+            if not runs and index >= MAX_HEADER_LINES:
+                raise ValueError(f"holds no table of numbers in its first {index:,} lines")
             previous = None
             continue
         if (len(numbers), text_columns) != previous:
@@ -105,16 +115,17 @@ def select_table_runs(runs: list[Run], lines: list[str], dialect: Dialect) -> li
         # Rows have names, of which some look like numbers.
         width, text_columns = shape = width, tuple(sorted({0, *text_columns}))
 
-    def fits(run: Run) -> bool:
-        if not set(run.text_columns) <= set(text_columns):
-            return False
-        if run.width >= width:
-            return bool(np.isnan(run.as_rows()[:, width:]).all())
-        # Separators at the end of a line come and go.
-        return all(np.isnan(o.as_rows()[:, run.width :]).all() for o in same_shape[:20])
+    # Separators at the end of a line come and go.
+    least_width = max((run.filled_width for run in runs if run.shape == shape), default=0)
+    may_be_text = set(text_columns)
 
-    same_shape = [run for run in runs if run.shape == shape]
+    def fits(run: Run) -> bool:
+        if run.width < least_width or not may_be_text.issuperset(run.text_columns):
+            return False
+        return run.width <= width or run.filled_width <= width
+
     chosen = _without_strays([run for run in runs if fits(run)], lines, dialect)
+    _refuse_padding(chosen)
     _refuse_second_table(runs, chosen)
     _refuse_damaged_lines(chosen, lines, dialect)
     return chosen
@@ -129,8 +140,9 @@ def _without_strays(runs: list[Run], lines: list[str], dialect: Dialect) -> list
             groups.append([])
         groups[-1].append(run)
     lengths = [sum(run.length for run in group) for group in groups]
+    longest = max(lengths)
     is_wide = runs[0].width > _WIDE
-    kept = [i for i, n in enumerate(lengths) if is_wide or n > 3 or n > max(lengths) / 10]
+    kept = [i for i, n in enumerate(lengths) if is_wide or n > 3 or n > longest / 10]
     return [run for group in groups[kept[0] : kept[-1] + 1] for run in group]
 
 
@@ -145,6 +157,18 @@ def _resembles_data(line: str, dialect: Dialect) -> bool:
     is_number = [dialect.is_number(cell) for cell in dialect.data_cells(line)]
     is_otherwise_separated = bool(_ONLY_NUMBERS.fullmatch(line))
     return is_number[0] or sum(is_number) > len(is_number) / 2 or is_otherwise_separated
+
+
+def _refuse_padding(runs: list[Run]) -> None:
+    """Every row is filled up to the widest, so one long line could ask for all the memory."""
+    widest = max(runs, key=lambda run: run.width)
+    written = sum(len(run.numbers) for run in runs)
+    padded = widest.width * sum(run.length for run in runs)
+    if padded > max(MAX_PADDING * written, ANY_PADDING_CELLS):
+        raise ValueError(
+            f"line {widest.start + 1} has {widest.width:,} cells, far more than the other rows; "
+            "remove its empty ones"
+        )
 
 
 def _refuse_second_table(runs: list[Run], chosen: list[Run]) -> None:
@@ -213,8 +237,9 @@ def _continues(line: str, edge: np.ndarray, dialect: Dialect) -> bool:
 
 def _describe_damage(index: int, model: Run, lines: list[str], dialect: Dialect) -> str:
     cells = dialect.data_cells(lines[index])
+    text_columns = set(model.text_columns)
     for column, cell in enumerate(cells):
-        if column not in model.text_columns and dialect.number(cell) is None:
+        if column not in text_columns and dialect.number(cell) is None:
             return f"line {index + 1} has {cell[:40]!r} in place of a number; correct or empty it"
     sizes = f"{len(cells)} cells where the table has {model.width}"
     return f"line {index + 1} has {sizes}; complete or remove it"

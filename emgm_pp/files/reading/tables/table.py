@@ -42,10 +42,11 @@ class Table:
 
     def first_row_as_labels(self) -> "Table":
         labels = ["" if np.isnan(v) else repr(float(v)).removesuffix(".0") for v in self.values[0]]
+        has_labels = any(self.labels)
         for index, label in enumerate(self.labels):
             if index in self.text:
                 labels[index] = str(self.text[index][0])
-            elif any(self.labels) and (coordinate_name(label) or not (label or index)):
+            elif has_labels and (coordinate_name(label) or not (label or index)):
                 labels[index] = label  # a key, or the row numbers
         return replace(self.rows(slice(1, None)), labels=labels)
 

@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.files.reading.content import split_lines
+from emgm_pp.files.reading.limits import LONG_NAME, MAX_LINE_LENGTH
 from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.phrases import plural
 from emgm_pp.files.reading.tables.cells import Dialect
 from emgm_pp.files.reading.tables.dialect import detect_dialect, set_decimal
 from emgm_pp.files.reading.tables.header import find_header
 from emgm_pp.files.reading.tables.layout import spectra_from_table
-from emgm_pp.files.reading.tables.runs import find_runs, select_table_runs
+from emgm_pp.files.reading.tables.runs import Run, find_runs, select_table_runs
 from emgm_pp.files.reading.tables.table import Table
 from emgm_pp.options import option
 
@@ -51,15 +52,13 @@ def find_table(lines: list[str], dialect: Dialect) -> Table:
     runs = select_table_runs(find_runs(lines, dialect), lines, dialect)
     width = max(run.width for run in runs)
     values = np.concatenate([run.as_rows(width) for run in runs])
-    text = {
-        column: np.array([cell for run in runs for cell in run.cells(column, lines, dialect)])
-        for column in sorted({column for run in runs for column in run.text_columns})
-    }
+    text = _text_columns(runs, lines, dialect)
     values[:, list(text)] = np.nan
     start, stop = runs[0].start, runs[-1].stop
     filled = ~np.isnan(values).all(axis=0)
     filled[list(text)] = True
     labels, units = find_header(lines[:start], dialect, filled)
+    _check_names(labels)
 
     inner = [line for a, b in pairwise(runs) for line in lines[a.stop : b.start]]
     aside = {"header line": lines[:start], "inner line": inner, "footer line": lines[stop:]}
@@ -70,6 +69,24 @@ def find_table(lines: list[str], dialect: Dialect) -> Table:
         word = dialect.split(lines[start - 1])[0]
         notes.append(f"line {start} is not taken as data, as it has {word[:40]!r} in place of x")
     return Table(values, text, labels, units, notes)
+
+
+def _text_columns(runs: list[Run], lines: list[str], dialect: Dialect) -> dict[int, np.ndarray]:
+    columns = sorted({column for run in runs for column in run.text_columns})
+    if not columns:
+        return {}
+    rows = [row for run in runs for row in run.cells(columns, lines, dialect)]
+    _check_names([cell for row in rows for cell in row])
+    return dict(zip(columns, map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+def _check_names(names: list[str]) -> None:
+    """NumPy gives every name the room of the longest."""
+    longest = max(names, key=len)
+    if len(longest) > LONG_NAME and len(longest) * len(names) > MAX_LINE_LENGTH:
+        raise ValueError(
+            f"has a cell of {len(longest):,} characters, starting {longest[:20]!r}; shorten it"
+        )
 
 
 def _is_row_but_for_x(line: str, dialect: Dialect, filled: np.ndarray) -> bool:
