@@ -32,6 +32,9 @@ RATE = 4e-3  # it falls to nothing over the steps
 TECHNIQUE_STEPS = 3000
 TECHNIQUE_SCENES = 0.15  # as a share of the general ones
 TECHNIQUE_RATE = 0.25  # likewise
+# The share of the change that is kept. Halfway back to the general weights, those for Raman are
+# steadier on measured sets, and still keep broad bands; those for infrared would lose some.
+TECHNIQUE_CHANGE = {"raman": 0.5, "infrared": 1.0}
 AVERAGED = 0.2  # the last share of the steps; their mean is steadier on measured data than any one
 
 
@@ -120,7 +123,19 @@ def _work(worker: int, run: Run, shared: torch.Tensor, barrier: Barrier) -> None
             torch.save([step, *(holder.state_dict() for holder in holders)], checkpoint)
             record.clear()
     if worker == 0:
-        np.savez_compressed(run.out, **mean.module.exported())
+        weights = mean.module.exported()
+        if run.technique:
+            weights = part_way_to(weights, TECHNIQUE_CHANGE[run.technique])
+        np.savez_compressed(run.out, **weights)
+
+
+def part_way_to(weights: dict[str, np.ndarray], share: float) -> dict[str, np.ndarray]:
+    """Return weights that lie this share of the way from the general ones to these."""
+    general = shipped_network().weights
+    return {
+        name: (share * own.astype(float) + (1 - share) * general[name]).astype(own.dtype)
+        for name, own in weights.items()
+    }
 
 
 def train(run: Run) -> None:
