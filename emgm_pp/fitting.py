@@ -202,7 +202,9 @@ def fit_background(
     if measured.is_interpolated:
         findings = findings.noting("the blank is on another axis, and was interpolated")
     findings.warn()
-    return BackgroundFit(replace(record, findings=findings))
+    unrecorded = {"direction": direction, "noise": noise, "blank": blank}
+    unrecorded |= {"sigma": sigma, "lam": lam, "eps": eps}
+    return BackgroundFit(replace(record, findings=findings, given=unrecorded))
 
 
 def background_model(y: Any, x: Any = None, **options: Any) -> Any:

@@ -48,6 +48,9 @@ class Record:
     stored: dict[str, Any] = field(default_factory=dict)  # results as a saved fit held them
     chosen: np.ndarray | None = None  # zero-dimensional for a single one
     last_line_plan: dict[str, Any] = field(default_factory=dict)  # by its request
+    # For a report to repeat the call. Neither is saved.
+    given: dict[str, Any] = field(default_factory=dict)  # arguments that `options` does not hold
+    loaded_from: str | None = None  # the file of this fit, or of the one that was applied
 
     @property
     def unit(self) -> float:

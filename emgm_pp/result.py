@@ -4,6 +4,7 @@ from contextvars import Context
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -428,6 +429,7 @@ class BackgroundFit:
             record = Record(spectra, outcome, options, known.findings)
             findings = examine(record)
         findings.warn()
+        record = replace(record, given={"noise": noise}, loaded_from=known.loaded_from)
         return BackgroundFit(replace(record, findings=findings))
 
     def plot(
@@ -514,7 +516,12 @@ class BackgroundFit:
         return _plots().residuals(self._record, ax)
 
     def report(
-        self, path: str | PathLike | None = None, *, overwrite: bool = False, lines: Any = None
+        self,
+        path: str | PathLike | None = None,
+        *,
+        overwrite: bool = False,
+        lines: Any = None,
+        areas: dict[str, tuple[float, float]] | None = None,
     ) -> Any:
         """Return an interactive page for checking the fit. It needs the extra `report`.
 
@@ -526,6 +533,8 @@ class BackgroundFit:
             Whether to replace a file that is there.
         lines : xarray.Dataset, optional
             What `lines` returned, to draw and map them too.
+        areas : dict, optional
+            Ranges of `x` as ``{name: (low, high)}``, whose net areas the page maps.
 
         Returns
         -------
@@ -534,7 +543,7 @@ class BackgroundFit:
         """
         from emgm_pp.views.report import report
 
-        return report(self._record, path, overwrite, lines=lines)
+        return report(self._record, path, overwrite, lines=lines, areas=areas)
 
     def save(self, path: str | PathLike, *, overwrite: bool = False) -> None:
         """Write the data and the fit to one netCDF file, for `load` or xarray.
@@ -584,4 +593,5 @@ def load(path: str | PathLike, *, chunks: int | str | None = None) -> Background
     """
     from emgm_pp.files.saved.loading import load_record
 
-    return BackgroundFit(load_record(path, chunks))
+    record = load_record(path, chunks)
+    return BackgroundFit(replace(record, loaded_from=str(Path(path).expanduser().absolute())))

@@ -52,7 +52,8 @@ def parse(argv: Sequence[str]) -> Namespace:
     add("fit FIT", filled, "a fit.nc, or its folder")
     _add_inputs(add)
     add("--noise error|NUMBER", positive("error"), "needed if, and only if, the fit had one")
-    _add_exclude(add)
+    text = "a range of x to leave out, in place of the fit's own; may be repeated"
+    add("--exclude LOW:HIGH|none", values.x_range_or_none, text, action="append")
     _add_results(apply)
     _add_reading(apply)
 
@@ -62,6 +63,10 @@ def parse(argv: Sequence[str]) -> Namespace:
     arguments = parser.parse_args(_with_ranges_attached(argv))
     if arguments.command == "fit":
         _check_combination(fit, arguments)
+    if arguments.command == "apply" and "none" in (arguments.exclude or ()):
+        if len(arguments.exclude) > 1:
+            parser.error("--exclude takes none or ranges, but not both")
+        arguments.exclude = []
     if getattr(arguments, "doublet", None) and arguments.lines is None:
         parser.error("--doublet needs --lines")
     for flag in ("area", "lines"):
@@ -126,11 +131,6 @@ def _add_folder(add: Callable, default: str | None) -> None:
     add("-q/--quiet", bool, "print only warnings and errors")
 
 
-def _add_exclude(add: Callable) -> None:
-    text = "a range of x to leave out of the fit; may be repeated, and either end left open"
-    add("--exclude LOW:HIGH", x_range, text, action="append")
-
-
 def _add_model(add: Callable) -> None:
     text = "what kind of spectra these are; raman and infrared keep broad bands better"
     add("--technique", TECHNIQUES, text)
@@ -156,7 +156,8 @@ def _add_model(add: Callable) -> None:
         "follows the level where the data show it (default), is constant, is the file's error "
         "column, or has this standard deviation",
     )
-    _add_exclude(add)
+    text = "a range of x to leave out of the fit; may be repeated, and either end left open"
+    add("--exclude LOW:HIGH", x_range, text, action="append")
     text = "which way the peaks point (default: auto, which takes down only on clear evidence)"
     add("--direction", ("auto", "up", "down"), text)
     text = "keep padding, dummy values, saturation, dead pixels and cosmic rays in the fit"

@@ -4,7 +4,6 @@ import logging
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,6 @@ from emgm_pp.cli.measures import Measures
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.scheduler import cluster, local_threads
 from emgm_pp.cli.status import DONE, NOT_CONVERGED
-from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.sources import find_files
 from emgm_pp.fitting import fit_background
 from emgm_pp.result import BackgroundFit
@@ -29,6 +27,7 @@ _SETTINGS = (
     *("sigma", "lam", "eps", "max_sweeps", "tolerance", "peak_width", "anchors", "steps"),
     "technique",
 )
+_OUTPUTS = ("format", "band", "clean", "sample", "seed")
 
 
 def fit(arguments: Namespace, console: Console) -> int:
@@ -95,8 +94,7 @@ def _run(arguments: Namespace, console: Console, *other_inputs: Path) -> Iterato
                 threads = stack.enter_context(local_threads(console))
             kind = arguments.format or ("zarr" if is_lazy else "csv")
             draws = getattr(arguments, "sample", None)
-            earlier = other_inputs[0] if arguments.command == "apply" else None
-            origin = _origin(arguments, earlier) if arguments.report else None
+            origin = _origin(arguments) if arguments.report else None
             asked = kind, arguments.band, draws, arguments.exclude, threads, origin
             extras = {"is_cleaned": arguments.clean, "measures": Measures.of(arguments)}
             results = Results(folder, inputs, *asked, **extras)
@@ -105,15 +103,12 @@ def _run(arguments: Namespace, console: Console, *other_inputs: Path) -> Iterato
         publish(folder, console)
 
 
-def _origin(arguments: Namespace, earlier_fit: Path | None) -> Origin:
-    given = vars(arguments)
-    reading = {field.name: given[field.name] for field in fields(Options) if given[field.name]}
-    settings = {
-        name: given.get(name) for name in ("noise", "direction", "blank", "sigma", "lam", "eps")
+def _origin(arguments: Namespace) -> Origin:
+    given = {name: getattr(arguments, name, None) for name in _OUTPUTS}
+    outputs = {
+        name: value for name, value in given.items() if value is not None and value is not False
     }
-    earlier = str(earlier_fit) if earlier_fit else None
-    bands = [ends for _, ends in arguments.area or ()]
-    return Origin(arguments.inputs, reading, settings, earlier, bands)
+    return Origin(arguments.inputs, outputs)
 
 
 def _sample(

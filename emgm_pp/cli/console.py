@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import sys
 import threading
 import time
@@ -11,9 +10,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from typing import Any, TextIO
 
+from emgm_pp.views.text import one_line
+
 _LOG_INTERVAL = 10.0  # seconds between lines of progress, where there is no terminal
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
-_CONTROL = re.compile(r"\x1b\[A|[\x00-\x1f\x7f-\x9f]")
 
 
 class Console:
@@ -62,10 +62,6 @@ class Console:
     def _show_warning(self, message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
         if not issubclass(category, _FOR_PROGRAMMERS):
             getattr(self._thread, "warn", self.warn)(str(message))
-
-
-def one_line(text: str) -> str:
-    return " ".join(_CONTROL.sub(" ", text).split())
 
 
 def _print(text: str, stream: TextIO) -> None:

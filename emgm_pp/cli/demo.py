@@ -1,6 +1,8 @@
 """`emgm demo`: the whole job on a simulated library, whose true background is known."""
 
 import hashlib
+import shutil
+import sys
 from argparse import Namespace
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,7 +15,6 @@ from emgm_pp.cli.console import Console
 from emgm_pp.cli.folder import output_folder
 from emgm_pp.cli.inputs import Inputs
 from emgm_pp.cli.listing import FIGURE, FIT, QUANTITIES, REPORT, SUMMARY, listed_results
-from emgm_pp.cli.names import given_names
 from emgm_pp.cli.results import Results
 from emgm_pp.cli.status import DONE, NOT_CONVERGED
 from emgm_pp.cli.tables import write_csv
@@ -22,6 +23,7 @@ from emgm_pp.fitting import fit_background
 from emgm_pp.options import BAND
 from emgm_pp.result import BackgroundFit
 from emgm_pp.simulation import simulate
+from emgm_pp.views.names import given_names
 from emgm_pp.views.report import Origin
 
 _LIBRARY = "library.csv"
@@ -31,7 +33,8 @@ _FILES = (_LIBRARY, FIT, FIGURE, REPORT, *(f"{quantity}.csv" for quantity in QUA
 
 def demo(arguments: Namespace, console: Console) -> int:
     may_replace = arguments.overwrite or _is_untouched_demo(Path(arguments.output).expanduser())
-    origin = Origin([_LIBRARY], {}, {}) if find_spec("plotly") else None
+    library = str(Path(arguments.output).expanduser() / _LIBRARY)
+    origin = Origin([library], {"band": BAND}) if find_spec("plotly") else None
     files = [name for name in _FILES if origin or name != REPORT]
     with output_folder(arguments.output, [], may_replace, [*files, _RECEIPT]) as folder:
         truth = simulate(seed=0)
@@ -50,6 +53,8 @@ def demo(arguments: Namespace, console: Console) -> int:
         publish(folder, console)
     if origin:
         console.say(f"Open {folder.path / REPORT} in a browser to look through the fits")
+        if not shutil.which("emgm"):
+            console.say(f"Before you run the page's commands, activate {sys.prefix}")
     else:
         console.say(f"With the extra report installed, the demo also writes {REPORT}")
     return DONE if fitted.converged else NOT_CONVERGED

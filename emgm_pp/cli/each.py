@@ -15,12 +15,11 @@ import xarray as xr
 from tqdm import tqdm
 
 from emgm_pp.cli.commands import fitter, publish
-from emgm_pp.cli.console import Console, one_line
+from emgm_pp.cli.console import Console
 from emgm_pp.cli.folder import Folder, output_folder
 from emgm_pp.cli.inputs import read_whole
 from emgm_pp.cli.listing import FIGURE, FIT, QUANTITIES, SUFFIXES, TABLE, apart
 from emgm_pp.cli.measures import Measures, write_tables
-from emgm_pp.cli.names import cell_text, file_stems, given_names
 from emgm_pp.cli.results import Results, warn_of_lookalikes
 from emgm_pp.cli.status import DONE, NOT_CONVERGED, SKIPPED, explain
 from emgm_pp.files.reading.options import require
@@ -29,7 +28,9 @@ from emgm_pp.files.reading.sources import find_files, stem
 from emgm_pp.machine import thread_count
 from emgm_pp.result import BackgroundFit
 from emgm_pp.threads import thread_pool
+from emgm_pp.views.names import cell_text, file_stems, given_names
 from emgm_pp.views.plots.contacts import Thumbnail, draw_contacts
+from emgm_pp.views.text import one_line
 
 _MOST_PICTURES = 120
 _SHOWN = ("name", "status", "spectra", "points", "x_first", "x_last", "noise")

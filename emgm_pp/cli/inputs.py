@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from emgm_pp.cli.console import Console, one_line
+from emgm_pp.cli.console import Console
 from emgm_pp.files.reading.api import read
 from emgm_pp.files.reading.options import Options
 from emgm_pp.files.reading.phrases import plural
+from emgm_pp.views.text import one_line
 
 LARGE = 2**26  # values, or 512 MiB as float64; a larger array file is read in chunks
 _CHUNK_POINTS = 2**22

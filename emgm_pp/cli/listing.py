@@ -6,8 +6,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from emgm_pp.cli.names import file_names, given_names
 from emgm_pp.result import load
+from emgm_pp.views.names import file_names, given_names
 
 SUMMARY, FIT, FIGURE, REPORT = "summary.txt", "fit.nc", "overview.png", "report.html"
 POSITIONS, FACTORS, POSTERIOR, TABLE = "positions.csv", "factors.nc", "posterior.nc", "summary.csv"

@@ -11,13 +11,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from emgm_pp.cli.listing import AREAS, LINES, VALUES
-from emgm_pp.cli.names import cell_text, column_names, given_names
-from emgm_pp.cli.tables import position_columns
 from emgm_pp.lines.request import checked_request
 from emgm_pp.options import BAND, FitWarning
 from emgm_pp.result import BackgroundFit
 from emgm_pp.uncertainty.areas import Area, trapezoid_weights
 from emgm_pp.uncertainty.errors import normal_reach
+from emgm_pp.views.names import cell_text, identifying_columns
 from emgm_pp.views.plots import values
 
 _MOST_PANELS = 12
@@ -29,7 +28,7 @@ class Measured(NamedTuple):
 
     def tables(self, spectra: xr.DataArray) -> dict[str, pd.DataFrame]:
         """Return each file's table, with a row for each spectrum and band, or line."""
-        own = {"name": column_names(given_names(spectra))} | position_columns(spectra)
+        own = identifying_columns(spectra)
         tables = {}
         if self.areas:
             area, lower, upper = (

@@ -28,7 +28,6 @@ from emgm_pp.cli.listing import (
     apart,
 )
 from emgm_pp.cli.measures import NO_MEASURES, Measures, write_tables
-from emgm_pp.cli.names import column_names, file_names, given_names, names_for_files
 from emgm_pp.files.reading.options import require
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.options import FitWarning
@@ -36,6 +35,13 @@ from emgm_pp.record import Record
 from emgm_pp.result import BackgroundFit
 from emgm_pp.spectra.prepared import spread_evenly
 from emgm_pp.threads import raise_if_abandoned
+from emgm_pp.views.names import (
+    column_names,
+    file_names,
+    given_names,
+    names_for_files,
+    position_names,
+)
 from emgm_pp.views.plots.overview import draw_overview, overview_rows
 from emgm_pp.views.report import Origin, plotting_script, report, report_rows
 
@@ -109,7 +115,13 @@ class Results:
             write_tables(staging, measured.tables(self.inputs.spectra))
             measured.draw(fit, staging / VALUES)
         if self.report_of:
-            report(shown, staging / REPORT, origin=self.report_of, lines=measured.lines)
+            report(
+                shown,
+                staging / REPORT,
+                origin=self.report_of,
+                lines=measured.lines,
+                areas=self.measures.ranges,
+            )
         draw_overview(shown).savefig(staging / FIGURE)
 
     def write_apart(self, fit: BackgroundFit) -> None:
@@ -139,7 +151,7 @@ class Results:
 
     @property
     def _has_positions(self) -> bool:
-        return self._is_text and bool(tables.position_names(self.inputs.spectra))
+        return self._is_text and bool(position_names(self.inputs.spectra))
 
     def _excerpt(self, record: Record) -> Excerpt:
         spectra = self.inputs.spectra

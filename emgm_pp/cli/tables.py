@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from emgm_pp.cli.names import as_text, cell_text, column_names, per_spectrum
+from emgm_pp.views.names import cell_text, position_columns
 
 NUMBER = "%.10g"
 Advance = Callable[[float], object]
@@ -36,19 +36,6 @@ def write_xy(folder: Path, array: xr.DataArray, names: list[str], advance: Advan
         advance(1 / len(spectra))
 
 
-def position_names(spectra: xr.DataArray) -> list[str]:
-    """Return what places each spectrum, beyond its name: a map's dimensions, and coordinates."""
-    dims = spectra.dims[:-1] if spectra.ndim > 2 else ()
-    coords = [name for name, coord in spectra.coords.items() if "x" not in coord.dims]
-    return [str(name) for name in dict.fromkeys([*dims, *coords]) if name != "name"]
-
-
-def position_columns(spectra: xr.DataArray) -> dict[str, list[str]]:
-    headers = position_names(spectra)
-    cells = (_cells(per_spectrum(spectra, header)) for header in headers)
-    return dict(zip(column_names(headers), cells, strict=True))
-
-
 def write_positions(path: Path, spectra: xr.DataArray, names: list[str]) -> None:
     columns = position_columns(spectra)
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
@@ -59,9 +46,3 @@ def write_positions(path: Path, spectra: xr.DataArray, names: list[str]) -> None
 
 def axis_and_rows(array: xr.DataArray) -> tuple[list[float], np.ndarray]:
     return array["x"].values.tolist(), array.values.reshape(-1, array.shape[-1])
-
-
-def _cells(values: np.ndarray) -> list[str]:
-    if values.dtype.kind in "OSU":
-        return [cell_text(as_text(value)) for value in values]
-    return ["" if value != value else str(value) for value in values]

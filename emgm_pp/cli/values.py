@@ -37,8 +37,13 @@ def _ends(text: str) -> tuple[float, float]:
     return float(low or "-inf"), float(high or "inf")
 
 
+def _are_numbers(ends: tuple[float, float]) -> bool:
+    return not any(map(math.isnan, ends))
+
+
 probability = _value("a probability between 0 and 1, such as 0.9", float, lambda p: 0 < p < 1)
-x_range = _value("LOW:HIGH, such as -50:120", _ends, lambda ends: not any(map(math.isnan, ends)))
+x_range = _value("LOW:HIGH, such as -50:120", _ends, _are_numbers)
+x_range_or_none = _value("LOW:HIGH, such as -50:120", _ends, _are_numbers, "none")
 
 
 def _named(text: str, convert: Callable[[str], Any]) -> tuple[str, Any]:
@@ -58,7 +63,7 @@ def _place(text: str) -> float | tuple[float, float]:
 named_range = _value(
     "LOW:HIGH or NAME=LOW:HIGH, such as amide=1630:1685",
     lambda text: _named(text, _ends),
-    lambda named: not any(map(math.isnan, named[1])),
+    lambda named: _are_numbers(named[1]),
 )
 named_places = _value(
     "positions or ranges, such as 1001,1450 or ring=1001,bend=1430:1470",

@@ -16,7 +16,7 @@ from emgm_pp.record import Findings, Record
 from emgm_pp.spectra.orientation import runs_down_columns
 from emgm_pp.spectra.unit import LEAST_NOISE
 
-_PLAIN = 6.0  # times the noise: what anyone would see in a plot
+PLAIN = 6.0  # times the noise: what anyone would see in a plot
 _MATERIAL = 0.2  # of the tallest peak: a band this wide changes what the spectrum says
 _STRETCH = 0.06  # of the axis
 _COLLAPSED = 1e-3  # of the first estimate of the noise
@@ -55,7 +55,7 @@ class _Typical(NamedTuple):
         noise = np.maximum(terms.noise, LEAST_NOISE)  # in constant data the network sees none
         noise_of_mean = noise / np.sqrt(len(block.y))  # what a set shows is plain in its mean
         width = terms.bounded_reach.sum(axis=1) * (binned.counts > 0)
-        tallest = np.maximum(corrected.max(axis=1, keepdims=True), _PLAIN * noise)
+        tallest = np.maximum(corrected.max(axis=1, keepdims=True), PLAIN * noise)
         tallest = np.maximum(tallest, np.ptp(background, axis=1, keepdims=True) / 2)
         spans = np.ptp(binned.parts, axis=1) / np.maximum(noise, binned.scale).mean(axis=1)
         edges = grid.origin + grid.span * np.linspace(0, 1, BINS + 1)
@@ -134,7 +134,7 @@ def _of_the_anchors(record: Record, typical: _Typical) -> Iterator[str]:
         inside = (typical.x[1:] > low) & (typical.x[:-1] < high)
         if any(start <= low and high <= stop for start, stop in record.options.exclude):
             yield f"the anchor {low:g} to {high:g} is excluded, so it has no effect; move it"
-        elif np.any(typical.corrected[inside] > _PLAIN):
+        elif np.any(typical.corrected[inside] > PLAIN):
             yield f"the anchor {low:g} to {high:g} holds a peak; narrow it, or move it"
 
 
@@ -147,7 +147,7 @@ def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
         )
     yield from _of_broad_bands(options, typical)
     overshoot = np.repeat(coarser(typical.overshoot, NODES), BINS // NODES)
-    if overshoot.max() > _PLAIN:
+    if overshoot.max() > PLAIN:
         low, high = typical.around(overshoot)
         yield (
             f"between x = {low:.4g} and {high:.4g} the data lie well "
@@ -161,9 +161,9 @@ def _of_broad_bands(options: Options, typical: _Typical) -> Iterator[str]:
         return
     # A user who has said something of the peaks knows of the trouble, and needs less warning.
     most_open = 3 if options.peak_width or options.anchors else 1
-    if typical.span <= 2 * _PLAIN or _openness(typical) <= most_open:
+    if typical.span <= 2 * PLAIN or _openness(typical) <= most_open:
         return
-    low, high = typical.around(typical.interval_share * (typical.interval_width > _PLAIN / 2))
+    low, high = typical.around(typical.interval_share * (typical.interval_width > PLAIN / 2))
     cures = []
     if not options.technique:
         cures.append("set {technique} to raman or infrared if they are such spectra")
@@ -192,7 +192,7 @@ def _of_the_substrate(record: Record, estimator: LearnedEstimator) -> Iterator[s
     substrate = np.maximum(np.median(substrate, axis=0), 0)
     is_on_its_peaks = substrate > _SUBSTRATE_PEAK * substrate.max()
     tallest_elsewhere = np.where(is_on_its_peaks, 0, corrected).max(axis=1, keepdims=True)
-    notable = np.maximum(_LEFT_OVER * tallest_elsewhere, _PLAIN + _UNAVOIDABLE * substrate)
+    notable = np.maximum(_LEFT_OVER * tallest_elsewhere, PLAIN + _UNAVOIDABLE * substrate)
     # In a few spectra it may well be a peak of the sample's own.
     left = np.quantile(corrected / notable, 0.7, axis=0) * is_on_its_peaks
     if left.max() > 1:
@@ -205,7 +205,7 @@ def _of_the_substrate(record: Record, estimator: LearnedEstimator) -> Iterator[s
 
 def _openness(typical: _Typical) -> float:
     """Return over 1 if along a stretch of the axis the band is wide beside both noise and peaks."""
-    scores = np.minimum(typical.interval_width / _PLAIN, typical.interval_share / _MATERIAL)
+    scores = np.minimum(typical.interval_width / PLAIN, typical.interval_share / _MATERIAL)
     return float(np.quantile(scores, 1 - _STRETCH))
 
 
@@ -216,20 +216,3 @@ def listed_spectra(flags: np.ndarray) -> str:
         return "this spectrum"
     first = ", ".join(map(str, rows[:_LISTED])) + (", ..." if len(rows) > _LISTED else "")
     return f"{len(rows)} of {len(flags)} spectra (index {first})"
-
-
-def spectrum_concerns(record: Record) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    """Return each spectrum's concern, the number of its main reason, and the reasons in words.
-
-    A concern above 1 calls for a look; it is NaN for an empty spectrum.
-    """
-    outcome = record.outcome
-    quality = outcome.quality
-    width = 0 * quality.overshoot if outcome.interval_width is None else outcome.interval_width
-    scores = {
-        "peaks hide its background": width / _PLAIN,
-        "the background cuts through the data": quality.overshoot / _PLAIN,
-        "it fits less well than the rest": quality.misfit(outcome.usual),
-    }
-    table = np.array(list(scores.values()))
-    return table.max(axis=0), table.argmax(axis=0), tuple(scores)

@@ -94,7 +94,7 @@ def test_an_excerpt_shows_what_the_whole_fit_does(stored, wanted):
     shown = served_from(record, Excerpt(lazy.data, lazy.shape, np.array(wanted)))
     figures = [draw_overview(one) for one in (shown, record)]
     assert_equal(*([[c.get_ydata() for c in ax.lines] for ax in one.axes] for one in figures))
-    assert content(shown, None, 10**7) == content(record, None, 10**7)
+    assert content(shown, None, 10**7, None, {}) == content(record, None, 10**7, None, {})
 
 
 def test_chunks_may_be_shorter_than_a_row_of_the_map(run, stored):

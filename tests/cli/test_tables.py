@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import emgm_pp as emgm
-from emgm_pp.cli.names import column_names, file_names
 from emgm_pp.cli.tables import write_csv
+from emgm_pp.views.names import column_names, file_names
 
 AWKWARD = [
     ["=1+1", "+a", "-1.5", "@x", "\t=a", "a;=1"],

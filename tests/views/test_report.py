@@ -9,7 +9,6 @@ import sys
 from dataclasses import replace
 from inspect import signature
 from pathlib import Path
-from types import SimpleNamespace
 
 import dask.array as da
 import numpy as np
@@ -21,8 +20,8 @@ import emgm_pp as emgm
 from emgm_pp import fitting
 from emgm_pp.cli import main, results
 from emgm_pp.record import Findings
-from emgm_pp.uncertainty.findings import spectrum_concerns
-from emgm_pp.views.report import commands, content, page
+from emgm_pp.uncertainty.concerns import spectrum_concerns
+from emgm_pp.views.report import Origin, commands, content, page, settings
 from emgm_pp.views.report.selection import held_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")
@@ -122,7 +121,9 @@ def test_a_missing_extra_is_named_before_any_fit(fit, without_plotly, capsys):
 
 def test_the_demo_writes_a_report_if_it_can(request):
     assert main(["demo"]) == 0
-    assert content_of("emgm-demo/report.html")["commands"]["shell"].startswith("emgm fit library")
+    assert content_of("emgm-demo/report.html")["commands"]["shell"].startswith(
+        "emgm fit emgm-demo/library.csv"
+    )
     request.getfixturevalue("without_plotly")
     assert main(["demo"]) == 0
     assert not Path("emgm-demo/report.html").exists()
@@ -205,6 +206,7 @@ def test_a_measured_map_is_held_whole_in_under_15_mb(data_folder):
         "--method emg --sigma 1.25 --eps 0.2 --max-sweeps 200",
         "--noise 1.5 --y-column 2 --y-column 4",
         "--blank blank.csv --decimal .",
+        "--format xy --band 0.8 --clean --lines ring=30,40:44 --doublet Cu",
     ],
 )
 def test_both_commands_make_the_fit_again(flags, fit):
@@ -224,20 +226,25 @@ def test_the_commands_of_an_applied_fit_apply_it_again(spectra):
     assert_commands_give(emgm.load("out/fit.nc"), "out/report.html", "reapplied")
 
 
-def test_the_commands_of_a_fit_made_in_python_name_no_folder(tmp_path):
-    fit = emgm.fit_background(emgm.read("in.csv"), length_scale=12.25, tolerance=1e-7)
+def test_the_commands_of_a_fit_made_in_python_find_the_data_from_the_working_folder(tmp_path):
+    os.renames("in.csv", "data/in.csv")
+    y = emgm.read(tmp_path / "data" / "*.csv", y_column=[2, 3, 5])
+    fit = emgm.fit_background(y, length_scale=12.25, tolerance=1e-7)
     fit.report("a.html")
     assert tmp_path.name not in Path("a.html").read_text("utf-8")
-    assert "rank" not in content_of("a.html")["commands"]["python"]
+    assert "rank" not in content_of("a.html")["commands"]["fit"]
     assert_commands_give(fit, "a.html")
     fit.save("fit.nc")
     emgm.load("fit.nc", chunks=4).report("b.html")
-    assert content_of("b.html")["commands"] == content_of("a.html")["commands"]
+    assert_commands_give(fit, "b.html")
 
 
 def assert_commands_give(fit, report, folder="refit"):
     offered, names = content_of(report)["commands"], {}
-    exec(offered["python"], names)
+    exec(f"import emgm_pp as emgm\n{offered['read']}\n{offered['fit']}", names)
+    # The script's own page offers the same again.
+    assert commands.commands(names["fit"]._record, None, None)["fit"] == offered["fit"]
+    assert commands.commands(names["fit"]._record, None, None)["read"] == offered["read"]
     assert main(shlex.split(offered["shell"])[1:]) == 0
     for again in (names["fit"], emgm.load(f"{folder}/fit.nc")):
         assert repr(again) == repr(fit)
@@ -245,12 +252,13 @@ def assert_commands_give(fit, report, folder="refit"):
 
 
 def test_arrays_that_were_given_are_asked_for_again(fit, spectra):
-    masked = emgm.fit_background(spectra.values, spectra.x, noise=1.0, mask=spectra.x < 12)
-    offered = commands.commands(masked._record, None)
-    assert re.search(r"fit_background\(y, x, noise=\.\.\..*mask=\.\.\.\)", offered["python"])
+    masked = emgm.fit_background(spectra.values, spectra.x, noise=np.ones(128), mask=spectra.x < 12)
+    offered = commands.commands(masked._record, None, None)
+    assert re.search(r"fit_background\(y, x, noise=\.\.\..*mask=\.\.\.\)", offered["fit"])
     assert "Only Python takes a mask" in offered["caveat"]
-    applied = commands.commands(fit.apply(spectra)._record, None)
-    assert applied["python"].endswith("emgm.load('fit.nc').apply(y)")
+    applied = commands.commands(fit.apply(spectra)._record, None, None)
+    assert "save the earlier fit" in applied["caveat"]
+    assert applied["fit"].endswith("emgm.load('fit.nc').apply(y)")
 
 
 @pytest.mark.parametrize(
@@ -260,16 +268,13 @@ def test_arrays_that_were_given_are_asked_for_again(fit, spectra):
         ({"steps": [-1e-7, 30.5]}, "steps=[-1e-07, 30.5]", "--steps=-1e-07 --steps 30.5"),
         ({"steps": []}, "steps=[]", "--steps none"),
         ({"blank": 2}, "blank=...", "--blank FILE"),
-        ({"blank": 0, "anchors": [], "peak_width": None, "steps": "auto"}, "", ""),
+        ({"blank": 0, "anchors": [], "peak_width": None, "steps": None}, "", ""),
     ],
 )
 def test_each_kind_of_setting_is_spelled_for_python_and_the_shell(fit, setting, python, shell):
-    settings = {"rank": 3, "noise": "auto"} | setting
-    options = SimpleNamespace(rank=None)
-    record = SimpleNamespace(settings=settings, options=options, unit=1, findings=Findings((), ()))
-    record.spectra = fit._record.spectra
-    offered = commands.commands(record, commands.Origin(["a.csv"], {}, {}))
-    assert offered["python"].endswith(f"fit_background({', '.join(filter(None, ['y', python]))})")
+    record = replace(fit._record, options=replace(fit._record.options, **setting))
+    offered = commands.commands(record, Origin(["a.csv"], {}), None)
+    assert offered["fit"].endswith(f"fit_background({', '.join(filter(None, ['y', python]))})")
     assert (
         offered["shell"].split() == f"emgm fit a.csv {shell} --report -o refit --overwrite".split()
     )
@@ -282,18 +287,41 @@ def test_each_kind_of_setting_is_spelled_for_python_and_the_shell(fit, setting, 
 def test_a_direction_is_repeated_only_if_it_was_asked_for(spectra, sign, asked, spelled):
     record = emgm.fit_background(sign * spectra, direction=asked)._record
     expected = f"(y, direction='{spelled}')" if spelled else "(y)"
-    assert commands.commands(record, None)["python"].endswith(expected)
+    assert commands.commands(record, None, None)["fit"].endswith(expected)
+    as_saved = replace(record, given={})
+    assert commands.commands(as_saved, None, None)["fit"].endswith(expected)
 
 
 def test_only_what_a_refit_can_take_can_be_marked(fit, spectra):
     applied = fit.apply(spectra, exclude=[(70, np.inf)])
-    assert commands.own_marks(applied._record, None) == {"exclude": [[70, None]], "area": []}
+    assert settings.own_marks(applied._record, {}) == {
+        "exclude": [{"range": [70, None]}],
+        "area": [],
+    }
     independent = emgm.fit_background(spectra, peaks="independent")
-    assert "anchors" not in commands.own_marks(independent._record, None)
+    assert "anchors" not in settings.own_marks(independent._record, {})
 
 
-def test_one_reason_is_placed_by_the_width_of_the_band(fit):
-    assert sum(json.loads(content.content(fit._record, None, 10**7))["reasonIsWideBand"]) == 1
+def test_a_concern_of_nearly_all_spectra_is_told_once_and_counts_where_it_stands_out(fit):
+    widths = np.r_[np.linspace(20, 30, 11), 100]
+    record = replace(fit._record, outcome=replace(fit._record.outcome, interval_width=widths))
+    scores, _, shared = spectrum_concerns(record)
+    assert np.flatnonzero(scores > 1).tolist() == [11]
+    assert len(shared) == 1 and "12 of the 12 spectra, peaks hide" in shared[0]
+    widths[:3] = 1
+    assert not spectrum_concerns(record).shared
+
+
+@pytest.mark.parametrize("areas", [[(1, 2)], {"a": 3}, {"a": (1, 2, 3)}])
+def test_areas_that_are_no_named_ranges_are_refused(fit, areas):
+    with pytest.raises(ValueError, match="areas must be"):
+        fit.report(areas=areas)
+
+
+def test_apply_can_be_told_to_exclude_nothing():
+    assert main(shlex.split("fit in.csv -o first --exclude 20:30")) == 0
+    assert main(shlex.split("apply first in.csv -o out --exclude none")) == 0
+    assert emgm.load("out/fit.nc").settings["exclude"] == []
 
 
 def test_a_page_from_the_command_line_advises_flags(monkeypatch):
@@ -307,7 +335,7 @@ def test_a_page_from_the_command_line_advises_flags(monkeypatch):
 
 def test_the_settings_that_are_left_out_are_the_defaults():
     parameters = signature(emgm.fit_background).parameters
-    assert {name: parameters[name].default for name in commands.DEFAULTS} == commands.DEFAULTS
+    assert {name: parameters[name].default for name in settings.DEFAULTS} == settings.DEFAULTS
 
 
 def test_warnings_and_notes_are_passed_on(fit):

@@ -15,7 +15,7 @@ from playwright.sync_api import sync_playwright
 import emgm_pp as emgm
 from emgm_pp.cli import main
 from emgm_pp.options import spelled
-from emgm_pp.uncertainty.findings import spectrum_concerns
+from emgm_pp.uncertainty.concerns import REASONS, spectrum_concerns
 from emgm_pp.views.report import content
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::emgm_pp.FitWarning")]
@@ -105,6 +105,7 @@ class Reader:
     def table(self):
         with self.page.expect_download() as saved:
             self.click("#download")
+        self.saved_as = saved.value.suggested_filename
         with open(saved.value.path(), encoding="utf-8-sig", newline="") as file:
             return list(csv.DictReader(file))
 
@@ -123,14 +124,15 @@ def browser(chromium):
 @pytest.fixture
 def show(browser, tmp_path):
     complaints, requests, file = [], [], tmp_path / "report.html"
-    page = browser.new_page(timezone_id="Asia/Tokyo")
+    context = browser.new_context(timezone_id="Asia/Tokyo")
+    page = context.new_page()
     page.set_default_timeout(60_000)
     page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
     page.on("pageerror", lambda error: complaints.append(error.stack))
     page.on("request", lambda request: requests.append(request.url))
 
-    def show(fit, in_notebook=False, width=1440, **options):
-        page.set_viewport_size({"width": width, "height": 900})
+    def show(fit, in_notebook=False, width=1440, height=900, **options):
+        page.set_viewport_size({"width": width, "height": height})
         if isinstance(fit, Path):
             shutil.copy(fit, file)
         elif in_notebook:
@@ -141,7 +143,7 @@ def show(browser, tmp_path):
         return Reader(page, page.frames[-1])
 
     yield show
-    page.close()
+    context.close()
     assert not complaints
     assert {url for url in requests if not url.startswith(("data:", "blob:"))} == {file.as_uri()}
 
@@ -193,7 +195,8 @@ def assert_shows(reader, fit, index):
 
 
 def test_the_list_the_keys_and_the_clicks_lead_to_the_fits_own_values(show, map_fit):
-    reader, (concerns, reasons, words) = show(map_fit), spectrum_concerns(map_fit._record)
+    reader, words = show(map_fit), REASONS
+    concerns, reasons, _ = spectrum_concerns(map_fit._record)
     ranking = np.argsort(-concerns, kind="stable")
     assert_shows(reader, map_fit, ODD)
     assert words[reasons[ODD]] in reader.text("verdict")
@@ -284,11 +287,125 @@ def test_marks_give_commands_that_refit_with_them(show, spectra, tmp_path, monke
     assert settings["exclude"] == [(62, np.inf), (-4, -2)]
     assert settings["peak_width"] == pytest.approx(4, rel=0.1)
     assert settings["rank"] == 2
-    assert_allclose(names["areas"][0].area, names["fit"].area(36, 44).area, rtol=0.02)
+    assert_allclose([*names["areas"].values()], [(36, 44)], atol=0.3)
 
     reader.click("#reset")
     assert reader.texts("#marks button") == ["exclusion 62 to the end ×", "exclusion 0 to 1 ×"]
     assert len(show(Path("refit/report.html")).texts("#marks button")) == 6
+
+
+@pytest.mark.parametrize("way", ["again-shell", "again-python"])
+def test_the_demos_page_leads_to_a_refit_and_that_to_another(
+    way, show, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo"]) == 0
+    page, saved = Path("refit/report.html"), "refit/fit.nc"
+    if way == "again-python":
+        page, saved = Path("refit.html"), "refit.nc"
+
+    def run(reader):
+        capsys.readouterr()
+        if way == "again-shell":
+            assert main(shlex.split(reader.copied(way))[1:]) == 0
+        else:
+            exec(reader.copied(way), {})
+        return emgm.load(saved)
+
+    reader = show(Path("emgm-demo/report.html"))
+    reader.enter(low=10, high="12,5")
+    reader.keep("exclude")
+    reader.enter(low=30, high=34)
+    reader.keep("area")
+    assert run(reader).settings["exclude"] == [(10, 12.5)]
+
+    reader = show(page)
+    assert reader.texts("#marks button") == ["exclusion 10 to 12.5 ×", "band 30 to 34 ×"]
+    reader.frame.select_option("#technique", "diffraction")
+    reader.enter(**{"peak-width": "1,5"})
+    fit = run(reader)
+    asked = [fit.settings[name] for name in ("exclude", "technique", "peak_width")]
+    assert asked == [[(10, 12.5)], "diffraction", 1.5]
+    if way == "again-shell":
+        assert {"areas.csv", "lower.csv"} <= {file.name for file in Path("refit").iterdir()}
+    else:
+        printed = capsys.readouterr().out.partition("area, lower, upper")[2]
+        first = float(re.search(r"[-\d.e+]+", printed)[0])
+        assert first == pytest.approx(float(fit.area(30, 34).area[0]), rel=1e-5)
+    assert show(page).frame.input_value("#technique") == "diffraction"
+
+
+def test_a_refit_keeps_the_names_of_bands_and_lines(show, spectra, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("in.csv", np.c_[spectra.x, spectra.values[:4].T], delimiter=",")
+    name = '-it\'s $(a) "b" \\'
+    flags = [f"--area={name}=20:", "--lines", "ring=30", "--report"]
+    assert main(["fit", "in.csv", "-o", "out", *flags]) == 0
+    reader, names = show(Path("out/report.html")), {}
+    assert main(shlex.split(reader.copied("again-shell"))[1:]) == 0
+    for table in ("areas.csv", "lines.csv"):
+        assert Path("refit", table).read_text() == Path("out", table).read_text()
+    exec(reader.copied("again-python"), names)
+    assert names["areas"] == {name: (20, np.inf)}
+    assert names["lines"]["line"].values.tolist() == ["ring"]
+
+
+def test_an_inherited_exclusion_can_be_removed(show, spectra, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("in.csv", np.c_[spectra.x, spectra.values[:4].T], delimiter=",")
+    assert main(shlex.split("fit in.csv -o first --exclude 20:25")) == 0
+    assert main(shlex.split("apply first in.csv -o out --report")) == 0
+    reader = show(Path("out/report.html"))
+    reader.click("#marks button")
+    assert main(shlex.split(reader.copied("again-shell"))[1:]) == 0
+    exec(reader.copied("again-python"), {})
+    for saved in ("reapplied/fit.nc", "reapplied.nc"):
+        assert emgm.load(saved).settings["exclude"] == []
+    assert "first/fit.nc" in show(Path("refit.html")).text("again-python")
+
+
+def test_what_cannot_be_marked_is_refused_and_no_mark_goes_without_a_word(show, learned):
+    reader = show(learned)
+    height = reader.plot("places", "chart.clientHeight")
+    for text, told in [("20-30", "not one number"), ("1,234", "as 1234 or as 1.234")]:
+        reader.enter(low=text)
+        reader.keep("exclude")
+        assert told in reader.text("range-problem")
+    reader.enter(low="", high="")
+    reader.keep("exclude")
+    assert "nothing to fit" in reader.text("range-problem")
+    reader.enter(**{"peak-width": 500})
+    assert "whole axis" in reader.text("range-problem")
+    assert not reader.texts("#marks button")
+
+    reader.enter(low=20, high=30)
+    for kind in ("area", "anchors", "exclude"):
+        reader.keep(kind)
+    assert reader.text("mark-note") == "This replaced the anchor 20 to 30."
+    assert reader.frame.input_value("#measured") == "band 20 to 30"
+    reader.enter(high=40)
+    assert reader.frame.input_value("#measured") == "range"
+    assert reader.plot("places", "chart.clientHeight") == height
+
+    tab = reader.page.context.new_page()
+    tab.goto(reader.page.url)
+    other = Reader(tab, tab.main_frame)
+    other.enter(low=50, high=55)
+    other.keep("anchors")
+    reader.page.bring_to_front()
+    reader.frame.wait_for_selector("#mark-note:has-text('another tab')")
+    kept = ["band 20 to 30 ×", "exclusion 20 to 30 ×", "anchor 50 to 55 ×"]
+    assert reader.texts("#marks button") == kept
+
+
+@pytest.mark.parametrize(("hump", "width"), [(60, 6), (0, 0.8)])
+def test_a_peak_width_is_that_of_the_hump_under_a_sharp_line(show, hump, width):
+    x = np.linspace(10, 60, 2500)
+    curve = 100 + 2000 * 2 ** -(((x - 27) / 0.4) ** 2) + hump * 2 ** -(((x - 28) / 3) ** 2)
+    reader = show(emgm.fit_background(np.random.default_rng(0).normal(curve, 5), x))
+    reader.enter(low=21, high=35)
+    reader.keep("peak_width")
+    assert float(reader.frame.input_value("#peak-width")) == pytest.approx(width, rel=0.3)
 
 
 def test_a_range_maps_the_fits_areas(show, map_fit):
@@ -317,7 +434,7 @@ def test_a_ratio_is_mapped_pointed_at_and_saved_with_its_error(show):
         reader.keep("area")
     reader.frame.select_option("#measured", "band 26 to 34")
     reader.frame.select_option("#divisor", "band 66 to 74")
-    reader.enter(low=50)  # the range that is looked at has no say now
+    reader.wait()
     table = reader.table()
     names = ("band 26 to 34 / band 66 to 74", "lower", "upper", "noise alone")
     ratio, lower, upper, of_noise = (np.array([float(row[n]) for row in table]) for n in names)
@@ -343,9 +460,10 @@ def test_a_ratio_is_mapped_pointed_at_and_saved_with_its_error(show):
     )
 
 
-def test_a_reason_says_where_on_the_axis_it_lies(show, learned, spectra):
+@pytest.mark.parametrize(("height", "reach"), [(-40, 2), (60, 7)], ids=["dip", "hump"])
+def test_a_reason_says_where_on_the_axis_it_lies(show, learned, spectra, height, reach):
     values = spectra.values.copy()
-    values[ODD] -= 40 * np.exp(-(((spectra.x.values - 60) / 2) ** 2))
+    values[ODD] += height * np.exp(-(((spectra.x.values - 60) / reach) ** 2))
     reader = show(learned.apply(spectra.copy(data=values)))
     assert reader.index == ODD
     low, high = map(float, re.search(r"from (\S+) to (\S+)$", reader.text("verdict")).groups())
@@ -418,8 +536,16 @@ def test_names_stay_text_in_a_notebook_and_in_a_narrow_window(show, learned, spe
 
 
 def test_long_names_are_searched_and_sorted_and_large_values_are_whole(show, spectra):
-    names = [f"{'a_long_name_' * 6}{'Tin' if i % 2 else 'zinc'}_{30 - i}" for i in range(30)]
-    reader = show(emgm.fit_background(spectra.assign_coords(name=("spectrum", names)) - 987654321))
+    names = [f"{'a_long_name_' * 6}{'Tín' if i % 2 else 'zinc'}_{30 - i}" for i in range(30)]
+    fit = emgm.fit_background(spectra.assign_coords(name=("spectrum", names)) - 987654321)
+    reader = show(fit, width=1366, height=680)
+    for _ in range(29):
+        reader.click("#next")
+    assert reader.texts("#list [aria-selected]") == reader.texts("#list li")[-1:]
+    row = reader.frame.locator("#list [aria-selected]").bounding_box()
+    assert row["y"] + row["height"] <= 680
+    reader.enter(search="ZINC_12.xy long")
+    assert reader.index == 18
     reader.click("[data-choice=sort] [value=name]")
     reader.frame.fill("#search", "tin_")
     reader.wait()
@@ -428,7 +554,9 @@ def test_long_names_are_searched_and_sorted_and_large_values_are_whole(show, spe
     reader.press("ArrowDown")
     assert reader.index == 27
     cut = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.textContent)"
-    assert not reader.frame.eval_on_selector_all("#list li, #readout dd, #measure, input", cut)
+    assert not reader.frame.eval_on_selector_all(
+        "#title, #verdict, #list li, #readout dd, #measure, input", cut
+    )
 
 
 @pytest.mark.parametrize(("factor", "offset", "direction"), [(1e-30, 0, "up"), (-1, 1e5, "down")])
@@ -464,16 +592,27 @@ def test_a_fit_of_empty_spectra_still_shows(show, learned, spectra):
 def test_lines_that_came_with_the_fit_are_drawn_and_mapped(show):
     x, positions = np.linspace(0, 100, 400), np.linspace(40, 42, 6)[:, None]
     y = np.random.default_rng(0).normal(100 + emgm.line_shape(x, positions, 2, 300, 0.4))
+    y[5, (x > 70) & (x < 90)] = np.nan
     fit = emgm.fit_background(y, x)
     lines = fit.lines({"<b>": 41, "absent": 80})
     reader = show(fit, lines=lines)
     reader.frame.select_option("#measured", "line 0 position")
     reader.wait()
     assert_allclose(reader.plot("places", "chart.data[0].y"), lines["position"][:, 0])
-    upper = [float(row["upper"]) for row in reader.table()]
+    table = reader.table()
+    assert reader.saved_as == "spectra_line_b_position.csv"
+    assert [*table[0]][:2] == ["spectrum", "name"] and table[0]["detected"] == "True"
+    assert_allclose([float(row["misfit"]) for row in table], lines["misfit"][:, 0], rtol=1e-6)
+    upper = [float(row["upper"]) for row in table]
     assert_allclose(upper, (lines["position"] + 1.645 * lines["position_error"])[:, 0], rtol=1e-6)
     reader.enter(index=2)
     assert_allclose(reader.curve("fitted"), drawn_by_matplotlib(fit, 2, lines)["lines"], atol=1e-9)
+    assert reader.frame.is_visible("#key-lines")
+    reader.frame.select_option("#measured", "line 1 position")
+    reader.wait()
+    assert reader.text("value") == "not detected"
+    reader.enter(index=5)
+    assert reader.text("value") == "could not be fitted"
 
 
 def drawn_by_matplotlib(fit, index, lines):

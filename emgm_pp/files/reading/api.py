@@ -1,12 +1,14 @@
 """`read`, the one entry point."""
 
+import json
 import logging
 import math
+import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -20,6 +22,8 @@ from emgm_pp.files.reading.sources import PathLike, find_files, stem
 from emgm_pp.files.reading.spectra import NO_AXIS, Scans, naming_attrs
 from emgm_pp.files.reading.stacking import stack
 from emgm_pp.options import option
+
+READING = "reading"  # the attribute by which a report can have the files read again
 
 logger = logging.getLogger("emgm_pp.reading")
 
@@ -92,6 +96,8 @@ def read(
     options = Options(
         layout, x_column, y_column, error_column, decimal, encoding, variable, resample, chunks
     )
+    if isinstance(source, Iterator):
+        source = list(source)  # it is gone through twice
     files, skipped = find_files(source)
     if len(files) == 1:
         spectra = read_file(files[0], options)
@@ -122,11 +128,23 @@ def read(
         **naming_attrs(spectra.attrs),
         "description": "; ".join(notes),
         "sources": [str(file.absolute()) for file in files],
+        READING: _call_as_text(source, options),
     }
     logger.info("%s", spectra.attrs["description"])
     if verbose:
         print(spectra.attrs["description"])
     return spectra
+
+
+def _call_as_text(source: Any, options: Options) -> str:
+    items = [source] if isinstance(source, str | os.PathLike) else source
+    paths = [str(Path(item).expanduser().absolute()) for item in items]
+    given = {
+        name: np.asarray(value).tolist() if isinstance(value, np.ndarray | range) else value
+        for name, value in vars(options).items()
+        if value is not None and value is not False
+    }
+    return json.dumps({"source": paths, "options": given}, default=int)
 
 
 def _read_many(files: list[Path], options: Options) -> tuple[xr.DataArray, dict]:

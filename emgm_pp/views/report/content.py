@@ -2,26 +2,34 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from emgm_pp import __version__
 from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.phrases import listing
-from emgm_pp.options import BAND, spelled
+from emgm_pp.files.reading.sources import stem
+from emgm_pp.options import BAND, TECHNIQUES, spelled
 from emgm_pp.record import Record
-from emgm_pp.spectra.screen import REASONS
-from emgm_pp.uncertainty.findings import spectrum_concerns
+from emgm_pp.spectra.screen import FEWEST_POINTS, REASONS
+from emgm_pp.spectra.validation import spacing_of
+from emgm_pp.uncertainty.concerns import HIDDEN, spectrum_concerns
+from emgm_pp.uncertainty.concerns import REASONS as CONCERN_REASONS
 from emgm_pp.views.labels import spectrum_title, x_label, y_label
+from emgm_pp.views.names import given_names, identifying_columns
 from emgm_pp.views.places import places_of
-from emgm_pp.views.report.commands import Origin, commands, own_marks
+from emgm_pp.views.report.commands import commands
 from emgm_pp.views.report.curves import packed_curves
+from emgm_pp.views.report.origin import Origin
 from emgm_pp.views.report.packing import packed
 from emgm_pp.views.report.positions import positions
 from emgm_pp.views.report.selection import by_concern, held_rows
+from emgm_pp.views.report.settings import own_marks
 from emgm_pp.views.summary import describe
 
 # Beyond these a browser grows slow, however well the values compress.
@@ -29,13 +37,18 @@ MOST_SPECTRA, MOST_POINTS = 5000, 4_000_000
 _LONGEST_NAME = 200
 
 
-def content(record: Record, origin: Origin | None, room: int, lines: Any = None) -> str:
+def content(
+    record: Record, origin: Origin | None, room: int, lines: Any, areas: Mapping[str, Any]
+) -> str:
     """Return text of at most `room` bytes, unless one spectrum alone needs more."""
-    concerns, reasons, words = spectrum_concerns(record)
-    usable, places = record.spectra.survey[0], places_of(record.spectra.layout)
-    whole = _of_whole_fit(record, origin) | {
-        "reasonWords": words,
-        "reasonIsWideBand": ["hide" in text for text in words],
+    concerns, reasons, shared = spectrum_concerns(record)
+    layout = record.spectra.layout
+    usable, places = record.spectra.survey[0], places_of(layout)
+    labels = layout.label(np.broadcast_to(0.0, layout.shape), "labels")
+    whole = _of_whole_fit(record, origin, lines, areas) | {
+        "reasonWords": CONCERN_REASONS,
+        "hiddenReason": CONCERN_REASONS.index(HIDDEN),
+        "sharedConcerns": shared,
         "flagged": int(np.sum(concerns > 1)),
     }
     count = _most_held(record)
@@ -45,7 +58,8 @@ def content(record: Record, origin: Origin | None, room: int, lines: Any = None)
             "holding": _holding(usable, len(rows), picked),
             "indices": rows.tolist(),
             "titles": [spectrum_title(record, row, _LONGEST_NAME) for row in rows.tolist()],
-            "names": _names(record, rows),
+            "names": _names(labels, rows),
+            "identifyingColumns": list(identifying_columns(labels, rows).items()),
             "concerns": packed(concerns[rows], "float64"),
             "mainReasons": reasons[rows].tolist(),
             "ranking": by_concern(concerns[rows]).tolist(),
@@ -63,7 +77,8 @@ def content(record: Record, origin: Origin | None, room: int, lines: Any = None)
 
 def report_rows(record: Record) -> np.ndarray:
     """Return the spectra that a page holds, unless they turn out to need too much room."""
-    return held_rows(spectrum_concerns(record)[0], record.spectra.survey[0], _most_held(record))[0]
+    concerns = spectrum_concerns(record).scores
+    return held_rows(concerns, record.spectra.survey[0], _most_held(record))[0]
 
 
 def _of_lines(record: Record, table: Any, rows: np.ndarray) -> dict[str, Any]:
@@ -100,27 +115,29 @@ def _most_held(record: Record) -> int:
     return min(MOST_SPECTRA, max(1, MOST_POINTS // len(record.spectra.x)))
 
 
-def _names(record: Record, rows: np.ndarray) -> list[str]:
-    layout = record.spectra.layout
-    if "name" not in layout.coords or layout.dims[-1] in layout.coords["name"].dims:
-        return [""] * len(rows)
-    sizes = dict(zip(layout.dims[:-1], layout.shape, strict=False))
-    names = layout.coords["name"].variable.set_dims(sizes).values.ravel()[rows]
-    return [n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in names]
+def _names(labels: xr.DataArray, rows: np.ndarray) -> list[str]:
+    return given_names(labels, rows) if "name" in labels.coords else [""] * len(rows)
 
 
-def _of_whole_fit(record: Record, origin: Origin | None) -> dict[str, Any]:
+def _of_whole_fit(
+    record: Record, origin: Origin | None, lines: Any, areas: Mapping[str, Any]
+) -> dict[str, Any]:
     sources = sources_of(record.spectra.layout.attrs)
+    x = record.spectra.sorted_x
     noise, sigma = record.outcome.noise, record.scalars["sigma"]
     slope = (noise.law.linear + noise.law.quadratic) / noise.law.span
     whole = {
         "version": __version__,
+        "sourceStem": stem(Path(sources[0])) if len(sources) == 1 else "spectra",
         "source": listing([Path(source).name for source in sources], 1),
         "summary": describe(record),
         "warnings": list(map(spelled, record.findings.warnings)),
         "notes": list(map(spelled, record.findings.notes)),
-        "commands": commands(record, origin),
-        "ownMarks": own_marks(record, origin),
+        "commands": commands(record, origin, lines),
+        "ownMarks": own_marks(record, areas),
+        "techniques": TECHNIQUES,
+        "fewestChannels": FEWEST_POINTS,
+        "widthLimits": [spacing_of(x), float(np.ptp(x))],
         "total": len(record.spectra.values),
         "xLabel": x_label(record),
         "yLabel": y_label(record),

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import html
 import os
+from collections.abc import Mapping
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -12,16 +13,16 @@ from emgm_pp.files.atomic import replacing
 from emgm_pp.files.destination import require_file_apart
 from emgm_pp.files.reading.options import require
 from emgm_pp.record import Record
-from emgm_pp.views.report.commands import Origin
 from emgm_pp.views.report.content import content
+from emgm_pp.views.report.origin import Origin
 
 MOST_BYTES = 29_000_000
 
 # Joined into one module, since a file that is opened from disk cannot import another.
 _SCRIPTS = (
-    *("unpack", "text", "scales", "charts", "profiles", "area", "lines", "width", "concern"),
-    *("table", "marks", "spectrum", "stack", "places", "measures", "list", "range"),
-    *("refit", "controls", "about", "main"),
+    *("unpack", "text", "typing", "scales", "charts", "profiles", "area", "lines", "width"),
+    *("concern", "table", "marks", "spectrum", "stack", "places", "measures", "search", "list"),
+    *("range", "marking", "refit", "controls", "about", "main"),
 )
 
 
@@ -50,13 +51,16 @@ def report(
     overwrite: bool = False,
     origin: Origin | None = None,
     lines: Any = None,
+    areas: Mapping[str, Any] | None = None,
 ) -> Page:
     """Return the page, and write it if there is a path. The file appears only once it is whole."""
+    if not isinstance(areas, Mapping | None):
+        raise ValueError(f"areas must be a dict of names and (low, high) ranges, not {areas!r}")
     if path is None:
-        return Page(_document(record, origin, lines))
+        return Page(_document(record, origin, lines, areas or {}))
     require_file_apart(path, record.spectra.layout, "report")
     with replacing(path, overwrite) as temporary:
-        document = _document(record, origin, lines)
+        document = _document(record, origin, lines, areas or {})
         temporary.write_bytes(document.encode())
     return Page(document)
 
@@ -66,7 +70,7 @@ def plotting_script() -> str:
     return require("plotly.offline", "report", "a report").get_plotlyjs()
 
 
-def _document(record: Record, origin: Origin | None, lines: Any) -> str:
+def _document(record: Record, origin: Origin | None, lines: Any, areas: Mapping[str, Any]) -> str:
     library = plotting_script()
     script = "\n".join(_own(f"scripts/{name}.js") for name in _SCRIPTS)
     template = Template(_own("template.html"))
@@ -78,7 +82,7 @@ def _document(record: Record, origin: Origin | None, lines: Any) -> str:
         "allowed_scripts": f"{_digest(library)} {_digest(script)}",
     }
     room = MOST_BYTES - len(template.substitute(parts, content="").encode())
-    return template.substitute(parts, content=content(record, origin, room, lines))
+    return template.substitute(parts, content=content(record, origin, room, lines, areas))
 
 
 def _own(name: str) -> str:

@@ -113,14 +113,14 @@ def test_web_pages_are_passed_over_in_a_folder_and_refused_by_name(write, made, 
 
 
 def test_text_past_the_limits_of_a_table_is_refused(write, made, monkeypatch):
-    monkeypatch.setattr(runs, "MAX_HEADER_LINES", 10)
+    monkeypatch.setattr(runs, "MAX_HEADER_LINES", 20)
     monkeypatch.setattr(runs, "ANY_PADDING_CELLS", 10)
     monkeypatch.setattr(runs, "MAX_PADDING", 2)
     monkeypatch.setattr(text, "MAX_LINE_LENGTH", 10)
     table = np.c_[made.x, made.y[0]]
-    with pytest.raises(ValueError, match="no table of numbers in its first 10 lines"):
-        read(write(*["prose"] * 11, table))
+    with pytest.raises(ValueError, match="no table of numbers in its first 20 lines"):
+        read(write(*["prose"] * 21, table))
     with pytest.raises(ValueError, match="line 1 has 102 cells, far more than the other rows"):
         read(write("98,900" + "," * 100, [[*row, ""] for row in table[:9]]))
     with pytest.raises(ValueError, match="has a cell of 1,001 characters"):
-        read(write("x," + "a" * 1001, table))
+        read(write([["a" * 1001, *made.y[0]], ["b", *made.y[1]], ["c", *made.y[1]]]))

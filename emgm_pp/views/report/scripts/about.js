@@ -12,6 +12,7 @@ function showAbout(fit) {
   byId("findings").append(
     ...fit.warnings.map((text) => element("li", `Warning: ${text}`, "warning")),
     ...fit.notes.map((text) => element("li", `Note: ${text}`)),
+    ...fit.sharedConcerns.map((text) => element("li", text)),
     ...(fit.holding ? [element("li", fit.holding)] : []),
   );
 }

@@ -1,8 +1,9 @@
 // Ranges of x, and net areas as `fit.area` works them out, alone or in a ratio.
 
-/** Returns the first channel in a closed range, and the one after its last. */
+/** Returns the first channel in a closed range, and the one after its last. An open end is null. */
 function channelsBetween(x, [low, high]) {
-  const [first, end] = [x.findIndex((value) => value >= low), x.findIndex((value) => value > high)];
+  const first = x.findIndex((value) => value >= (low ?? -Infinity));
+  const end = x.findIndex((value) => value > (high ?? Infinity));
   return [first < 0 ? x.length : first, end < 0 ? x.length : end];
 }
 

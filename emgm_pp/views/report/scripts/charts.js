@@ -56,7 +56,7 @@ function rangeOutline(fit, range) {
 /** Passes on the drags and double clicks over a plot whose horizontal axis is the spectra's. */
 function followDrags(chart, fit, state, update) {
   chart.on("plotly_selected", (event) => {
-    if (event?.range?.x) update({ range: tidyRange(fit, event.range.x) });
+    if (event?.range?.x) update(lookingAt(tidyRange(fit, event.range.x)));
   });
   chart.on("plotly_relayout", (change) => {
     if ("xaxis.range[0]" in change) update({ view: [change["xaxis.range[0]"], change["xaxis.range[1]"]] });

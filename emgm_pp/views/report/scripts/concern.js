@@ -1,6 +1,5 @@
 // Why a spectrum calls for a look, and where on the axis.
 
-const CUTTING = 3; // mean square of what lies under a background that cuts the data; noise gives 1
 const concernRanges = new Map();
 let usualFloor;
 
@@ -16,22 +15,34 @@ function standardised(fit, row) {
   return corrected.map((value, i) => (fit.sign * value) / noise[i]);
 }
 
+function intervalWidths(fit, row) {
+  const { lower, upper, noise, reasons } = fit.spectrum(row);
+  return noise.map((value, i) => (reasons[i] ? NaN : (upper[i] - lower[i]) / value));
+}
+
+/** Returns how far the data lie under the background, about each channel. */
+function dips(fit, row) {
+  const squares = standardised(fit, row).map((height) => Math.min(height, 0) ** 2);
+  return smoothed(squares, Math.ceil(fit.x.length / 100)).map(Math.sqrt);
+}
+
+/** Returns how far the valleys between the peaks lie over the background, beyond what is usual. */
+function humps(fit, row) {
+  const stretch = Math.max(Math.ceil(fit.x.length / 25), 8);
+  const floorOf = (other) => stretchMinima(standardised(fit, other), stretch);
+  if (!usualFloor) {
+    const floors = evenRows(fit, 15).map(floorOf);
+    usualFloor = fit.x.map((_, i) => (fit.count > 2 ? quantile(floors.map((floor) => floor[i]), 0.5) : 0));
+  }
+  return floorOf(row).map((floor, i) => floor - Math.max(usualFloor[i], 0));
+}
+
 /** Returns how much each channel has of the spectrum's main trouble, in units of the noise. */
 function troubleOf(fit, row) {
-  if (fit.reasonIsWideBand[fit.mainReasons[row]]) {
-    const { lower, upper, noise, reasons } = fit.spectrum(row);
-    return noise.map((value, i) => (reasons[i] ? NaN : (upper[i] - lower[i]) / value));
-  }
-  const [heights, reach] = [standardised(fit, row), Math.ceil(fit.x.length / 100)];
-  const under = heights.map((height) => 2 * Math.min(height, 0) ** 2);
-  if (smoothed(under, under.length)[0] > CUTTING) return smoothed(under, reach).map(Math.sqrt);
-  // Otherwise the data float over the background: find the lowest of each stretch, beside the usual.
-  const floorOf = (curve) => stretchMinima(curve, Math.max(4 * reach, 8));
-  if (!usualFloor) {
-    const floors = evenRows(fit, 15).map((other) => floorOf(standardised(fit, other)));
-    usualFloor = heights.map((_, i) => (fit.count > 2 ? quantile(floors.map((floor) => floor[i]), 0.5) : 0));
-  }
-  return floorOf(heights).map((floor, i) => floor - Math.max(usualFloor[i], 0));
+  if (fit.mainReasons[row] === fit.hiddenReason) return intervalWidths(fit, row);
+  // A hump that the background cannot follow lifts it, and so makes lesser dips elsewhere.
+  const [under, over] = [dips(fit, row), humps(fit, row)];
+  return extent([over])[1] > extent([under])[1] ? over : under;
 }
 
 function concernRange(fit, row) {
@@ -52,5 +63,6 @@ function concernText(fit, row) {
 
 function verdictOf(fit, row) {
   if (Number.isNaN(fit.concerns[row])) return "empty: no points to fit";
-  return `concern ${concernText(fit, row)}: ${isFlagged(fit, row) ? reasonOf(fit, row) : "nothing unusual"}`;
+  const usual = fit.sharedConcerns.length ? "no worse than the rest" : "nothing unusual";
+  return `concern ${concernText(fit, row)}: ${isFlagged(fit, row) ? reasonOf(fit, row) : usual}`;
 }

@@ -23,6 +23,7 @@ function controlsView(fit, state, update) {
 
   function onKey(event) {
     const { target, key } = event;
+    if (key === "Enter" && target.id === "search") update({ row: listedRows(fit, state)[0] ?? state.row });
     if (key === "Enter" && target.matches("input")) target.blur(); // which hands the arrow keys back
     const leavesSearch = target.id === "search" && ["ArrowUp", "ArrowDown"].includes(key);
     const isOthers = (target.matches("input, select") && !leavesSearch) || event.altKey || event.ctrlKey || event.metaKey;
@@ -42,12 +43,13 @@ function controlsView(fit, state, update) {
     window.focus();
   }
 
+  reserveRoom("title", fit.indices.map((_, row) => titleOf(fit, row)));
   return {
     connect() {
       for (const button of choices) button.onclick = () => update({ [choiceOf(button)]: button.value });
       for (const chart of document.querySelectorAll(".chart")) chart.addEventListener("pointerdown", takeKeys);
-      byId("previous").onclick = keys.ArrowLeft;
-      byId("next").onclick = keys.ArrowRight;
+      byId("previous").onclick = keys.ArrowUp;
+      byId("next").onclick = keys.ArrowDown;
       byId("whole").onclick = () => update({ view: null });
       byId("index").onchange = onIndex;
       document.addEventListener("keydown", onKey);
@@ -55,12 +57,12 @@ function controlsView(fit, state, update) {
     show(changed) {
       for (const button of choices) button.setAttribute("aria-pressed", state[choiceOf(button)] === button.value);
       byId("whole").disabled = !state.view;
-      if (!changed("row")) return;
+      if (!changed("row", "search", "sort")) return;
+      const rows = listedRows(fit, state);
       write("title", titleOf(fit, state.row));
-      byId("title").title = titleOf(fit, state.row);
       byId("index").value = fit.indices[state.row];
-      byId("previous").disabled = state.row === 0;
-      byId("next").disabled = state.row === fit.count - 1;
+      byId("previous").disabled = rows.indexOf(state.row) <= 0;
+      byId("next").disabled = rows.indexOf(state.row) === rows.length - 1;
     },
   };
 }

@@ -3,13 +3,15 @@
 function lineQuantities(fit) {
   return fit.lineNames.flatMap((name, number) =>
     ["area", "position", "width"].map((label) => {
-      const at = (column, row) => fit.lines[column][row * fit.lineNames.length + number];
+      const at = (column, row) => fit.lines[column]?.[row * fit.lineNames.length + number];
       function intervalOf(row) {
         const [value, reach] = [at(label, row), fit.bandReach * at(`${label}_error`, row)];
         return { lower: value - reach, upper: value + reach };
       }
       const measure = () => ({ valueOf: (row) => at(label, row), intervalOf });
-      return { key: `line ${number} ${label}`, name: `line ${name} ${label}`, label, measure };
+      const isFitted = (row) => !Number.isNaN(at("area", row));
+      const line = { isFitted, isDetected: (row) => at("detected", row) !== 0, misfit: (row) => at("misfit", row) };
+      return { key: `line ${number} ${label}`, name: `line ${name} ${label}`, label, measure, line };
     }),
   );
 }

@@ -3,8 +3,8 @@
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 function listedRows(fit, { search, sort }) {
-  const wanted = search.trim().toLowerCase();
-  const rows = fit.ranking.filter((row) => `${shortTitleOf(fit, row)}\n${fit.names[row]}`.toLowerCase().includes(wanted));
+  const matches = matcherOf(search);
+  const rows = fit.ranking.filter((row) => matches(`${shortTitleOf(fit, row)}\n${fit.names[row]}`));
   return sort === "name" ? rows.sort((a, b) => byName(fit.names[a], fit.names[b]) || a - b) : rows;
 }
 
@@ -20,6 +20,7 @@ function listView(fit, state, update) {
   const [flagged, total] = [fit.flagged || "None", fit.total].map((count) => count.toLocaleString("en"));
   const overall = `${flagged} of ${total} ${fit.flagged > 1 ? "call" : "calls"} for a look, with a concern over 1.`;
   let tabStop;
+  reserveRoom("verdict", fit.indices.map((_, row) => verdictOf(fit, row)));
 
   function highlight(item) {
     list.querySelector("[aria-selected]")?.removeAttribute("aria-selected");
@@ -43,7 +44,9 @@ function listView(fit, state, update) {
         list.replaceChildren(...listedRows(fit, state).map((row) => items[row]));
         write("list-count", state.search ? `${list.childElementCount} found` : overall);
       }
-      if (!changed("row", "search", "sort")) return;
+      // The list ends where the window does, so that the chosen row can always be in sight.
+      if (changed("size")) byId("list-card").style.setProperty("--top", `${document.querySelector("main").offsetTop}px`);
+      if (!changed("row", "search", "sort", "size")) return;
       write("verdict", verdictOf(fit, state.row));
       byId("verdict").classList.toggle("flagged", isFlagged(fit, state.row));
       highlight(items[state.row]);

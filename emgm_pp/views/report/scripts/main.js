@@ -10,6 +10,7 @@ async function start() {
     channel: Math.floor((first + end - 1) / 2), // the one that the readout gives
     view: null, // the zoom; null for the whole axis
     range, // the one that is looked at, which is no mark
+    typingProblem: "", // why what stands in the range's boxes is no range
     marks: storedMarks(fit) ?? ownMarks(fit),
     measured: "", // the key of the mapped quantity; by default the first
     divisor: "", // that of the one it is divided by, if any
@@ -46,7 +47,7 @@ async function start() {
   const charts = [...document.querySelectorAll(".chart")];
   const sizeNow = () => charts.map((chart) => `${chart.clientWidth}×${chart.clientHeight}`).join();
   const ofSets = fit.count > 1 ? [placesView, stackView] : [];
-  const kinds = [controlsView, listView, rangeView, refitView, measuresView, spectrumView, ...ofSets];
+  const kinds = [controlsView, listView, rangeView, markingView, refitView, measuresView, spectrumView, ...ofSets];
   const views = kinds.map((kind) => kind(fit, state, update));
   showAbout(fit);
   main.classList.toggle("single", fit.count === 1);

@@ -6,12 +6,12 @@ let lastMeasure;
 /** Returns what can be mapped. `measure` gives `valueOf` and `intervalOf`, as `areaMeasure` does. */
 function quantitiesOf(fit, { range, marks }) {
   const area = (key, name, ends) => ({ key, name, range: ends, measure: (divisor) => areaMeasure(fit, ends, divisor?.range) });
-  const bands = marksOfKind(marks, "area").map((mark) => [`band ${rangeText(mark.range)}`, mark.range]);
+  const bands = marksOfKind(marks, "area").map((mark) => [markText(mark), mark.range]);
   return [area("range", `area ${rangeText(range)}`, range), ...bands.map(([name, ends]) => area(name, name, ends)), ...lineQuantities(fit)];
 }
 
-/** Only an area over a range has a divisor, which is a kept band. */
-const divisorsOf = (quantities, chosen) => quantities.slice(1).filter(({ range }) => range && chosen.range);
+/** Only an area over a range has a divisor, which is another kept band. */
+const divisorsOf = (quantities, chosen) => quantities.slice(1).filter((other) => other.range && chosen.range && other.key !== chosen.key);
 
 /** Returns the chosen quantity with its `values`, which are worked out once for each choice. */
 function measureOf(fit, state) {
@@ -25,6 +25,11 @@ function measureOf(fit, state) {
     lastMeasure = { name, chosen, divisor, values, intervalOf, label: divisor ? "ratio" : (chosen.label ?? "net area") };
   }
   return lastMeasure;
+}
+
+function whyMissing({ line }, row) {
+  if (!line) return "too few points in the range";
+  return line.isFitted(row) ? "not detected" : "could not be fitted";
 }
 
 function measuresView(fit, state, update) {
@@ -42,10 +47,11 @@ function measuresView(fit, state, update) {
     const text = (value) => resolved(value, (interval?.ofNoise ?? interval?.upper - values[row]) / 10);
     write("measure-name", titleOf(fit, row));
     if (Number.isNaN(values[row])) {
-      write("value", chosen.range ? "too few points in the range" : "not detected");
+      write("value", whyMissing(chosen, row));
       return write("interval", "");
     }
-    write("value", `${label} ${text(values[row])}`);
+    const doubt = chosen.line?.isDetected(row) === false ? ", not detected" : "";
+    write("value", `${label} ${text(values[row])}${doubt}`);
     if (!interval) return write("interval", "means little: the divisor may be zero");
     const ends = `${text(interval.lower)} to ${text(interval.upper)}`;
     const ofNoise = chosen.range ? `; noise alone ±${significant(interval.ofNoise, 2)}` : "";
@@ -55,7 +61,7 @@ function measuresView(fit, state, update) {
   return {
     connect() {
       for (const name of ["measured", "divisor"]) byId(name).onchange = ({ target }) => update({ [name]: target.value });
-      byId("download").onclick = () => download("measured.csv", tableOf(fit, measureOf(fit, state)));
+      byId("download").onclick = () => downloadTable(fit, measureOf(fit, state));
     },
     show(changed) {
       if (changed("range", "marks", "measured")) showChoices(measureOf(fit, state));

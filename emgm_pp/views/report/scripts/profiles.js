@@ -37,6 +37,19 @@ function stretchMinima(curve, length) {
   return minima;
 }
 
+/** Returns one value for each stretch of `length` channels. */
+function stretchMedians(curve, length) {
+  const count = Math.ceil(curve.length / length);
+  return Float64Array.from({ length: count }, (_, n) => quantile(curve.subarray(n * length, (n + 1) * length), 0.5));
+}
+
+/** Returns the curve without its narrow peaks: the greatest of the least values within `reach`. */
+function shaved(curve, reach) {
+  const near = (values, i) => values.subarray(Math.max(i - reach, 0), i + reach + 1);
+  const least = curve.map((_, i) => Math.min(...near(curve, i)));
+  return least.map((_, i) => Math.max(...near(least, i)));
+}
+
 /** Returns the channels [first, last] about the highest value, in which the curve keeps half of it. */
 function halfHeightChannels(curve) {
   const top = Math.max(curve.indexOf(extent([curve])[1]), 0);

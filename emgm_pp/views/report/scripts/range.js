@@ -1,58 +1,40 @@
-// The range that is looked at, and the buttons that keep it as a mark or remove one.
+// The range that is looked at: the two boxes that show it, and in which it can be typed.
+
+/** The map follows a new range. */
+const lookingAt = (range) => ({ range, measured: "range", typingProblem: "" });
+
+/** Returns why the range cannot be used for something that needs so many channels, or "". */
+function rangeProblem(fit, state, fewest) {
+  if (state.typingProblem) return state.typingProblem;
+  const [first, end] = channelsBetween(fit.x, state.range);
+  if (end - first >= fewest) return "";
+  return end > first ? "This range holds one channel, which has no area." : "This range holds no channel.";
+}
 
 function rangeView(fit, state, update) {
   const inputs = [byId("low"), byId("high")];
   const axisEnds = tidyRange(fit, [fit.x[0] - channelWidth(fit) / 2, fit.x.at(-1) + channelWidth(fit) / 2]);
-  const typed = () => inputs.map((input, end) => (input.value ? input.valueAsNumber : axisEnds[end])).sort((a, b) => a - b);
+  let typedRange;
 
-  function setMarks(marks) {
-    storeMarks(fit, marks);
-    update({ marks });
-  }
-
-  function problemWith(least) {
-    const [first, end] = channelsBetween(fit.x, state.range);
-    if (end - first >= least) return "";
-    return end > first ? "This range holds one channel, which has no area." : "This range holds no channel.";
-  }
-
-  function keep(kind) {
-    const problem = problemWith(kind === "area" ? 2 : 1);
-    if (problem) return write("range-problem", problem);
-    const found = kind === "peak_width" ? peakWithin(fit, state.row, state.range) : { range: state.range };
-    if (!found) return write("range-problem", "This spectrum has no peak here. Drag over one, from foot to foot.");
-    setMarks(withMark(state.marks, { kind, ...found }));
-  }
-
-  function colouredButton(kind, text, title, onclick) {
-    const button = Object.assign(element("button", text), { title, onclick, value: kind });
-    button.style.background = colour(kind);
-    return button;
-  }
-
-  function chip(mark) {
-    const text = `${MARK_KINDS[mark.kind].name} ${mark.width ?? rangeText(mark.range)} ×`;
-    return colouredButton(mark.kind, text, "Remove this mark", () => setMarks(state.marks.filter((other) => other !== mark)));
-  }
-
-  for (const [kind, { name, help }] of Object.entries(MARK_KINDS)) {
-    if (kind === "area" || kind in fit.ownMarks) byId("kinds").append(colouredButton(kind, name, help, () => keep(kind)));
+  function onTyping() {
+    const ends = inputs.map(typedNumber);
+    const typingProblem = ends[0].problem ?? ends[1].problem;
+    if (typingProblem) return update({ typingProblem });
+    typedRange = ends.map(({ value }, end) => value ?? axisEnds[end]).sort((a, b) => a - b);
+    update(lookingAt(typedRange));
   }
 
   return {
     connect() {
-      for (const input of inputs) input.oninput = () => update({ range: typed() });
-      byId("zoom-to-range").onclick = () => problemWith(1) || update({ view: padded(state.range, 0.25) });
-      byId("reset").onclick = () => setMarks(ownMarks(fit));
+      for (const input of inputs) input.oninput = onTyping;
+      byId("zoom-to-range").onclick = () => rangeProblem(fit, state, 1) || update({ view: padded(state.range, 0.25) });
     },
     show(changed) {
-      if (!changed("range", "marks")) return;
       // While one end is being typed the two may cross, and must not swap under the typist.
-      if (String(typed()) !== String(state.range)) inputs.forEach((input, end) => (input.value = state.range[end]));
-      write("range-problem", problemWith(1));
-      if (!changed("marks")) return;
-      byId("marks").replaceChildren(...state.marks.map(chip));
-      byId("reset").disabled = JSON.stringify(state.marks) === JSON.stringify(ownMarks(fit));
+      if (changed("range") && state.range !== typedRange) inputs.forEach((input, end) => (input.value = state.range[end]));
+      if (!changed("range", "typingProblem")) return;
+      write("range-problem", rangeProblem(fit, state, 1));
+      write("mark-note", "");
     },
   };
 }

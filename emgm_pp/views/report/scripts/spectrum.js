@@ -123,7 +123,10 @@ function readoutLength(fit) {
 
 function spectrumView(fit, state, update) {
   const chart = byId("spectrum");
-  write("band-name", `${100 * fit.band}% band`);
+  write("band-name", `${100 * fit.band}% interval`);
+  byId("key-lines").hidden = !fit.drawnLines.length;
+  byId("key-neighbours").hidden = !fit.drawnLines.some(({ isNeighbour }) => isNeighbour);
+  byId("key-concern").hidden = !fit.flagged;
   byId("readout").style.setProperty("--value", `${readoutLength(fit)}ch`);
   return {
     connect() {

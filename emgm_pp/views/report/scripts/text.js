@@ -10,6 +10,11 @@ function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }
 
+/** Keeps an element as high as its longest text needs, so that what lies below it stays put. */
+function reserveRoom(id, texts) {
+  byId(id).parentElement.dataset.longest = texts.reduce((longest, text) => (text.length > longest.length ? text : longest));
+}
+
 /** Plotly reads tags in a label. */
 function plainLabel(text) {
   return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");

@@ -1,17 +1,19 @@
-"""Names for the spectra that are distinct, and harmless in a spreadsheet or as files."""
+"""The spectra's names and positions: distinct, and harmless in a spreadsheet or as files."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from emgm_pp.cli.console import one_line
+from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.sources import stem
 from emgm_pp.files.reading.tables.cells import Dialect
+from emgm_pp.views.text import one_line
 
+_ALL = slice(None)
 _FILE_NAME_BYTES = 200
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
@@ -22,15 +24,41 @@ def per_spectrum(spectra: xr.DataArray, name: str) -> np.ndarray:
     return spectra[name].variable.set_dims(sizes).values.ravel()
 
 
-def given_names(spectra: xr.DataArray) -> list[str]:
+def given_names(spectra: xr.DataArray, rows: np.ndarray | slice = _ALL) -> list[str]:
     """Return the input's names, and for a spectrum without one its index."""
-    if "name" in spectra.coords:
-        names = [as_text(name) for name in per_spectrum(spectra, "name")]
-    elif spectra.ndim == 1:
-        names = [stem(Path(spectra.attrs["sources"][0]))]
+    indices = np.arange(spectra.size // spectra.shape[-1])[rows]
+    sources = sources_of(spectra.attrs)
+    if "name" in _of_each_spectrum(spectra):
+        names = [as_text(name) for name in per_spectrum(spectra, "name")[rows]]
+    elif spectra.ndim == 1 and sources:
+        names = [stem(Path(sources[0]))]
     else:
-        names = [""] * (spectra.size // spectra.shape[-1])
-    return [one_line(name) or f"spectrum_{index}" for index, name in enumerate(names)]
+        names = [""] * len(indices)
+    return [
+        one_line(name) or f"spectrum_{index}" for index, name in zip(indices, names, strict=True)
+    ]
+
+
+def position_names(spectra: xr.DataArray) -> list[str]:
+    """Return what places each spectrum, beyond its name: a map's dimensions, and coordinates."""
+    dims = spectra.dims[:-1] if spectra.ndim > 2 else ()
+    names = dict.fromkeys([*dims, *_of_each_spectrum(spectra)])
+    return [str(name) for name in names if name != "name"]
+
+
+def position_columns(
+    spectra: xr.DataArray, rows: np.ndarray | slice = _ALL
+) -> dict[str, list[str]]:
+    headers = position_names(spectra)
+    cells = (_cells(per_spectrum(spectra, header)[rows]) for header in headers)
+    return dict(zip(column_names(headers), cells, strict=True))
+
+
+def identifying_columns(
+    spectra: xr.DataArray, rows: np.ndarray | slice = _ALL
+) -> dict[str, list[str]]:
+    """Return the columns with which a table of measured values starts."""
+    return {"name": column_names(given_names(spectra, rows))} | position_columns(spectra, rows)
 
 
 def names_for_files(spectra: xr.DataArray) -> list[str]:
@@ -61,6 +89,17 @@ def cell_text(text: str) -> str:
     is_number = bool(text) and Dialect(",", ".").number(text) is not None
     is_formula = unicodedata.normalize("NFKC", text).startswith(tuple("=+-@#"))
     return f"_{text}" if is_number or is_formula else text
+
+
+def _of_each_spectrum(spectra: xr.DataArray) -> list[Hashable]:
+    axis = spectra.dims[-1]
+    return [name for name, coord in spectra.coords.items() if axis not in coord.dims]
+
+
+def _cells(values: np.ndarray) -> list[str]:
+    if values.dtype.kind in "OSU":
+        return [cell_text(as_text(value)) for value in values]
+    return ["" if value != value else str(value) for value in values]
 
 
 def _file_stem(name: str) -> str:
