@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow test-training train lint docs paper benchmarks notebooks
+.PHONY: demo test test-slow test-training train lint docs data paper benchmarks notebooks
 
 demo: $(VENV)/.core
 	$(BIN)/emgm demo
@@ -31,6 +31,9 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build --fail-on-warning --quiet --conf-dir docs/site . build/site
+
+data: $(VENV)/.dev
+	$(BIN)/python benchmarks/build_data.py
 
 # The last script reads the measured sets from EMGM_DATA, or downloads them.
 paper: $(VENV)/.dev

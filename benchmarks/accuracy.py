@@ -53,9 +53,16 @@ def main() -> None:
     args = arguments()
     try:
         earlier = store.saved(args.against) if args.against else {}
-        chosen = [case for group in args.groups for case in cases(group, args.seed, args.split)]
     except FileNotFoundError as error:
         sys.exit(str(error))
+    chosen = []
+    for group in args.groups:
+        try:
+            chosen += cases(group, args.seed, args.split)
+        except FileNotFoundError as error:
+            print(f"The group {group} is left out: {error}", file=sys.stderr)
+    if not chosen:
+        sys.exit("There are no cases to run.")
     chosen = [case for case in chosen if args.match in case.name]
     work = partial(evaluate, areas=args.areas, peers=not args.no_peers)
     progress = partial(tqdm, total=len(chosen), disable=None, leave=False)

@@ -14,13 +14,14 @@ from pathlib import Path
 
 import numpy as np
 from peers import baselines
+from suite.folders import data_folder
 from threadpoolctl import threadpool_limits
 
 import emgm_pp as emgm
 from emgm_pp import datasets
 from emgm_pp.machine import thread_count
 
-PAPER = {"peaks": "independent", "noise": "constant"}
+PAPER = {"method": "emg"}
 PEER_SAMPLE = 256  # arPLS is a loop, so it is timed on this many spectra and scaled
 
 
@@ -36,6 +37,11 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 def simulated(spectra: int, channels: int) -> tuple[np.ndarray, np.ndarray]:
     y = emgm.simulate(spectra, channels, seed=1000).y
     return y.values, y.x.values
+
+
+def measured(name: str) -> tuple[str, np.ndarray, np.ndarray]:
+    spectra = datasets.load(name, data_folder()).dropna("spectrum")
+    return name, spectra.values[spectra.values.any(axis=1)], spectra.x.values
 
 
 def correct(y: np.ndarray, x: np.ndarray, **options: object) -> np.ndarray:
@@ -102,14 +108,13 @@ def start_up() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", default=os.environ.get("EMGM_DATA"), help="adds the real sets")
-    folder = parser.parse_args().data
+    argparse.ArgumentParser(description=__doc__).parse_args()
     shapes = ((2100, 1024), (128, 1024), (20, 8000), (1, 1024))
     cases = [("", *simulated(*shape)) for shape in shapes]
-    for name in datasets.NAMES if folder else ():
-        spectra = datasets.load(name, folder).dropna("spectrum")
-        cases.append((name, spectra.values[spectra.values.any(axis=1)], spectra.x.values))
+    try:
+        cases += map(measured, datasets.NAMES)
+    except FileNotFoundError as error:
+        print(f"The measured sets are left out: {error}")
     print(f"Seconds; emgm_pp on {thread_count()} threads, peers on one.\n")
     warnings.simplefilter("ignore", emgm.FitWarning)
     comparison(cases)

@@ -26,7 +26,7 @@ _SOURCES = {
     "chondro": ("A. Bonifacio and C. Beleites", f"{_HYPERSPEC}/txt.Renishaw"),
     "alab_powders": (
         "Fei, McDermott, Rom, Wang and Ceder",
-        "CederGroupHub/dara/HEAD/dataset/binary_reactions",
+        "CederGroupHub/dara/91dc826f08d57f9d4498646d857b8f732e2abd64/dataset/binary_reactions",
     ),
 }
 NAMES = tuple(_SOURCES)
@@ -83,9 +83,9 @@ def _find(name: str, folder: Path) -> list[Path]:
     return paths
 
 
-def _download(name: str) -> list[Path]:
+def _download(name: str, folder: Path | None = None) -> list[Path]:
     pooch = require("pooch", "datasets", "downloading a data set")
-    cache = Path(pooch.os_cache("emgm_pp")) / name
+    cache = (folder or Path(pooch.os_cache("emgm_pp"))) / name
     paths = []
     for file, checksum in _checksums(name).items():
         url = f"https://raw.githubusercontent.com/{_SOURCES[name][1]}/{quote(file)}"

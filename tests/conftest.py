@@ -6,18 +6,20 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
+from benchmarks.suite.folders import data_location
+
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-DATA = Path(os.environ.get("EMGM_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = data_location()
 ABSENT = "this machine has no"  # the one excuse for a skip in CI
 
 
 @pytest.fixture(scope="session")
 def data_folder():
     if not DATA.is_dir():
-        pytest.skip(f"{ABSENT} measured data in {DATA}; set EMGM_DATA to their folder")
+        pytest.skip(f"{ABSENT} measured data in {DATA}; run `make data`")
     return DATA
 
 
@@ -25,6 +27,26 @@ def data_folder():
 def chromium():
     found = filter(None, map(shutil.which, ("chromium", "google-chrome", "chromium-browser")))
     return next(found, None) or pytest.skip(f"{ABSENT} Chromium on the path")
+
+
+def skipping_absent_data():
+    """`make data` builds only a part of the measured data."""
+    try:
+        return (yield)
+    except FileNotFoundError as error:
+        if str(DATA) not in str(error):
+            raise
+        pytest.skip(f"{ABSENT} such measured data: {error}")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup():
+    return (yield from skipping_absent_data())
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    return (yield from skipping_absent_data())
 
 
 @pytest.hookimpl(wrapper=True)

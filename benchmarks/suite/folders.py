@@ -6,12 +6,19 @@ from pathlib import Path
 import numpy as np
 
 REPOSITORY = Path(__file__).resolve().parents[2]
+BUILT_DATA = REPOSITORY / "build" / "data"  # by `make data`
+
+
+def data_location() -> Path:
+    """Return EMGM_DATA, else the folder of `make data`, else one beside the repository."""
+    usual = BUILT_DATA if BUILT_DATA.is_dir() else REPOSITORY.parent / "shared" / "data"
+    return Path(os.environ.get("EMGM_DATA", usual))
 
 
 def data_folder() -> Path:
-    folder = Path(os.environ.get("EMGM_DATA", REPOSITORY.parent / "shared" / "data"))
+    folder = data_location()
     if not folder.is_dir():
-        raise FileNotFoundError(f"the measured data are not in {folder}; set EMGM_DATA")
+        raise FileNotFoundError(f"the measured data are not in {folder}; run `make data`")
     return folder
 
 
