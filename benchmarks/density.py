@@ -36,9 +36,11 @@ def compile_model(
         sigma = pm.HalfNormal("sigma", 1)
         if per_point:
             sigma = sigma * rng.uniform(0.8, 1.2, points)
-            lam, eps = rng.uniform(0.08, 0.3, points), rng.uniform(0.05, 0.95, points)
+            lam = rng.uniform(0.08, 0.3, points)
+            eps = rng.uniform(0.05, 0.95, points)
         else:
-            lam, eps = pm.HalfNormal("lam", 0.1), pm.Beta("eps", 3, 7)
+            lam = pm.HalfNormal("lam", 0.1)
+            eps = pm.Beta("eps", 3, 7)
         likelihood("y", mu, sigma, lam, eps, observed=y)
     logp = model.logp()
     gradient = pytensor.grad(logp, model.value_vars)

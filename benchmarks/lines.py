@@ -25,7 +25,8 @@ def peer_areas(case: LineSet, corrected: np.ndarray) -> np.ndarray:
 
 def best_arpls(case: LineSet, rows: range) -> np.ndarray:
     """Return the spectra less arPLS, whose `lam` is the best against the true background."""
-    y, background = case.y[rows], case.background[rows]
+    y = case.y[rows]
+    background = case.background[rows]
     tried = [arpls_corrected(case.x, y, 10.0**power) for power in np.arange(3, 10, 0.5)]
     return min(tried, key=lambda corrected: np.mean((y - corrected - background) ** 2))
 
@@ -42,8 +43,10 @@ def are_maxima(case: LineSet) -> np.ndarray:
 
 def scores(case: LineSet, with_peer: bool) -> dict[str, float]:
     fit = emgm.fit_background(case.y, case.x)
-    table, is_there = fit.lines(case.starts), case.area > 0
-    detected, row = table["detected"].values, {}
+    table = fit.lines(case.starts)
+    is_there = case.area > 0
+    detected = table["detected"].values
+    row = {}
     for name in ("position", "width", "area"):
         inside = np.abs(table[name] - getattr(case, name)) < REACH * table[f"{name}_error"]
         row[f"{name} held"] = inside.values[detected & is_there | (name == "area")].mean()
@@ -91,7 +94,8 @@ def _seconds(y: np.ndarray, x: np.ndarray, starts: np.ndarray) -> float:
 
 def _separate_lines(channels: int, count: int) -> float:
     """Time 200 spectra whose lines are 20 widths apart, on an axis that has room for 100."""
-    x, starts = np.linspace(0, 2000, channels), 20.0 * np.arange(count) + 10
+    x = np.linspace(0, 2000, channels)
+    starts = 20.0 * np.arange(count) + 10
     peaks = emgm.line_shape(x, starts[:, None], 1, 1000, 0.3).sum(axis=0)
     return _seconds(np.random.default_rng(0).poisson(200 + peaks, (200, channels)), x, starts)
 

@@ -39,7 +39,8 @@ class Library:
         self.chunks = [slice(at, min(at + CHUNK, spectra)) for at in range(0, spectra, CHUNK)]
 
     def background(self, rows: slice) -> np.ndarray:
-        rng, count = np.random.default_rng([0, rows.start]), rows.stop - rows.start
+        rng = np.random.default_rng([0, rows.start])
+        count = rows.stop - rows.start
         first, second = rng.choice(self.backgrounds, (2, count))
         return first + rng.random((count, 1)) * (second - first)
 
@@ -61,7 +62,8 @@ def run_command(*arguments: object) -> tuple[float, float, int, int]:
     start = time.perf_counter()
     child = subprocess.Popen([sys.executable, "-m", "emgm_pp", *map(str, arguments)])
     os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOWAIT)  # its counters outlive it till reaped
-    seconds, read = time.perf_counter() - start, psutil.Process(child.pid).io_counters().read_chars
+    seconds = time.perf_counter() - start
+    read = psutil.Process(child.pid).io_counters().read_chars
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:
@@ -106,7 +108,8 @@ def main() -> None:
     arguments = parser.parse_args()
     library = Library(arguments.spectra, arguments.channels)
     with tempfile.TemporaryDirectory() as folder:
-        source, output = Path(folder, "spectra.zarr"), Path(folder, "out")
+        source = Path(folder, "spectra.zarr")
+        output = Path(folder, "out")
         library.write(source)
         flags = ["--chunks", CHUNK, *(["--band"] if arguments.band else [])]
         seconds, processor, memory, read = run_command("fit", source, "-o", output, *flags)

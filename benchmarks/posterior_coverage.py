@@ -16,7 +16,10 @@ from suite.random_scenes import scene
 
 import emgm_pp as emgm
 
-SPECTRA, MOST_CHANNELS, RANGES, FIRST_SEED = 4, 2000, 12, 5000
+SPECTRA = 4
+MOST_CHANNELS = 2000
+RANGES = 12
+FIRST_SEED = 5000
 SAMPLER = {"chains": 1, "tune": 50, "nuts_sampler": "pymc", "random_seed": 0, "quiet": True}
 Scenes = Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]  # x, y and the true background
 
@@ -29,7 +32,8 @@ def techniques() -> Scenes:
 
 def libraries() -> Scenes:
     for seed in count(FIRST_SEED):
-        phases, counts = (None, 3)[seed % 2], bool(seed // 2 % 2)
+        phases = (None, 3)[seed % 2]
+        counts = bool(seed // 2 % 2)
         truth = emgm.simulate(SPECTRA, 512, fwhm=0.5, phases=phases, counts=counts, seed=seed)
         yield truth.x.values, truth.y.values, truth.background.values
 

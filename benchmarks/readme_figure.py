@@ -16,7 +16,8 @@ def main() -> None:
     figure, (top, bottom) = plt.subplots(
         2, figsize=(9, 3.8), sharex=True, height_ratios=(2, 1), layout="constrained"
     )
-    x, true = truth.x, truth.background[SHOWN]
+    x = truth.x
+    true = truth.background[SHOWN]
     top.plot(x, truth.y[SHOWN], color="0.3", lw=0.6, label="data")
     top.plot(x, fit.background[SHOWN], color="C3", label="background")
     lower, upper = fit.interval(0.9, spectra=SHOWN)

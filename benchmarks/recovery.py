@@ -16,7 +16,8 @@ SETS = {
     "chondro": (30, 1e8),
     "alab_powders": (20, 1e9),
 }
-PEAKS, HEIGHT = 3, 30
+PEAKS = 3
+HEIGHT = 30
 
 
 def known_peaks(noise: np.ndarray, fwhm: float, rng: np.random.Generator) -> np.ndarray:
@@ -44,7 +45,8 @@ def main() -> None:
     print("| set | defaults | best peer | peer's method |\n|---|---|---|---|")
     for name, (fwhm, lam) in SETS.items():
         spectra = datasets.load(name, folder).sortby("x").dropna("spectrum")
-        y, x = spectra.values[spectra.values.any(axis=1)], spectra.x.values
+        y = spectra.values[spectra.values.any(axis=1)]
+        x = spectra.x.values
         options = {"substrate": int(name == "bicuv")}
         fit = emgm.fit_background(y, x, **options)
         added = known_peaks(fit.noise, fwhm, np.random.default_rng(1000))

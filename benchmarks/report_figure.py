@@ -10,7 +10,8 @@ from playwright.sync_api import sync_playwright
 
 import emgm_pp as emgm
 
-SIDE, CHANNELS = 24, 1024
+SIDE = 24
+CHANNELS = 1024
 MARKS = [("anchors", 17, 20), ("area", 41.3, 43.6), ("area", 48.2, 49.4)]
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
@@ -20,7 +21,8 @@ def wafer() -> xr.DataArray:
     rng = np.random.default_rng(0)
     up, across = (grid.ravel() for grid in np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j])
     inside = np.hypot(across, up) < 1.02
-    across, up = across[inside], up[inside]
+    across = across[inside]
+    up = up[inside]
     truth = emgm.simulate(len(up), CHANNELS, seed=1)
     phases = emgm.simulate(3, CHANNELS, seed=4).peaks.values
     corners = np.exp(2j * np.pi * np.arange(3) / 3 + 0.5j)

@@ -10,7 +10,8 @@ import emgm_pp as emgm
 from emgm_pp.bayes.compat import group
 from emgm_pp.bayes.diagnostics import extremes
 
-SHAPES, SEEDS = [(32, 512)], (1000,)
+SHAPES = [(32, 512)]
+SEEDS = (1000,)
 
 
 def measure(spectra: int, channels: int, seed: int) -> str:

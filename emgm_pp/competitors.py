@@ -102,7 +102,8 @@ def regress(
     """
     design = Design(X, y, intercept=True)
     chosen = _loss(loss, quantile, delta, design.unit, corner=1e-3)
-    model, start = design.model(NO_MIXTURE), design.estimate()
+    model = design.model(NO_MIXTURE)
+    start = design.estimate()
     # Most fits take tens of sweeps, but one on a nearly flat edge of the l1 loss takes thousands.
     fit = fit_loss(design.source, model, start, chosen, tolerance=1e-10, max_sweeps=20_000)
     return design.line(_checked(fit).estimate)

@@ -180,7 +180,8 @@ def fit_background(
         odds = dip_odds(sample)
         is_upside_down = odds > CLEAR_ODDS
         if is_upside_down and direction == "auto":
-            spectra, is_upside_down = prepared(sign=-1.0), False
+            spectra = prepared(sign=-1.0)
+            is_upside_down = False
             sample = Sample.of(spectra, options)
         measured = prepared_blank(blank, spectra)
         options = replace(options, blank=len(measured.values))

@@ -119,7 +119,8 @@ class Record:
 
     def product(self) -> Any:
         """Return the background as a new array."""
-        activations, components = self.activations(), self.components()
+        activations = self.activations()
+        components = self.components()
         if self.chosen is None and is_lazy(self.spectra.values):
             import dask.array as da
 
@@ -179,7 +180,8 @@ class Record:
     ) -> xr.DataArray:
         """Label an array over (*first, chosen spectra, channels)."""
         assert self.chosen is not None
-        layout, along = self.spectra.layout, ("spectrum",)[: self.chosen.ndim]
+        layout = self.spectra.layout
+        along = ("spectrum",)[: self.chosen.ndim]
         places = np.unravel_index(self.chosen, layout.shape[:-1] or (1,))
         picks = {d: xr.Variable(along, at) for d, at in zip(layout.dims[:-1], places, strict=False)}
         coords = layout.coords.to_dataset().isel(picks, missing_dims="ignore").coords

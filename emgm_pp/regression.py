@@ -46,7 +46,8 @@ def _rough_fit(basis: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
     Tall contamination tilts least squares until its residuals say nothing of the noise, so the
     fit is repeated without the tallest points for as long as that halves the spread.
     """
-    coordinates, spread = basis.T @ y, np.inf
+    coordinates = basis.T @ y
+    spread = np.inf
     while True:
         residual = y - basis @ coordinates
         low, middle = np.quantile(residual, (0.05, 0.4))
@@ -63,7 +64,8 @@ class Design:
     """A checked regression problem, centred, scaled and made orthogonal."""
 
     def __init__(self, X: Any, y: Any, intercept: bool) -> None:
-        X, y = _real("X", X), _real("y", y)
+        X = _real("X", X)
+        y = _real("y", y)
         if not isinstance(intercept, bool | np.bool_):
             raise ValueError(f"intercept must be True or False, not {intercept!r}")
         X = X[:, None] if X.ndim == 1 else X
@@ -73,8 +75,10 @@ class Design:
             )
         if not np.isfinite(X).all():
             raise ValueError("X must be finite; only y may have missing values")
-        X, y = X[np.isfinite(y)], y[np.isfinite(y)]
-        self.has_intercept, count = bool(intercept), X.shape[1] + int(intercept)
+        X = X[np.isfinite(y)]
+        y = y[np.isfinite(y)]
+        self.has_intercept = bool(intercept)
+        count = X.shape[1] + int(intercept)
         if not 0 < count < len(y) - 2:
             raise ValueError(f"{len(y)} points cannot fix {count} coefficients and the mixture")
         self.centre = X.mean(axis=0) * intercept
@@ -171,7 +175,8 @@ def fit_regression(
             solution = solution._replace(converged=False)
     mixture = solution.estimate.mixture * [design.unit, 1 / design.unit, 1]
     fitted_sigma, fitted_lam, fitted_eps = mixture.tolist()
-    line, outcome = design.line(solution.estimate), (solution.converged, solution.history)
+    line = design.line(solution.estimate)
+    outcome = (solution.converged, solution.history)
     return RegressionFit(*line, fitted_sigma, fitted_lam, fitted_eps, *outcome)
 
 

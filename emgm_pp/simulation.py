@@ -54,7 +54,8 @@ def _components(rng: np.random.Generator, x: np.ndarray, rank: int) -> np.ndarra
     """Return air scatter on a pedestal, then amorphous humps."""
     components = [40 + 60 * np.exp(-(x - 10) / rng.uniform(15, 40))]
     for _ in range(rank - 1):
-        centres, widths = rng.uniform(15, 75, (2, 1)), rng.uniform(6, 12, (2, 1))
+        centres = rng.uniform(15, 75, (2, 1))
+        widths = rng.uniform(6, 12, (2, 1))
         components.append(rng.uniform(10, 40, 2) @ np.exp(-0.5 * ((x - centres) / widths) ** 2))
     return np.array(components)
 

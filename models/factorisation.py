@@ -64,11 +64,14 @@ def measure(repeats: int, spectra: int = 128, rank: int = 2, **scene: Any) -> xr
 
 
 def rank_tables(by_rank: dict[int, xr.DataArray]) -> Iterator[str]:
-    errors, ratios = [], []
+    errors = []
+    ratios = []
     for norm in NORMS:
         for rank, found in by_rank.items():
-            values, label = found.sel(norm=norm).values, f"{norm} norm, k = {rank}"
-            means, published = values.mean(axis=0), PAPER[rank, norm][0]
+            values = found.sel(norm=norm).values
+            label = f"{norm} norm, k = {rank}"
+            means = values.mean(axis=0)
+            published = PAPER[rank, norm][0]
             ours = zip(means, values.std(axis=0, ddof=1), strict=True)
             theirs = zip(*PAPER[rank, norm], strict=True)
             errors.append([label, "ours", *(f"{m:.3f} ± {s:.3f}" for m, s in ours)])

@@ -10,7 +10,8 @@ import pymc as pm
 
 import emgm_pp as emgm
 
-CENTRE, WIDTH = 14.0, 0.94
+CENTRE = 14.0
+WIDTH = 0.94
 
 
 def main() -> None:
@@ -23,7 +24,9 @@ def main() -> None:
     with pm.Model():
         background = emgm.low_rank_background(y, x, rank=2, length_scale=8)
         areas = pm.Normal("areas", 0, 50, dims="spectrum")
-        sigma, lam, eps = pm.HalfNormal("sigma", 5), pm.HalfNormal("lam", 1), pm.Beta("eps", 1, 1)
+        sigma = pm.HalfNormal("sigma", 5)
+        lam = pm.HalfNormal("lam", 1)
+        eps = pm.Beta("eps", 1, 1)
         mu = background + areas[:, None] * shape
         emgm.EMGMixture("y", mu=mu, sigma=sigma, lam=lam, eps=eps, observed=y)
         # Recent PyMC 6 jitters the start and returns ArviZ's container; before that it is a dict.

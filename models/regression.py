@@ -91,7 +91,8 @@ def measure(contamination: str, size: int, repeats: int, names: Iterable[str]) -
 
 
 def run(repeats: int = REPEATS, sizes: Iterable[int] = SIZES) -> Results:
-    plotted, tabulated = [*METHODS, "EMGM, eps held"], [*METHODS, *VARIANTS]
+    plotted = [*METHODS, "EMGM, eps held"]
+    tabulated = [*METHODS, *VARIANTS]
     return {
         (kind, size): measure(kind, size, repeats, tabulated if (kind, size) in PAPER else plotted)
         for size in sizes

@@ -23,7 +23,9 @@ ANCHORED = 0.06  # the share of the axis at each end that holds background alone
 def broad(seed: int, split: str) -> Iterator[Case]:
     for path, width in WIDTHS.items():
         file = arrays(path)
-        x, y, background = file["x"], file["y"], file["background"]
+        x = file["x"]
+        y = file["y"]
+        background = file["background"]
         yield Case(
             "broad",
             path.split("/")[1],

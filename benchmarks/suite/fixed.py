@@ -14,10 +14,12 @@ def raman(seed: int, spectra: int = 128, channels: int = 1024) -> xr.Dataset:
     """Broad shared bands, on fluorescence whose centre and width differ in every spectrum."""
     rng = np.random.default_rng(seed)
     x = np.linspace(400, 1900, channels)
-    centre, width = rng.uniform(700, 1700, (spectra, 1)), rng.uniform(350, 800, (spectra, 1))
+    centre = rng.uniform(700, 1700, (spectra, 1))
+    width = rng.uniform(350, 800, (spectra, 1))
     glow = rng.uniform(100, 400, (spectra, 1)) * np.exp(-0.5 * ((x - centre) / width) ** 2)
     background = 20 + glow
-    position, fwhm = rng.uniform(480, 1780, (12, 1)), rng.uniform(12, 70, (12, 1))
+    position = rng.uniform(480, 1780, (12, 1))
+    fwhm = rng.uniform(12, 70, (12, 1))
     squared = (2 * (x - position) / fwhm) ** 2
     bands = 0.5 / (1 + squared) + 0.5 * 0.5 ** np.minimum(squared, 200)
     peaks = (rng.uniform(0.15, 1, 12) * rng.uniform(0.6, 1.4, (spectra, 12))) @ bands

@@ -40,7 +40,8 @@ def fault(kind: str, spectra: int, place: str, seed: int) -> Case:
     decay = np.exp(-x / (rng.uniform(20, 50) * rng.lognormal(0, 0.05, (spectra, 1))))
     level = log_uniform(rng, 3e4, 1e5) if kind == "beam_stop" else log_uniform(rng, 300, 1500)
     background = level * exposure * (1 + rng.uniform(0.5, 1.5) * decay)
-    centres, fwhm = np.linspace(20, 82, 4) + rng.uniform(-5, 5, 4), rng.uniform(0.5, 0.9, 4)
+    centres = np.linspace(20, 82, 4) + rng.uniform(-5, 5, 4)
+    fwhm = rng.uniform(0.5, 0.9, 4)
     shapes = np.array([lines(x, c, 1, w, 0.3) for c, w in zip(centres, fwhm, strict=True)])
     unit = (rng.uniform(0.4, 1, 4) * rng.lognormal(0, 0.2, (spectra, 4))) @ shapes
     peaks = level * exposure * rng.uniform(2, 6) * unit
@@ -61,14 +62,16 @@ def fault(kind: str, spectra: int, place: str, seed: int) -> Case:
             (rng.uniform(5, 12), 0.35) if kind == "filter_edge" else (rng.uniform(1.5, 5), 0.15)
         )
         passed = 0.05 + 0.95 * expit((depth - at) / width)
-        background, peaks = background * passed, peaks * passed
+        background = background * passed
+        peaks = peaks * passed
         scored &= depth > at + 5 * width
     elif kind == "cut_peak":
         cut = lines(depth, rng.uniform(-0.3, 0.3), rng.uniform(0.7, 4), rng.uniform(0.7, 1.5), 0.3)
         peaks += level * exposure * cut
     elif kind == "low_counts":
         background = log_uniform(rng, 0.5, 4) * exposure * np.ones_like(x)
-        at, wings = rng.uniform(15, 48), rng.uniform(1.2, 2)
+        at = rng.uniform(15, 48)
+        wings = rng.uniform(1.2, 2)
         line = gaussian(depth, at, 1.1) + 2e-3 * np.exp(-np.hypot(depth - at, 1) / wings)
         peaks = log_uniform(rng, 3e4, 1e6) * exposure * line
 

@@ -46,7 +46,9 @@ def glass_water(case: Case, found: Fitted) -> dict:
 def salt_ramp(case: Case, found: Fitted) -> dict:
     """Return the background over the valleys below the melt, and its largest jump."""
     within = (case.x >= 1.5) & (case.x <= 6)
-    x, y, background = case.x[within], case.y[:, within], found.background[:, within]
+    x = case.x[within]
+    y = case.y[:, within]
+    background = found.background[:, within]
     roughness = np.abs(np.diff(y, 2)).mean(axis=1)
     solid = np.arange(np.argmin(np.diff(roughness)) + 1)  # the Bragg peaks vanish at the melt
     ratios = []
@@ -66,7 +68,8 @@ def salt_ramp(case: Case, found: Fitted) -> dict:
 def mixtures(case: Case, fast: Fitted) -> dict:
     """Return how far the fast and slow scans' backgrounds differ, scaled by their total counts."""
     file = arrays("known/mixtures")
-    x, y = file["x_slow"], file["y_slow"].astype(float)
+    x = file["x_slow"]
+    y = file["y_slow"].astype(float)
     slow = fitted(y, x)
     scale = (np.trapezoid(case.y, case.x) / np.trapezoid(y, x))[:, None]
     lower, middle, upper = (

@@ -20,7 +20,8 @@ REACH = 1.645  # standard errors, for a 90% interval
 
 def chondro() -> Iterator[Row]:
     spectra = datasets.load("chondro", data_folder()).sortby("x")
-    starts, widths = [1003, 1064, 1450], [8, 20, 45]
+    starts = [1003, 1064, 1450]
+    widths = [8, 20, 45]
     fit = emgm.fit_background(spectra)
     began = time.perf_counter()
     table = fit.lines(starts)
@@ -42,9 +43,11 @@ def chondro() -> Iterator[Row]:
 
 
 def nanotubes() -> Iterator[Row]:
-    file, starts = arrays("lines/nanotubes"), [1300, 1585]
+    file = arrays("lines/nanotubes")
+    starts = [1300, 1585]
     order = np.argsort(file["x"])
-    x, y = file["x"][order], file["y"][:, order]
+    x = file["x"][order]
+    y = file["y"][:, order]
 
     def near_authors(heights: np.ndarray) -> str:
         ratio = heights[:, 0] / heights[:, 1] / file["d_over_g"]
@@ -68,8 +71,10 @@ def nanotubes() -> Iterator[Row]:
 
 
 def graphite() -> Iterator[Row]:
-    file, starts = arrays("lines/graphite"), [54.53, 77.46]
-    x, y = file["x"], file["y"]
+    file = arrays("lines/graphite")
+    starts = [54.53, 77.46]
+    x = file["x"]
+    y = file["y"]
     fit = emgm.fit_background(y, x)
     corrected = arpls_corrected(x, y[:1], 1e7)
     for doublet in ("Cu", None):
@@ -83,7 +88,8 @@ def graphite() -> Iterator[Row]:
 
 def mixtures() -> Iterator[Row]:
     """Compare two scans of weighed powders, by a strong line of each of four phases."""
-    file, at = arrays("known/mixtures"), {"V2O5": 20.35, "TiO2": 25.4, "In2O3": 30.7, "NiO": 43.4}
+    file = arrays("known/mixtures")
+    at = {"V2O5": 20.35, "TiO2": 25.4, "In2O3": 30.7, "NiO": 43.4}
     is_there = file["mass"][:, [file["phases"].tolist().index(phase) for phase in at]] > 0
     scans = [(file["y" + end], file["x" + end]) for end in ("", "_slow")]
     scale = np.divide(*(np.trapezoid(*scan) for scan in scans))[:, None]
@@ -116,9 +122,11 @@ def mixtures() -> Iterator[Row]:
 
 def salt_ramp() -> Iterator[Row]:
     """Before the melt, an area should change between frames as the sum over its window does."""
-    file, starts = arrays("known/salt_ramp"), [2.25, 2.34, 2.5, 2.73, 3.3, 3.66, 4.14, 4.64]
+    file = arrays("known/salt_ramp")
+    starts = [2.25, 2.34, 2.5, 2.73, 3.3, 3.66, 4.14, 4.64]
     is_kept = (file["x"] > 0.8) & (file["x"] < 8)
-    x, y = file["x"][is_kept], file["y"][:34, is_kept]
+    x = file["x"][is_kept]
+    y = file["y"][:34, is_kept]
     fit = emgm.fit_background(y, x)
     ours = fit.lines(starts)
     peer = lmfit_lines(x, arpls_corrected(x, y, 1e5), starts, [0.06] * len(starts))
@@ -133,7 +141,9 @@ def salt_ramp() -> Iterator[Row]:
 def awkward() -> Iterator[Row]:
     for name, width in {"splitting": 5, "tailing": 0.3, "drifting": 0.12, "scattered": 1.5}.items():
         file = arrays(f"made/{name}")
-        x, y, starts = file["x"], file["y"], file["at"]
+        x = file["x"]
+        y = file["y"]
+        starts = file["at"]
         ours = emgm.fit_background(y, x).lines(starts)
         peer = lmfit_lines(x, arpls_corrected(x, y, 1e7), starts, [width] * len(starts))
         errors = (np.abs(table["area"] / file["area"] - 1).max() for table in (ours, peer))

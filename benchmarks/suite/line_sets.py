@@ -23,7 +23,8 @@ class LineSet(NamedTuple):
 def line_set(seed: int, spectra: int | None = None) -> LineSet:
     rng = generator("lines", seed)
     spectra = spectra or int(rng.choice([1, 6, 24, 60]))
-    x, along = np.linspace(0, 100, 1024), np.linspace(0, 1, spectra)[:, None]
+    x = np.linspace(0, 100, 1024)
+    along = np.linspace(0, 1, spectra)[:, None]
     level = log_uniform(rng, 100, 5000)
     decay = rng.uniform(0.5, 2, (spectra, 1)) * np.exp(-x / rng.uniform(25, 60))
     background = level * rng.lognormal(0, 0.2, (spectra, 1)) * (1 + decay)

@@ -30,6 +30,7 @@ def every_set(seed: int, split: str) -> Iterator[Case]:
 
 def _spectra(name: str) -> tuple[np.ndarray, np.ndarray]:
     file = arrays(f"known/{name}")
-    x, y = file["x"], np.atleast_2d(file["y"])
+    x = file["x"]
+    y = np.atleast_2d(file["y"])
     kept = (x >= 500) & (x <= 3100) if name == "fish_oil" else slice(None)
     return x[kept], y[:, kept]

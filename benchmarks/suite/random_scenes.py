@@ -27,7 +27,8 @@ def scenes(seed: int, split: str) -> Iterator[Case]:
 def scene(number: int) -> Case:
     rng = generator("random", number)
     kind = list(TECHNIQUES)[number % len(TECHNIQUES)]
-    spectra, channels = int(log_uniform(rng, 1, 65)), int(log_uniform(rng, *CHANNELS[kind]))
+    spectra = int(log_uniform(rng, 1, 65))
+    channels = int(log_uniform(rng, *CHANNELS[kind]))
     channels = min(channels, MOST_POINTS // spectra)
     technique = TECHNIQUES[kind](rng, spectra, channels)
     height = log_uniform(rng, *technique.height)
@@ -37,7 +38,8 @@ def scene(number: int) -> Case:
     background *= 1 + log_uniform(rng, 1e-3, 2e-2) * ripple(rng, spectra, channels, 1)
     peaks = _mixtures(rng, technique, spectra)
     exposure = rng.lognormal(0, rng.uniform(0, 0.4), (spectra, 1))
-    background, peaks = exposure * background, exposure * peaks
+    background = exposure * background
+    peaks = exposure * peaks
     counts = bool(rng.random() < technique.poisson)
     noise = np.sqrt(background if counts else level)
     peaks *= height / np.max(peaks / noise)
@@ -53,7 +55,8 @@ def _mixtures(rng: np.random.Generator, technique: Technique, spectra: int) -> n
     compounds = np.array([technique.compound() for _ in range(pool)])
     compounds /= np.maximum(compounds.max(axis=1, keepdims=True), 1e-3 * compounds.max())
     amounts = log_uniform(rng, 0.15, 1, pool)
-    channel, drift = np.arange(len(technique.x)), log_uniform(rng, 1e-4, 3e-3)
+    channel = np.arange(len(technique.x))
+    drift = log_uniform(rng, 1e-4, 3e-3)
     peaks = np.zeros((spectra, len(channel)))
     for row in peaks:
         for k in rng.choice(pool, each, replace=False):

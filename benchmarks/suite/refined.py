@@ -44,7 +44,9 @@ def measured(seed: int, split: str) -> Iterator[Case]:
 
 def controls(seed: int, split: str) -> Iterator[Case]:
     for name, p in patterns(split).items():
-        total, background, noise = p["calculated"], p["background"], p["noise"]
+        total = p["calculated"]
+        background = p["background"]
+        noise = p["noise"]
         if background.min() > 0:
             spread = noise * np.sqrt(np.maximum(total / background, 1))
             y = generator(name, seed).normal(total, spread)
@@ -55,7 +57,8 @@ def controls(seed: int, split: str) -> Iterator[Case]:
 def transplants(seed: int, split: str) -> Iterator[Case]:
     # Peaks and background come from the same side, or held-out studies would leak.
     for side in TRANSPLANTS if split == "all" else [split]:
-        donors, hosts = patterns(side), patterns(side, usable=True)
+        donors = patterns(side)
+        hosts = patterns(side, usable=True)
         for number in range(seed * TRANSPLANTS[side], (seed + 1) * TRANSPLANTS[side]):
             rng = generator(f"transplant {side}", number)
             host = list(hosts)[number % len(hosts)]

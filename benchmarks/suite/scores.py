@@ -19,7 +19,8 @@ TAIL = 10  # a range that rises higher holds a peak's flank, and not just its ta
 
 
 def accuracy(case: Case, found: Fitted) -> dict:
-    errors, rows = case.errors(found.background), tuning_rows(case)
+    errors = case.errors(found.background)
+    rows = tuning_rows(case)
     if not np.isfinite(errors).all():
         raise ValueError("the background is not finite")
     return {
@@ -34,7 +35,8 @@ def accuracy(case: Case, found: Fitted) -> dict:
 
 
 def band(case: Case, found: Fitted) -> dict:
-    lower, upper = case.errors(found.lower), case.errors(found.upper)
+    lower = case.errors(found.lower)
+    upper = case.errors(found.upper)
     miss = np.maximum(lower, 0) + np.maximum(-upper, 0)
     signal = np.where(case.scored, case.y - case.background, 0)
     smooth = (uniform_filter1d(signal, SMOOTHING) / case.noise)[case.scored]

@@ -58,12 +58,15 @@ def _easy(rng: np.random.Generator, kind: str) -> dict:
         background += log_uniform(rng, 3e7, 3e8)
     elif kind == "short":
         peaks *= 0
-    y, scored = rng.normal(background + peaks), True
+    y = rng.normal(background + peaks)
+    scored = True
     if kind == "flat_frame":
         flat = rng.integers(spectra)
-        y[flat], scored = 100, np.arange(spectra)[:, None] != flat
+        y[flat] = 100
+        scored = np.arange(spectra)[:, None] != flat
     elif kind == "interpolated":
-        coarse, x = x, np.linspace(0, 1, (len(x) - 1) * rng.integers(3, 7) + 1)
+        coarse = x
+        x = np.linspace(0, 1, (len(x) - 1) * rng.integers(3, 7) + 1)
         y, background = ([np.interp(x, coarse, row) for row in a] for a in (y, background))
     return {"x": x, "y": y, "background": background, "noise": 1, "scored": scored}
 
@@ -71,7 +74,9 @@ def _easy(rng: np.random.Generator, kind: str) -> dict:
 def _cropped(rng: np.random.Generator) -> dict:
     """One band that fills much of its window."""
     x = np.linspace(800, 1200, rng.integers(200, 320))
-    centre, fwhm, level = rng.uniform(960, 1040), rng.uniform(35, 60), log_uniform(rng, 500, 3000)
+    centre = rng.uniform(960, 1040)
+    fwhm = rng.uniform(35, 60)
+    level = log_uniform(rng, 500, 3000)
     background = level * (1 + rng.uniform(-0.15, 0.15) * (x - 1000) / 400)
     y = rng.poisson(background + rng.uniform(25, 60) * np.sqrt(level) * gaussian(x, centre, fwhm))
     return _counts(x, y, background) | {"scored": np.abs(x - centre) < 1.5 * fwhm}

@@ -7,7 +7,8 @@ from .fits import Fitted, fitted
 
 BY_AREA = ("cropped", "narrow_line", "rich_transmittance")
 MOST_AREA_ERROR = 0.15
-MOST_ERROR, MOST_ERROR_IF_SHORT = 0.35, 1.0
+MOST_ERROR = 0.35
+MOST_ERROR_IF_SHORT = 1.0
 
 
 def area_error(case: Case, found: Fitted) -> float:

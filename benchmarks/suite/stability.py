@@ -31,7 +31,9 @@ def _noise(case: Case, found: Fitted) -> np.ndarray:
 
 def _moves(case: Case, first: Fitted) -> dict:
     """Use the whole set, since a fit may sample the spectra of a large one by their position."""
-    x, y, measured = case.x, case.y, _measured(case.y)
+    x = case.x
+    y = case.y
+    measured = _measured(case.y)
 
     def move(background: np.ndarray) -> float:
         return rms((background - first.background)[measured] / _noise(case, first)[measured])

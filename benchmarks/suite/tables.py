@@ -146,7 +146,8 @@ def _stability(rows: list[dict], verbose: bool) -> str:
         shares = (percent(column(members, k), np.minimum) for k in changes)
         return [f"all {len(members)}", *(with_worst(column(members, k)) for k in moves), *shares]
 
-    moves, changes = ("mirror", "shuffle"), ("noisier", "halved", "cut")
+    moves = ("mirror", "shuffle")
+    changes = ("noisier", "halved", "cut")
     header = [
         "set",
         "mirrored: move",

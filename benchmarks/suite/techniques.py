@@ -57,12 +57,14 @@ def _scatter(rng: Rng, spectra: int, channels: int, halo: float) -> np.ndarray:
 def laboratory(rng: Rng, spectra: int, channels: int) -> Technique:
     x = np.linspace(10, rng.uniform(60, 80), channels)
     instrument = max(rng.uniform(0.05, 0.12), 2.5 * (x[1] - x[0]))
-    second, skew = 0.5 * (rng.random() < 0.75), rng.uniform(0, 0.5)
+    second = 0.5 * (rng.random() < 0.75)
+    skew = rng.uniform(0, 0.5)
 
     def compound() -> np.ndarray:
         sine, area = _crystal(rng)
         theta = np.arcsin(np.concatenate([sine, DOUBLET * sine]))
-        size, strain = log_uniform(rng, 0.02, 0.35), log_uniform(rng, 0.02, 0.3)
+        size = log_uniform(rng, 0.02, 0.35)
+        strain = log_uniform(rng, 0.02, 0.3)
         fwhm = np.hypot(instrument, size / np.cos(theta) + strain * np.tan(theta))
         angle = 2 * np.degrees(theta)
         height = np.concatenate([area, second * area]) / fwhm
@@ -74,7 +76,8 @@ def laboratory(rng: Rng, spectra: int, channels: int) -> Technique:
 
 def synchrotron(rng: Rng, spectra: int, channels: int) -> Technique:
     x = np.linspace(0.7, 5.2, channels)  # Q, in inverse ångström
-    instrument, skew = rng.uniform(2.5, 6) * (x[1] - x[0]), rng.uniform(-0.2, 0.2)
+    instrument = rng.uniform(2.5, 6) * (x[1] - x[0])
+    skew = rng.uniform(-0.2, 0.2)
 
     def compound() -> np.ndarray:
         sine, area = _crystal(rng)
@@ -100,7 +103,8 @@ def sharp_raman(rng: Rng, spectra: int, channels: int) -> Technique:
     def compound() -> np.ndarray:
         n = rng.integers(3, 11)
         fwhm = np.hypot(log_uniform(rng, 3, 16, n), 2.5 * (x[1] - x[0]))
-        centre, height = rng.uniform(130, x[-1], n), rng.lognormal(0, 1.2, n)
+        centre = rng.uniform(130, x[-1], n)
+        height = rng.lognormal(0, 1.2, n)
         return lines(x, centre, height, fwhm, rng.uniform(0.3, 1), rng.uniform(-0.2, 0.2, n))
 
     return Technique(x, compound, _fluorescence(rng, spectra, x), (10, 1e4), (0.3, 50), 0.5)
@@ -111,7 +115,8 @@ def crowded_raman(rng: Rng, spectra: int, channels: int) -> Technique:
 
     def compound() -> np.ndarray:
         n = rng.integers(12, 26)
-        centre, fwhm = rng.triangular(500, 1350, 1750, n), log_uniform(rng, 9, 55, n)
+        centre = rng.triangular(500, 1350, 1750, n)
+        fwhm = log_uniform(rng, 9, 55, n)
         height = rng.lognormal(0, 0.8, n)
         return lines(x, centre, height, fwhm, rng.uniform(0, 1), rng.uniform(-0.25, 0.25, n))
 
@@ -120,7 +125,8 @@ def crowded_raman(rng: Rng, spectra: int, channels: int) -> Technique:
 
 def maldi(rng: Rng, spectra: int, channels: int) -> Technique:
     x = np.linspace(np.sqrt(2000), np.sqrt(rng.uniform(1e4, 2e4)), channels) ** 2  # even in time
-    resolution, skew = log_uniform(rng, 200, 800), rng.uniform(0, 0.4)
+    resolution = log_uniform(rng, 200, 800)
+    skew = rng.uniform(0, 0.4)
 
     def compound() -> np.ndarray:
         n = rng.integers(8, 30)
@@ -138,11 +144,13 @@ def maldi(rng: Rng, spectra: int, channels: int) -> Technique:
 
 def chromatogram(rng: Rng, spectra: int, channels: int) -> Technique:
     t = np.linspace(0, 1, channels)
-    first, growth = max(log_uniform(rng, 4e-4, 2e-3), 1.2 / channels), rng.uniform(0, 2)
+    first = max(log_uniform(rng, 4e-4, 2e-3), 1.2 / channels)
+    growth = rng.uniform(0, 2)
 
     def compound() -> np.ndarray:
         n = rng.integers(4, 16)
-        centre, tailing = rng.uniform(0.05, 0.97, (n, 1)), log_uniform(rng, 0.3, 3, (n, 1))
+        centre = rng.uniform(0.05, 0.97, (n, 1))
+        tailing = log_uniform(rng, 0.3, 3, (n, 1))
         shape = exponnorm.pdf(t, tailing, centre, first * (1 + growth * centre))
         return rng.lognormal(0, 1.5, n) @ shape
 

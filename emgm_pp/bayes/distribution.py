@@ -32,7 +32,8 @@ class EMGMixtureRV(SymbolicRandomVariable):
         cls, mu: Any, sigma: Any, lam: Any, eps: Any, *, size: Any = None, rng: Any = None
     ) -> Any:
         parameters = mu, sigma, lam, eps = [pt.as_tensor(x) for x in (mu, sigma, lam, eps)]
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        rng = normalize_rng_param(rng)
+        size = normalize_size_param(size)
         # An unset size stays unset, or PyMC would refuse values that broadcast against the draws.
         shape = size
         if rv_size_is_none(size):

@@ -29,7 +29,8 @@ class PinnedNormal:
 
     def add(self, name: str, mean: Any, shift: Any, scale: np.ndarray) -> Any:
         """Return the rows as `shift + scale * variable`, adding a variable that starts at zero."""
-        root, gains = self.root, self.gains
+        root = self.root
+        gains = self.gains
         constant = np.log(root * scale).sum() + np.log(gains).sum() - scale.size * LOG_SQRT_2PI
 
         def dist(mean: Any, shift: Any, size: Any) -> Any:

@@ -35,9 +35,16 @@ def _evaluate_block(
         normals[i] = NORMAL_PEAK * exp(max(-0.5 * distance * distance, -680.0))
 
     for i in range(size):
-        z, alpha, share, precision = zs[i], lam[i] * sigma[i], eps[i], precisions[i]
-        distance, remainder, mean = distances[i], remainders[i], means[i]
-        ratio, normal, scale = ratios[i], normals[i], sigma[i]
+        z = zs[i]
+        alpha = lam[i] * sigma[i]
+        share = eps[i]
+        precision = precisions[i]
+        distance = distances[i]
+        remainder = remainders[i]
+        mean = means[i]
+        ratio = ratios[i]
+        normal = normals[i]
+        scale = sigma[i]
 
         # The density is exp(exponent) total / sigma, with the exponent of the part that decays
         # more slowly. `slope`, `spread` and `stretch` are `tail` times the log EMG's d/dz,
@@ -50,11 +57,13 @@ def _evaluate_block(
             spread = alpha * alpha * tail - normal * (z + alpha)
             stretch = tail - alpha * (tail * distance + normal)
         else:
-            normal, tail = 1.0, ratio
+            normal = 1.0
+            tail = ratio
             slope = tail * (mean - z)
             spread = tail * (z * z - mean * (z + alpha))
             stretch = tail * mean * (remainder - z)
-        peak, noise = share * alpha, (1.0 - share) * normal
+        peak = share * alpha
+        noise = (1.0 - share) * normal
         total = noise + peak * tail
 
         inverse = 1.0 / total

@@ -172,7 +172,8 @@ optdb.register("expand_emg_logp", dfs_rewriter(expand_emg_logp), "jax", position
 @register_funcify_and_cache_key(EMGMixtureLogp)
 def _numba_funcify(op: EMGMixtureLogp, node: Apply, **_: Any) -> tuple[Any, str]:
     leader, is_scalar = _layout(node)
-    wanted, no_shape = op.wanted, (0,) * node.outputs[0].type.ndim
+    wanted = op.wanted
+    no_shape = (0,) * node.outputs[0].type.ndim
 
     def emg_mixture_logp(value: Any, mu: Any, sigma: Any, lam: Any, eps: Any) -> Any:
         shapes = (value.shape, mu.shape, sigma.shape, lam.shape, eps.shape)

@@ -12,5 +12,6 @@ def is_valid(sigma: Any, lam: Any, eps: Any) -> Any:
 
 def checked(result: Any, sigma: Any, lam: Any, eps: Any, check: Any = check_parameters) -> Any:
     """Return `result` behind PyMC's check of the parameters."""
-    conditions, text = (sigma > 0, lam > 0, eps >= 0, eps <= 1), "sigma > 0, lam > 0, 0 <= eps <= 1"
+    conditions = (sigma > 0, lam > 0, eps >= 0, eps <= 1)
+    text = "sigma > 0, lam > 0, 0 <= eps <= 1"
     return check(result.astype(pytensor.config.floatX), *conditions, msg=text)

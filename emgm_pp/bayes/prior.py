@@ -77,8 +77,10 @@ def background_prior(
             line = emgm.line_shape(x, 28.4, 0.3, pm.HalfNormal("area", 50), 0.5)
             emgm.EMGMixture("y", background[0] + line, sigma=2, lam=0.1, eps=0.1, observed=y)
     """
-    model, axis = pm.modelcontext(None), _checked_axis(x)
-    spectra, rank = whole_number("spectra", spectra, 1), whole_number("rank", rank, 1)
+    model = pm.modelcontext(None)
+    axis = _checked_axis(x)
+    spectra = whole_number("spectra", spectra, 1)
+    rank = whole_number("rank", rank, 1)
     if rank > spectra:
         raise ValueError(f"rank={rank} needs at least as many spectra, not {spectra}")
     if not isinstance(name, str) or not name:
@@ -113,7 +115,8 @@ def background_prior(
         # Of the degrees below the rank, component k has the k-th alone, with coefficient 1. No
         # rotation, scale or sign is then left free for the chains to disagree on.
         amounts = pm.ZeroSumNormal(f"{name}_activations", _SHAPE_SPREAD, shape=(rank - 1, spectra))
-        shape, resolution = (rank - 1, len(degrees) - rank), resolution / _SHAPE_SPREAD
+        shape = (rank - 1, len(degrees) - rank)
+        resolution = resolution / _SHAPE_SPREAD
         higher = _partly_centred(f"{name}_shapes_whitened", decay[rank:], resolution, shape)
         background += pt.dot(amounts.T, polynomials[1:rank] + pt.dot(higher, polynomials[rank:]))
     return pm.Deterministic(name, level * background, dims=dims)

@@ -65,7 +65,8 @@ def sample_posterior(
     with _keeping_draws("adding the coordinates", concerns):
         _add_labels(record, posterior)
     with _keeping_draws("checking convergence", concerns):
-        samples, stats = group(posterior, "posterior"), group(posterior, "sample_stats")
+        samples = group(posterior, "posterior")
+        stats = group(posterior, "sample_stats")
         if problems := convergence_problems(samples, stats):
             concerns.append(f"NUTS may not have converged: {problems}")
     if concerns:

@@ -23,7 +23,8 @@ def _mills(u: Any) -> tuple[Any, Any]:
     erfcx would do for R, but its derivative cancels far out, and JAX before 0.11 lacks it.
     """
     is_far = u > _FAR
-    near, far = pt.switch(is_far, 0.0, u), pt.switch(is_far, u, _FAR)
+    near = pt.switch(is_far, 0.0, u)
+    far = pt.switch(is_far, u, _FAR)
     ratio = (0.5 / NORMAL_PEAK) * pt.exp(0.5 * near**2) * pt.erfc(_SQRT_HALF * near)
     excess = 0.0
     for term in range(_TERMS, 0, -1):

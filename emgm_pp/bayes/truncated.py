@@ -38,7 +38,8 @@ def _tails_at(values: list[Any], parameters: Any) -> list[tuple[Any, Any]]:
 def _log_mass(start: tuple[Any, Any], end: tuple[Any, Any]) -> Any:
     """Return the log probability between two values, given the log tails of each."""
     is_low = end[0] < start[1]
-    whole, outside = pt.switch(is_low, end[0], start[1]), pt.switch(is_low, start[0], end[1])
+    whole = pt.switch(is_low, end[0], start[1])
+    outside = pt.switch(is_low, start[0], end[1])
     is_empty = outside >= whole
     gap = pt.switch(is_empty, -1.0, outside - whole)
     return pt.switch(is_empty, -math.inf, whole + pt.log(-pt.expm1(gap)))
@@ -90,7 +91,9 @@ def truncate(op: Any, lower: Any, upper: Any, size: Any, *base_inputs: Any) -> A
 
 @extends("_logprob", TruncatedEMGMixtureRV)
 def _truncated_logp(op: Any, values: Any, *inputs: Any, **_: Any) -> Any:
-    (value,), (*base_inputs, lower, upper), parameters = values, inputs, inputs[2:-2]
+    (value,) = values
+    (*base_inputs, lower, upper) = inputs
+    parameters = inputs[2:-2]
     density = logp(op.base_rv_op.make_node(*base_inputs).default_output(), value)
     mass = _log_mass(*_tails_at([lower, upper], parameters))
     result = pt.switch((value < lower) | (value > upper), -math.inf, density - mass)

@@ -58,7 +58,8 @@ class _Standardised(Transform):
     name = "whitened"
 
     def __init__(self, is_share: bool, optimum: float, spread: float) -> None:
-        self.is_share, self.spread = is_share, spread
+        self.is_share = is_share
+        self.spread = spread
         self.centre = float(np.log(optimum / (1 - optimum) if is_share else optimum))
 
     def forward(self, value: Any, *inputs: Any) -> Any:

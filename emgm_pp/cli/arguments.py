@@ -33,7 +33,8 @@ def parse(argv: Sequence[str]) -> Namespace:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, usage: str, purpose: str) -> ArgumentParser:
-        prog, description = f"emgm {name}", f"{purpose.capitalize()}."
+        prog = f"emgm {name}"
+        description = f"{purpose.capitalize()}."
         usage = f"{prog} {usage} [options]"
         return commands.add_parser(
             name, prog=prog, usage=usage, help=purpose, description=description

@@ -35,7 +35,8 @@ def fit(arguments: Namespace, console: Console) -> int:
     with _run(arguments, console, *blanks) as results:
         fitted = fitter(arguments, console)(results.inputs, progress=not console.quiet)
         summarise(fitted, console)
-        posterior, has_mixed = None, True
+        posterior = None
+        has_mixed = True
         if arguments.sample:
             posterior, has_mixed = _sample(fitted, arguments.sample, arguments.seed, console)
         results.write(fitted, posterior, console)

@@ -23,7 +23,8 @@ class Console:
         self.quiet = quiet
         self.transcript: list[str] = []
         self.warnings: list[str] = []
-        self._stderr, self._thread = sys.stderr, threading.local()
+        self._stderr = sys.stderr
+        self._thread = threading.local()
 
     def say(self, text: str) -> None:
         self.transcript.append(text)
@@ -77,10 +78,12 @@ class _Log(io.TextIOBase):
     """Passes on a progress bar's redrawings as occasional whole lines."""
 
     def __init__(self, stream: TextIO) -> None:
-        self._stream, self._due = stream, 0.0
+        self._stream = stream
+        self._due = 0.0
 
     def write(self, text: str) -> int:
-        line, is_redrawing = one_line(text), text.startswith("\r")
+        line = one_line(text)
+        is_redrawing = text.startswith("\r")
         if line and not is_redrawing:
             _print(text.rstrip("\n"), self._stream)
         elif line and time.monotonic() >= self._due:

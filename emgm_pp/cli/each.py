@@ -47,7 +47,8 @@ class _Outcome(NamedTuple):
 def each(arguments: Namespace, console: Console) -> int:
     files, passed_over = find_files(arguments.inputs)
     blanks = find_files(arguments.blank)[0] if arguments.blank else []
-    stems, kind = file_stems(stem(file) for file in files), arguments.format or "csv"
+    stems = file_stems(stem(file) for file in files)
+    kind = arguments.format or "csv"
     if kind == "zarr":
         require("zarr", "dask", "--format zarr")
     quantities = QUANTITIES[: 4 if arguments.band else 2]
@@ -58,7 +59,9 @@ def each(arguments: Namespace, console: Console) -> int:
         if passed_over:
             console.say(f"Passed over {one_line(listing(passed_over))}")
         work = partial(_fit_file, arguments, console, folder, fitter(arguments, console))
-        rows, pictures, measured = [], dict[int, Thumbnail](), []
+        rows = []
+        pictures = dict[int, Thumbnail]()
+        measured = []
         with closing(_on_all_cores(work, files, stems, console)) as outcomes:
             for number, (row, _, picture, tables) in enumerate(outcomes):
                 rows.append(row)
@@ -111,7 +114,8 @@ def _fit_file(
             cause = explain(error, arguments).removeprefix(f"{file}: ")
             return _Outcome(row | {"status": "skipped", "messages": cause}, [f"skipped: {cause}"])
         # A failure to write is no fault of this file, and ends the run.
-        kind, band = arguments.format or "csv", arguments.band
+        kind = arguments.format or "csv"
+        band = arguments.band
         Results(folder, inputs, kind, band, name=name, is_cleaned=arguments.clean).write_apart(
             fitted
         )
@@ -128,7 +132,8 @@ def _fit_file(
 
 def _thumbnail(spectra: xr.DataArray, fitted: BackgroundFit, name: str, remark: str) -> Thumbnail:
     """Of several spectra, show the one of median level that is not empty."""
-    x, order = fitted.x, np.argsort(fitted.x)
+    x = fitted.x
+    order = np.argsort(fitted.x)
     data, background = (array.values.reshape(-1, x.size) for array in (spectra, fitted.background))
     filled = np.flatnonzero((np.isfinite(data) & (data != 0)).any(axis=1))
     row = filled[np.argsort(np.nansum(background, axis=1)[filled])[len(filled) // 2]]

@@ -24,15 +24,18 @@ class Folder:
     """Claim names, write them under `staging`, then publish."""
 
     def __init__(self, path: Path, scratch: Path, inputs: list[Path], overwrite: bool) -> None:
-        self.path, self._overwrite = path, overwrite
+        self.path = path
+        self._overwrite = overwrite
         # An input goes by many names through links, and is lost with any folder around it.
         places = {_real(place) for source in inputs for place in (source, source.parent)}
         around = {folder for place in places for folder in place.parents}
         self._inputs = {_identity(place) for place in places | around if place.exists()}
-        self.staging, self._retired = scratch / "unfinished", scratch / "replaced"
+        self.staging = scratch / "unfinished"
+        self._retired = scratch / "replaced"
         self.staging.mkdir()
         self._retired.mkdir()
-        self._claimed, self._listed = {SUMMARY}, listed_results(path)
+        self._claimed = {SUMMARY}
+        self._listed = listed_results(path)
         self._moves: list[tuple[Path, Path]] = []
 
     def claim(self, names: Iterable[str]) -> None:
@@ -104,7 +107,8 @@ class Folder:
         source.rename(target)
 
     def _move_in(self, name: str) -> None:
-        source, target = self.staging / name, self.path / name
+        source = self.staging / name
+        target = self.path / name
         if is_shared(self.path, name):
             for child in os.listdir(source):
                 self._move_in(f"{name}/{child}")

@@ -9,9 +9,17 @@ import xarray as xr
 from emgm_pp.result import load
 from emgm_pp.views.names import file_names, given_names
 
-SUMMARY, FIT, FIGURE, REPORT = "summary.txt", "fit.nc", "overview.png", "report.html"
-POSITIONS, FACTORS, POSTERIOR, TABLE = "positions.csv", "factors.nc", "posterior.nc", "summary.csv"
-AREAS, LINES, VALUES = "areas.csv", "lines.csv", "values.png"
+SUMMARY = "summary.txt"
+FIT = "fit.nc"
+FIGURE = "overview.png"
+REPORT = "report.html"
+POSITIONS = "positions.csv"
+FACTORS = "factors.nc"
+POSTERIOR = "posterior.nc"
+TABLE = "summary.csv"
+AREAS = "areas.csv"
+LINES = "lines.csv"
+VALUES = "values.png"
 QUANTITIES = ("corrected", "background", "lower", "upper")
 SUFFIXES = {"csv": ".csv", "xy": "", "xye": "", "zarr": ".zarr", "hdf5": ".h5"}  # "": a folder
 
@@ -32,7 +40,8 @@ def apart(result: str, name: str) -> str:
 
 def is_shared(root: Path, name: str) -> bool:
     """Whether it is a folder that may hold results and a user's files side by side."""
-    path, is_within = root / name, name.partition("/")[0] in FOLDERS
+    path = root / name
+    is_within = name.partition("/")[0] in FOLDERS
     return is_within and path.is_dir() and not path.is_symlink() and path.suffix != ".zarr"
 
 

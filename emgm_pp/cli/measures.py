@@ -54,7 +54,8 @@ class Measured(NamedTuple):
                 interval = line[name], line[name] - reach, line[name] + reach
                 panels.append((f"line {line['line'].item()}", interval))
         shown = panels[:_MOST_PANELS]
-        columns, rows = max(min(len(shown), 3), 1), max(-(-len(shown) // 3), 1)
+        columns = max(min(len(shown), 3), 1)
+        rows = max(-(-len(shown) // 3), 1)
         figure = Figure((5 * columns, 3.6 * rows), layout="constrained")
         for place, (title, panel) in enumerate(shown, 1):
             flat = tuple(part.expand_dims("spectrum") if not part.ndim else part for part in panel)

@@ -96,7 +96,8 @@ class Results:
         warn_of_lookalikes(self.folder, console)
 
     def write(self, fit: BackgroundFit, posterior: Any, console: Console) -> None:
-        staging, shown = self.folder.staging, fit._record
+        staging = self.folder.staging
+        shown = fit._record
         if self._is_lazy:
             excerpt = self._excerpt(fit._record)
             self._write_spectra(fit, posterior, console.quiet, excerpt)
@@ -178,7 +179,8 @@ class Results:
             if not self._is_text:
                 write_arrays(arrays, self.kind, self.threads, advance, excerpt)
                 return
-            spectra, is_csv = self.inputs.spectra, self.kind == "csv"
+            spectra = self.inputs.spectra
+            is_csv = self.kind == "csv"
             names = column_names(given_names(spectra)) if is_csv else self._file_names
             if self.name and not is_csv and len(names) == 1:  # it needs no folder of its own
                 arrays = {path.parent: array for path, array in arrays.items()}

@@ -96,7 +96,10 @@ def _fill_third_differences(
         noise = noises[row]
         count = 1e-9
         for i in range(len(sizes)):
-            a, b, c, d = residual[i], residual[i + 1], residual[i + 2], residual[i + 3]
+            a = residual[i]
+            b = residual[i + 1]
+            c = residual[i + 2]
+            d = residual[i + 3]
             size = abs(a - d - 3 * (b - c)) / noise[i]
             is_on_peak = not a + b + c + d < 4 * 4 * noise[i]  # a mean of four times the noise
             weight = 0.01 if is_on_peak else 1.0  # not zero, in case peaks are everywhere

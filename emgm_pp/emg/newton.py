@@ -71,7 +71,9 @@ def _fill_steps(
     """Turn `steps` from the prior's gradients into Newton's steps."""
     components, precision, curvature, change = system
     for row in range(len(steps)):
-        weight, score, step = weights[row], scores[row], steps[row]
+        weight = weights[row]
+        score = scores[row]
+        step = steps[row]
         for j in range(len(step)):
             regressor = components[j]
             for i in range(len(change)):

@@ -40,7 +40,8 @@ class _Anderson:
     def __init__(self, template: Estimate, basis: np.ndarray) -> None:
         self.template = template
         # Scaled so that a unit change in any parameter matters about equally to the objective.
-        spectra, channels = len(template.activations), len(basis)
+        spectra = len(template.activations)
+        channels = len(basis)
         sizes = np.sqrt(np.diag(_products(template.coefficients, template.sharp, basis)))
         spread = np.linalg.norm(template.activations, axis=0)[:, None]
         sigma = template.mixture[0]
@@ -51,7 +52,8 @@ class _Anderson:
         self.steps: list[np.ndarray] = []
 
     def forget(self) -> None:
-        self.images, self.steps = [], []
+        self.images = []
+        self.steps = []
 
     def extrapolate(self, start: Estimate, image: Estimate) -> Estimate:
         self.images = [*self.images[-_MEMORY:], self._pack(image)]

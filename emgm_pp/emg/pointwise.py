@@ -67,16 +67,20 @@ class Work(NamedTuple):
 def _set_scales(
     size: int, sigma: float, noise_variance: np.ndarray, lam: np.ndarray, work: Work
 ) -> None:
-    alphas, precisions = work.alpha, work.precision
+    alphas = work.alpha
+    precisions = work.precision
     for i in range(size):
         scale = sigma * math.sqrt(noise_variance[i])
-        alphas[i], precisions[i] = lam[i] * scale, 1.0 / scale
+        alphas[i] = lam[i] * scale
+        precisions[i] = 1.0 / scale
 
 
 @helper()
 def _standardise(size: int, residual: np.ndarray, power: float, work: Work) -> int:
     """Fill `work` with each point's z and power, and return how many points are valid."""
-    zs, precisions, powers = work.z, work.precision, work.power
+    zs = work.z
+    precisions = work.precision
+    powers = work.power
     count = 0
     for i in range(size):
         is_valid = residual[i] == residual[i]
@@ -92,9 +96,16 @@ def _posterior(size: int, eps: np.ndarray, work: Work) -> None:
 
     Short loops let successive points overlap. Divisions cost most, so they are shared.
     """
-    zs, alphas, precisions = work.z, work.alpha, work.precision
-    probabilities, means, variances = work.probability, work.mean, work.variance
-    exponents, factors, ratios, normals = work.exponent, work.factor, work.mills_ratio, work.normal
+    zs = work.z
+    alphas = work.alpha
+    precisions = work.precision
+    probabilities = work.probability
+    means = work.mean
+    variances = work.variance
+    exponents = work.exponent
+    factors = work.factor
+    ratios = work.mills_ratio
+    normals = work.normal
 
     for i in range(size):
         ratios[i], means[i] = mills_terms(min(abs(alphas[i] - zs[i]), 1e10))
@@ -103,21 +114,28 @@ def _posterior(size: int, eps: np.ndarray, work: Work) -> None:
         normals[i] = NORMAL_PEAK * exp(max(-0.5 * (alphas[i] - zs[i]) ** 2, -200.0))
 
     for i in range(size):
-        z, alpha, normal, tail, mean = zs[i], alphas[i], normals[i], ratios[i], means[i]
+        z = zs[i]
+        alpha = alphas[i]
+        normal = normals[i]
+        tail = ratios[i]
+        mean = means[i]
         # The density is exp(exponent) total / scale, with the exponent that decays more slowly.
         exponent = alpha * (0.5 * alpha - z) if z > alpha else -0.5 * z * z - LOG_SQRT_2PI
         tail = 1.0 - normal * tail if z > alpha else tail
         normal = normal if z > alpha else 1.0
-        peak, plain = eps[i] * alpha * tail, (1.0 - eps[i]) * normal
+        peak = eps[i] * alpha * tail
+        plain = (1.0 - eps[i]) * normal
         total = plain + peak
         inverse = 1.0 / (total * tail)
         hazard = normal * total * inverse
         mean = z - alpha + hazard if z > alpha else mean
         # From the smaller share, since far up a peak mean² magnifies any rounding of one.
         lesser = min(peak, plain) * tail * inverse
-        probabilities[i], means[i] = lesser if peak < plain else 1.0 - lesser, mean
+        probabilities[i] = lesser if peak < plain else 1.0 - lesser
+        means[i] = mean
         variances[i] = max(1.0 - mean * hazard, 0.0)
-        exponents[i], factors[i] = exponent, total * precisions[i]
+        exponents[i] = exponent
+        factors[i] = total * precisions[i]
 
 
 @helper(SUMMING)
@@ -125,11 +143,21 @@ def _location_terms(
     size: int, work: Work, score: np.ndarray, weight: np.ndarray, exact: bool
 ) -> float:
     """Fill in the derivatives in the background, and return the log density."""
-    zs, alphas, precisions, powers = work.z, work.alpha, work.precision, work.power
-    probabilities, means, variances = work.probability, work.mean, work.variance
-    exponents, factors, ratios = work.exponent, work.factor, work.mills_ratio
+    zs = work.z
+    alphas = work.alpha
+    precisions = work.precision
+    powers = work.power
+    probabilities = work.probability
+    means = work.mean
+    variances = work.variance
+    exponents = work.exponent
+    factors = work.factor
+    ratios = work.mills_ratio
     for i in range(size):
-        z, gamma, mean, precision = zs[i], probabilities[i], means[i], precisions[i]
+        z = zs[i]
+        gamma = probabilities[i]
+        mean = means[i]
+        precision = precisions[i]
         curvature = 1.0 - gamma * variances[i] - gamma * (1.0 - gamma) * mean * mean
         # The true curvature is negative where a point changes sides and zero far up a peak. The
         # floor, about alpha / z, is that of a parabola through the exponential's straight line.
@@ -145,15 +173,23 @@ def _location_terms(
 @helper(SUMMING)
 def _add_mixture_terms(size: int, work: Work, eps: np.ndarray, sums: np.ndarray) -> None:
     """Add the derivatives in log sigma (s), log lam (l) and logit eps (e)."""
-    zs, alphas, powers = work.z, work.alpha, work.power
-    probabilities, means, variances = work.probability, work.mean, work.variance
+    zs = work.z
+    alphas = work.alpha
+    powers = work.power
+    probabilities = work.probability
+    means = work.mean
+    variances = work.variance
     d_s = d_l = d_e = d_ss = d_sl = d_se = d_ll = d_le = d_ee = 0.0
     for i in range(size):
-        z, alpha, mean, variance = zs[i], alphas[i], means[i], variances[i]
+        z = zs[i]
+        alpha = alphas[i]
+        mean = means[i]
+        variance = variances[i]
         gamma = powers[i] * probabilities[i]
         unsure = gamma * (1.0 - probabilities[i])
         # Derivatives of the log odds of a peak, in log scale and log lam.
-        odds_s, odds_l = 1.0 - mean * (z + alpha), 1.0 - alpha * mean
+        odds_s = 1.0 - mean * (z + alpha)
+        odds_l = 1.0 - alpha * mean
         first = powers[i] * (z * z - 1.0) + gamma * odds_s
         second = (
             gamma * (variance * (z + alpha) ** 2 - mean * (alpha - z))

@@ -29,7 +29,8 @@ def replacing(path: str | os.PathLike, overwrite: bool = False) -> Iterator[Path
         scratch = hidden_folder(target.parent)
     except OSError as error:
         raise type(error)(f"cannot write {path}: {error.strerror}") from error
-    new, old = scratch / f"new{target.suffix}", scratch / "old"
+    new = scratch / f"new{target.suffix}"
+    old = scratch / "old"
     try:
         if target.exists():  # it may be private, and then so is its new content meanwhile
             scratch.chmod(scratch.stat().st_mode & ~0o077)
@@ -122,7 +123,8 @@ class _UnfailingFile(io.FileIO):
                 raise
 
     def write(self, data: Any) -> int:
-        start, rest = self.tell(), memoryview(data)
+        start = self.tell()
+        rest = memoryview(data)
         try:
             while rest and not self._failure:
                 rest = rest[super().write(rest) :]
@@ -133,10 +135,12 @@ class _UnfailingFile(io.FileIO):
         return len(data)
 
     def readinto(self, buffer: Any) -> int:
-        start, view = self.tell(), memoryview(buffer)
+        start = self.tell()
+        view = memoryview(buffer)
         view[:] = super().read(len(view)).ljust(len(view), b"\0")
         for place, data in self._unwritten:
-            low, high = max(start, place), min(start + len(view), place + len(data))
+            low = max(start, place)
+            high = min(start + len(view), place + len(data))
             if low < high:
                 view[low - start : high - start] = data[low - place : high - place]
         return len(view)

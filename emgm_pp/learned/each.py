@@ -153,7 +153,8 @@ def _final_activations(
         components = estimator.solved_for
     else:
         level = start @ held.shapes.in_bins
-        weight, shift = last.weight, last.shift
+        weight = last.weight
+        shift = last.shift
         components = estimator.grid.bins(estimator.solved_for)
     targets = level + shift
     left = targets - start @ components

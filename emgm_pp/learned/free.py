@@ -86,7 +86,9 @@ class FreeComponents:
             shift -= (scales - before) @ sharp
 
         if len(own) == 1:
-            directions, rough, shares = np.ones((1, 1)), own, np.ones(1)
+            directions = np.ones((1, 1))
+            rough = own
+            shares = np.ones(1)
         else:
             found = low_rank.principal_directions(own, weight, shift, functions, typical)
             shares = self._shares(found.strengths, terms.threshold.mean())

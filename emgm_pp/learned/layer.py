@@ -76,7 +76,10 @@ def _add_products(
     c = _four(weights, row + 2, column)
     d = _four(weights, row + 3, column)
     for i in range(len(sums[0])):
-        w, x, y, z = values[0][i], values[1][i], values[2][i], values[3][i]
+        w = values[0][i]
+        x = values[1][i]
+        y = values[2][i]
+        z = values[3][i]
         sums[0][i] = sums[0][i] + a[0] * w + a[1] * x + a[2] * y + a[3] * z
         sums[1][i] = sums[1][i] + b[0] * w + b[1] * x + b[2] * y + b[3] * z
         sums[2][i] = sums[2][i] + c[0] * w + c[1] * x + c[2] * y + c[3] * z

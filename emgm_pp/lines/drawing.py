@@ -37,7 +37,8 @@ class Drawing(NamedTuple):
 
 def flat_lines(record: Record, table: Any) -> dict[str, np.ndarray]:
     """Return the columns of a table that `line_table` gave, as (spectra, lines)."""
-    dims, shape = record.spectra.layout.dims[:-1], record.spectra.layout.shape[:-1]
+    dims = record.spectra.layout.dims[:-1]
+    shape = record.spectra.layout.shape[:-1]
     if not (isinstance(table, xr.Dataset) and {*QUANTITIES} <= {*table}):
         raise ValueError("lines must be what this fit's lines() returned")
     table = table if "line" in table.dims else table.expand_dims("line")
@@ -54,7 +55,8 @@ def drawing_of(record: Record, table: Any, rows: np.ndarray) -> Drawing:
         return _from_columns({name: column[rows] for name, column in columns.items()})
 
     request = Request.from_text(table.attrs[REQUEST])
-    plan, chosen = plan_lines(record, request), record.of(rows)
+    plan = plan_lines(record, request)
+    chosen = record.of(rows)
     sources = _sources(plan)
 
     def of_block(block: Block, own: OwnValues) -> np.ndarray:

@@ -120,7 +120,8 @@ def _links(doubt: np.ndarray, first: np.ndarray, second: np.ndarray) -> list[_Li
 def _links_by_place(maxima: Maxima) -> Iterator[_Link]:
     order = np.argsort(maxima.position, kind="stable")
     for step in range(1, _NEAREST + 1):
-        first, second = order[:-step], order[step:]
+        first = order[:-step]
+        second = order[step:]
         distance = _distance(maxima, first, second)
         is_near = distance < _SAME_PLACE
         # Of two that are about as near, the one of like height is the likelier.
@@ -146,7 +147,8 @@ def _links_by_step(maxima: Maxima, one: int, other: int) -> tuple[list[_Link], b
     those = np.arange(*np.searchsorted(maxima.spectrum, [other, other + 1]))
     if not (these.size and those.size):
         return [], False
-    onward, back = _nearest(maxima, these, those), _nearest(maxima, those, these)
+    onward = _nearest(maxima, these, those)
+    back = _nearest(maxima, those, these)
     is_mutual = _nearest(maxima, onward, these) == these
     distance = _distance(maxima, these, onward)
     scale = maxima.height[those].max() / maxima.height[these].max()
@@ -183,7 +185,8 @@ def _joined(maxima: Maxima, links: list[_Link]) -> np.ndarray:
     line_of = list(range(len(maxima.spectrum)))
     lines = [{row: number} for number, row in enumerate(maxima.spectrum.tolist())]
     for link in sorted(links):
-        kept, merged = line_of[link.first], line_of[link.second]
+        kept = line_of[link.first]
+        merged = line_of[link.second]
         if len(lines[kept]) < len(lines[merged]):
             kept, merged = merged, kept
         if kept != merged and lines[kept].keys().isdisjoint(lines[merged]):

@@ -66,7 +66,8 @@ class GroupFit:
     ) -> "GroupFit":
         """Fit the whole spectra of the sample, and learn from them, a few times in turn."""
         leeway = leeway_of(x, sample.y, named.lines.take(group.members))
-        x, data = x[group.window], sample.within(group.window)
+        x = x[group.window]
+        data = sample.within(group.window)
         places = placing.kept_apart(placing.sought(x, data, Places.of(named, group)))
         position = places.position[:, : places.members]
         scatter = scatter_of(x, data, places)
@@ -120,7 +121,8 @@ def _first_start(problem: Problem, places: Places) -> tuple[np.ndarray, np.ndarr
 
     The shapes are still too rough to rule out a line that was seen.
     """
-    position, is_seen = places.position[:, : places.members], places.is_seen[:, : places.members]
+    position = places.position[:, : places.members]
+    is_seen = places.is_seen[:, : places.members]
     lines = _usual_lines(problem, position)
     heights, is_present = _heights(problem, lines)
     channels = np.searchsorted(problem.x, position).clip(max=len(problem.x) - 1)
@@ -155,7 +157,8 @@ def _heights(problem: Problem, lines: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _holding_absent(problem: Problem, position: np.ndarray, is_present: np.ndarray) -> Problem:
     """Hold all but the height of each line that is not present, or it would seek out the noise."""
-    least, most = problem.least.copy(), problem.most.copy()
+    least = problem.least.copy()
+    most = problem.most.copy()
     usual = _usual_lines(problem, position)
     as_lines(least)[~is_present, POSITION:] = usual[~is_present, POSITION:]
     as_lines(most)[~is_present, POSITION:] = usual[~is_present, POSITION:]

@@ -58,7 +58,8 @@ def groups_of(x: np.ndarray, named: Named, noise: float) -> list[Group]:
 
 def _widened(x: np.ndarray, start: int, stop: int) -> slice:
     """Return these channels and the next x on either side, so that even in a gap it spans some."""
-    below, above = x[max(start - 1, 0)], x[min(stop, len(x) - 1)]
+    below = x[max(start - 1, 0)]
+    above = x[min(stop, len(x) - 1)]
     return slice(np.searchsorted(x, below), np.searchsorted(x, above, side="right"))
 
 

@@ -94,7 +94,9 @@ def solve(problem: Problem, start: np.ndarray, most_steps: int) -> Solution:
         # Where the shape is poor the errors are large, and so is a step that does not matter.
         misfit = np.maximum(here.cost[moving] / points[moving], 1)
         is_worth_it = np.abs(promise) > _SETTLED * misfit
-        moving, step, promise = moving[is_worth_it], step[is_worth_it], promise[is_worth_it]
+        moving = moving[is_worth_it]
+        step = step[is_worth_it]
+        promise = promise[is_worth_it]
         if not moving.size:
             break
 

@@ -135,7 +135,8 @@ def _search(curves: list[_Curve], least_height: np.ndarray) -> tuple[np.ndarray,
 
 def _clear_maxima(curve: _Curve, least_height: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Return the channels of a curve's clear maxima, but for those that are `known`."""
-    y, least_rise = curve.y, curve.tallest_noise * curve.noise
+    y = curve.y
+    least_rise = curve.tallest_noise * curve.noise
     channels, _ = find_peaks(y, height=least_rise)
     prominence, left_base, right_base = peak_prominences(y, channels)
 

@@ -198,7 +198,8 @@ class Measurement:
 
     def _is_detected(self, line: int) -> np.ndarray:
         """Say whether the data rise above the noise there. How well the shape fits has no say."""
-        weights, over = self._height_weights[:, [line]], self._over(line)
+        weights = self._height_weights[:, [line]]
+        over = self._over(line)
         height = self.fitted.lines[:, line, HEIGHT]
         of_noise = self.errors.of_noise(self.data, weights)[:, 0, 0]
 

@@ -110,7 +110,8 @@ def sought(x: np.ndarray, data: Corrected, places: Places) -> Places:
 
 def position_bounds(places: Places) -> tuple[np.ndarray, np.ndarray]:
     """Return the least and the greatest position of each member: (spectra, members)."""
-    position, width = places.position, places.width
+    position = places.position
+    width = places.width
     gap = position[:, None, :] - position[:, :, None]  # (spectra, from a line, to another)
     # A sharp line and a broad one under it may pass each other, and so may one that is not there.
     is_in_the_way = np.abs(np.log(width[:, None] / width)) < np.log(3)
@@ -119,7 +120,8 @@ def position_bounds(places: Places) -> tuple[np.ndarray, np.ndarray]:
     above = np.min(gap, axis=2, where=is_in_the_way & (gap > 0), initial=np.inf)
     least = position - np.minimum(_FURTHEST * width, _TOWARDS_NEXT * below)
     most = position + np.minimum(_FURTHEST * width, _TOWARDS_NEXT * above)
-    least, most = least.clip(*places.limits.T), most.clip(*places.limits.T)
+    least = least.clip(*places.limits.T)
+    most = most.clip(*places.limits.T)
     return least[:, : places.members], most[:, : places.members]
 
 

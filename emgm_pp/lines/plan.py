@@ -58,7 +58,8 @@ def plan_lines(record: Record, request: Request) -> Plan:
 
 def _new_plan(record: Record, request: Request) -> Plan:
     """Find the set's lines in a sample of its spectra, and learn their shapes there."""
-    x, rows = record.spectra.sorted_x, record.spectra.sample_rows(SAMPLE)
+    x = record.spectra.sorted_x
+    rows = record.spectra.sample_rows(SAMPLE)
     errors = errors_of(record)
     sample = errors.corrected(record.spectra.source.take(rows), record.outcome.own.take(rows))
     maxima = find_maxima(x, sample)

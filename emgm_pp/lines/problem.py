@@ -39,7 +39,8 @@ class Scatter(NamedTuple):
 
 
 def scatter_of(x: np.ndarray, data: Corrected, places: Places) -> Scatter:
-    position, width = places.position[:, : places.members], places.width[: places.members]
+    position = places.position[:, : places.members]
+    width = places.width[: places.members]
     half_width = max(np.median(width) / spacing_of(x) / 2, 1)
     # A point's own value would give low points more weight, and so lower every area.
     variance = np.abs(uniform_filter1d(data.variance, 2 * round(half_width / 2) + 3))
@@ -100,7 +101,8 @@ def problem_of(
 
 def with_shared(problem: Problem, scatter: Scatter, shared: Shared) -> Problem:
     """Return the problem with the set's prior on the shapes, and its error of those."""
-    mean, spread = problem.mean.copy(), problem.spread.copy()
+    mean = problem.mean.copy()
+    spread = problem.spread.copy()
     as_lines(mean)[..., POSITION:] = shared.usual[:, POSITION:]
     as_lines(spread)[..., POSITION:] = shared.spread[:, POSITION:]
     weight = problem.noise_weight / (

@@ -23,7 +23,8 @@ _LISTED = 4  # lines that a warning names
 
 
 def line_table(record: Record, at: Any, doublet: Any, shared: bool) -> xr.Dataset:
-    spectra, layout = record.spectra, record.spectra.layout
+    spectra = record.spectra
+    layout = record.spectra.layout
     request = checked_request(at, doublet, spectra.sorted_x)
     if not spectra.survey[0].any():
         raise ValueError("there are no lines to fit: every spectrum is masked, NaN or all zero")
@@ -33,7 +34,8 @@ def line_table(record: Record, at: Any, doublet: Any, shared: bool) -> xr.Datase
     plan = plan_lines(record, request)
     table = record.per_spectrum(partial(_of_block, plan, shared))
     is_listed = table["detected"].any(axis=0) | (at is not None)
-    table, may_cross = table[:, is_listed], plan.may_cross[is_listed]
+    table = table[:, is_listed]
+    may_cross = plan.may_cross[is_listed]
     labels = np.arange(table.shape[1]) if request.names is None else np.array(request.names)
     for message in _warnings(table, labels, spectra.survey[0], may_cross, plan.unnamed_anode):
         warnings.warn(message, FitWarning, stacklevel=3)

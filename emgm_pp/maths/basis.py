@@ -49,7 +49,8 @@ def principal_axes(features: np.ndarray, precision: float) -> tuple[np.ndarray, 
     in that basis. The vectors are orthogonal only to the rounding error over the precision."""
     eigenvalues, mixtures = np.linalg.eigh(features.T @ features)
     kept = np.flatnonzero(eigenvalues > precision * eigenvalues[-1])[::-1][: len(features)]
-    mixtures, sizes = mixtures[:, kept].T, np.sqrt(eigenvalues[kept, None])
+    mixtures = mixtures[:, kept].T
+    sizes = np.sqrt(eigenvalues[kept, None])
     return (mixtures / sizes @ features.T).T, mixtures * sizes
 
 

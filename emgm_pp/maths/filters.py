@@ -20,7 +20,8 @@ def bridged(rows: np.ndarray) -> np.ndarray:
 def _bridge(rows: OutRows) -> None:
     size = rows.shape[1]
     for row in range(len(rows)):
-        values, last = rows[row], -1
+        values = rows[row]
+        last = -1
         for i in range(size + 1):
             if i < size and values[i] != values[i]:
                 continue
@@ -40,10 +41,15 @@ def roughness(rows: np.ndarray, lag: int) -> np.ndarray:
 
 @kernel()
 def _fill_roughness(rows: Rows, lag: int, out: OutRows) -> None:
-    size, factor = rows.shape[1] - 4 * lag, np.sqrt(np.pi / 2 / 70)
+    size = rows.shape[1] - 4 * lag
+    factor = np.sqrt(np.pi / 2 / 70)
     for row in range(len(rows)):
-        a, inner = rows[row], out[row, 2 * lag :]
-        b, c, d, e = a[lag:], a[2 * lag :], a[3 * lag :], a[4 * lag :]
+        a = rows[row]
+        inner = out[row, 2 * lag :]
+        b = a[lag:]
+        c = a[2 * lag :]
+        d = a[3 * lag :]
+        e = a[4 * lag :]
         for i in range(size):
             inner[i] = factor * abs(a[i] + e[i] - 4 * (b[i] + d[i]) + 6 * c[i])
         for i in range(2 * lag):  # the ends are reflected
@@ -67,5 +73,6 @@ def opened(rows: np.ndarray, half: int) -> np.ndarray:
     for extreme in (np.minimum, np.maximum):
         covered = 1
         while step := min(covered, 2 * half + 1 - covered):  # the window doubles each time
-            values, covered = extreme(values[:-step], values[step:]), covered + step
+            values = extreme(values[:-step], values[step:])
+            covered = covered + step
     return values.T

@@ -124,7 +124,8 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], fastmath: frozenset[str]) -> None:
         update_wrapper(self, function)
-        self._function, self._fastmath = function, fastmath
+        self._function = function
+        self._fastmath = fastmath
         self._converters = [_converter(kind) for kind in _signature(function)]
         self._compiled: Any = None
 

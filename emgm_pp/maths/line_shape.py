@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 # The heights of a Gaussian and a Lorentzian with unit area and unit full width.
-GAUSSIAN_HEIGHT, LORENTZIAN_HEIGHT = 2 * sqrt(log(2) / pi), 2 / pi
+GAUSSIAN_HEIGHT = 2 * sqrt(log(2) / pi)
+LORENTZIAN_HEIGHT = 2 / pi
 
 
 def line_shape(x: Any, position: Any, width: Any, area: Any, lorentzian: Any) -> Any:

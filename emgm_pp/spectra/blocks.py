@@ -66,7 +66,8 @@ class _SerialBlas:
     """
 
     def __init__(self) -> None:
-        self._lock, self._users = Lock(), 0
+        self._lock = Lock()
+        self._users = 0
 
     @cached_property
     def _controller(self) -> ThreadpoolController:

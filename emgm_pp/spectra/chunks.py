@@ -33,7 +33,8 @@ class DaskSource:
         most = max(1, _MOST_CHUNK_POINTS // values.shape[1])
         sizes = [min(most, size - at) for size in values.chunks[0] for at in range(0, size, most)]
         self.chunks = (tuple(sizes), (values.shape[1],))
-        self.cleaner, self.shape = cleaner, values.shape
+        self.cleaner = cleaner
+        self.shape = values.shape
         self._is_flawed = np.ones(len(values), dtype=bool) if is_flawed is None else is_flawed
         self._sample: tuple[np.ndarray, MemorySource] | None = None
         beside = (self._beside_values(array, shape) for array in (mask, noise))
@@ -116,7 +117,10 @@ class _Job:
     """What every chunk's task shares, so that it is sent to each worker only once."""
 
     def __init__(self, verb: str, task: Callable, cleaner: Cleaner, options: dict) -> None:
-        self.verb, self.task, self.cleaner, self.options = verb, task, cleaner, options
+        self.verb = verb
+        self.task = task
+        self.cleaner = cleaner
+        self.options = options
 
     def run(
         self, values: np.ndarray, mask: Any, noise: Any, is_flawed: Any, *per_spectrum: np.ndarray

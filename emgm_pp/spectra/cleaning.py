@@ -81,7 +81,8 @@ def cleaned(corrected: Any, flags: Any, x: np.ndarray) -> Any:
         return corrected.map_blocks(cleaned, flags, x=x, dtype=float)
     is_usable = (flags == KEPT).any(axis=1, keepdims=True)
     values = np.where((flags <= MASKED) & is_usable & np.isfinite(corrected), corrected, np.nan)
-    is_bridged, order = (flags == DEAD) | (flags == COSMIC), np.argsort(x, kind="stable")
+    is_bridged = (flags == DEAD) | (flags == COSMIC)
+    order = np.argsort(x, kind="stable")
     for row in np.flatnonzero(is_bridged.any(axis=1) & is_usable[:, 0]):
         known = order[flags[row, order] == KEPT]
         values[row, is_bridged[row]] = np.interp(x[is_bridged[row]], x[known], values[row, known])

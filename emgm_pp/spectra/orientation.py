@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-_SAMPLED_ROWS, _SAMPLED_COLUMNS = 512, 256
+_SAMPLED_ROWS = 512
+_SAMPLED_COLUMNS = 256
 _FEWEST_ROWS = 32
 _COMPARED = 2**14  # values; plenty for a median
 # How many times one typical difference must exceed another to count as evidence.
@@ -42,7 +43,8 @@ def _near_and_far(sample: np.ndarray) -> tuple[float, float]:
 
 def _typical_difference(sample: np.ndarray, lag: int) -> float:
     stride = max(sample.size // _COMPARED, 1)
-    later, earlier = sample[lag::stride], sample[:-lag:stride]
+    later = sample[lag::stride]
+    earlier = sample[:-lag:stride]
     is_measured = np.isfinite(later) & np.isfinite(earlier) & ((later != 0) | (earlier != 0))
     differences = np.abs(later[is_measured] - earlier[is_measured])
     return float(np.median(differences)) if differences.size else np.nan

@@ -156,7 +156,8 @@ def prepare(
         values = np.array(np.ma.getdata(values), order="C")
     elif np.ma.isMaskedArray(values._meta):
         values = values.map_blocks(np.ma.getdata)
-    noise, cleaner = checked_noise(noise, layout), Cleaner(sorting_order(axis), sign, screen)
+    noise = checked_noise(noise, layout)
+    cleaner = Cleaner(sorting_order(axis), sign, screen)
     spectra = Spectra(values.reshape(-1, len(axis)), mask, noise, axis, layout, cleaner)
     if not is_lazy(values):
         reasons, _ = spectra.source.for_light_work().reduce(lambda block: (block.reasons, ()))
@@ -198,7 +199,8 @@ def prepare_like(known: Spectra, y: Any, x: Any, mask: Any, exclude: Any, noise:
         )
     if x is None and not (isinstance(y, xr.DataArray) and y.dims[-1] in y.coords):
         x = known.x
-    like, noise = known.cleaner, "auto" if noise is None else noise
+    like = known.cleaner
+    noise = "auto" if noise is None else noise
     alike: dict = {"like": like, "sign": np.sign(like.unit), "screen": like.find_faults}
     new = prepare(y, x, mask=mask, exclude=exclude, noise=noise, **alike)
     apart = np.abs(new.sorted_x - known.sorted_x).max()

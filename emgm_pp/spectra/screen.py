@@ -73,8 +73,10 @@ def _flag_noisy_plateaus(values: np.ndarray, is_high: np.ndarray, reasons: np.nd
 @helper()
 def _noise(values: np.ndarray, spare: np.ndarray) -> float:
     """Return a rough standard deviation from the smaller three quarters of some differences."""
-    last, stride = len(values) - 2, max(1, len(values) // 128)
-    count, whole = last // stride + 1, 0.0
+    last = len(values) - 2
+    stride = max(1, len(values) // 128)
+    count = last // stride + 1
+    whole = 0.0
     for i in range(count):
         at = i * stride if 2 * i < count else last - (count - 1 - i) * stride  # alike from each end
         spare[i] = abs(values[at + 1] - values[at])
@@ -103,14 +105,16 @@ def _is_noisy(values: np.ndarray, ceiling: float) -> bool:
 @helper()
 def _rules_out_zeros(values: np.ndarray, nearest: int, way: int, length: int) -> tuple[bool, bool]:
     """Say whether the values beside a run of zeros could not have produced it, and hold no zero."""
-    room, is_clean = nearest + 1 if way < 0 else len(values) - nearest, True
+    room = nearest + 1 if way < 0 else len(values) - nearest
+    is_clean = True
     total = roughness = zeros = 0.0
     for i in range(min(room, 2 * _NEARBY if length >= _SUDDEN else _NEARBY)):
         value = values[nearest + way * i]
         is_clean &= value != 0
         if 0 < i < _NEARBY:
             change = value - values[nearest + way * (i - 1)]
-            total, zeros = total + value, zeros + (value == 0)
+            total = total + value
+            zeros = zeros + (value == 0)
             roughness += change * change / 2
     if room < 2:
         return True, is_clean
@@ -165,7 +169,9 @@ def _flag_zero_runs(values: np.ndarray, noisy: bool, flags: np.ndarray) -> None:
 @helper()
 def _flag_dummies(values: np.ndarray, floor: float, spare: np.ndarray, flags: np.ndarray) -> None:
     """Flag a repeated lowest value, such as -1, that the rest of the data stay clear of."""
-    above, repeats, are_counts = np.inf, 0, True
+    above = np.inf
+    repeats = 0
+    are_counts = True
     for i in range(len(values)):
         value = values[i]
         repeats += value == floor
@@ -199,8 +205,12 @@ def _flag_plateaus(values: np.ndarray, ceiling: float, flags: np.ndarray) -> Non
 @helper()
 def _flag_spikes(values: np.ndarray, spare: np.ndarray, flags: np.ndarray) -> None:
     """Flag up to three channels that drop clear of their neighbours, or four that jump clear."""
-    size, noise, narrow = len(values), _noise(values, spare), 0
-    before, first, after = values, values[1:], values[5:]
+    size = len(values)
+    noise = _noise(values, spare)
+    narrow = 0
+    before = values
+    first = values[1:]
+    after = values[5:]
     for i in range(size):
         spare[i] = 1.0
     for i in range(size - 5):  # these two neighbours are in the ring of any spike that starts here
@@ -219,7 +229,8 @@ def _flag_spike(
     values: np.ndarray, start: int, noise: float, spare: np.ndarray, flags: np.ndarray
 ) -> int:
     """Flag a spike that starts here; return how many narrow peaks do."""
-    size, narrow = len(values), 0
+    size = len(values)
+    narrow = 0
     for stop in range(start + 1, min(start + 4, size) + 1):
         low = ring_low = np.inf
         high = ring_high = -np.inf
@@ -227,11 +238,15 @@ def _flag_spike(
             if start <= i < stop:
                 low, high = min(low, values[i]), max(high, values[i])
             else:
-                ring_low, ring_high = min(ring_low, values[i]), max(ring_high, values[i])
-        spread, rise, drop = ring_high - ring_low, low - ring_high, ring_low - high
+                ring_low = min(ring_low, values[i])
+                ring_high = max(ring_high, values[i])
+        spread = ring_high - ring_low
+        rise = low - ring_high
+        drop = ring_low - high
         if max(rise, drop) > max(spread, 3 * noise):
             local = max(noise, _noise(values[max(0, start - _NEARBY) : stop + _NEARBY], spare))
-            is_narrow, code = rise > max(3 * local, 1.5 * spread), KEPT
+            is_narrow = rise > max(3 * local, 1.5 * spread)
+            code = KEPT
             if drop > 6 * local and stop - start < 4:
                 code = DEAD
             elif rise > max(10 * local, 4 * spread):
@@ -251,7 +266,8 @@ def _gather(
 ) -> int:
     count = np.uint64(0)
     for i in range(len(row)):
-        values[count], places[count] = sign * row[i], i
+        values[count] = sign * row[i]
+        places[count] = i
         count += np.uint64(reasons[i] == KEPT)
     return np.int64(count)  # type: ignore[return-value]
 
@@ -260,7 +276,8 @@ def _gather(
 def _scatter(flags: np.ndarray, count: int, places: np.ndarray, reasons: np.ndarray) -> None:
     for i in range(count):
         if flags[i] != KEPT:
-            reasons[places[i]], flags[i] = flags[i], KEPT
+            reasons[places[i]] = flags[i]
+            flags[i] = KEPT
 
 
 @kernel()
@@ -277,7 +294,8 @@ def _flag_repeats(
     for number in range(len(rows)):
         row = rows[number]
         kept = work[: _gather(y[row], 1.0, reasons[row], work, places)]
-        floor, ceiling = ends[row, 0], ends[row, 1]
+        floor = ends[row, 0]
+        ceiling = ends[row, 1]
         if len(kept):
             noisy = _is_noisy(kept, ceiling)
             _flag_zero_runs(kept, noisy, flags)

@@ -31,8 +31,10 @@ def _quantile(values: np.ndarray, share: float, most: int) -> float:
 
 
 def _is_exact(row: np.ndarray) -> bool:
-    span, bends = row.max() - row.min(), _bends(row)
-    fourth, size = np.abs(_bends(bends)), max(span, 1e-7 * np.abs(row).min())
+    span = row.max() - row.min()
+    bends = _bends(row)
+    fourth = np.abs(_bends(bends))
+    size = max(span, 1e-7 * np.abs(row).min())
     if np.count_nonzero(fourth <= 1e-5 * size) < len(fourth) // 5:
         return False  # the usual case, settled without a sort
     if span and len(np.unique(row)) < len(row) / 4 and np.mean(bends[1:] * bends[:-1] < 0) > 0.02:
@@ -46,7 +48,8 @@ def is_noise_free(sample: Block) -> bool:
     """Say whether most of the spectra are exact."""
     if sample.noise is not None:
         return False
-    rows, noisy = _rows(sample), 0
+    rows = _rows(sample)
+    noisy = 0
     for row in rows:
         noisy += not _is_exact(row)
         if 2 * noisy >= len(rows):

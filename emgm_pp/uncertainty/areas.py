@@ -56,9 +56,11 @@ class _Areas(NamedTuple):
 def net_area(
     record: Record, low: float, high: float, prob: float, posterior: Any, shared: bool
 ) -> Area:
-    reach, weights = normal_reach(prob), trapezoid_weights(record.spectra.sorted_x, low, high)
+    reach = normal_reach(prob)
+    weights = trapezoid_weights(record.spectra.sorted_x, low, high)
     found = _areas(record, weights[None], shared)
-    area, sides = found.areas[:, 0], np.array([found.away, found.towards])
+    area = found.areas[:, 0]
+    sides = np.array([found.away, found.towards])
     if posterior is not None:
         drawn = Draws(record, posterior).sums(weights[None], shared)
         area = area - drawn.shift[:, 0]
@@ -73,7 +75,8 @@ def net_ratio(
     record: Record, numerator: Any, denominator: Any, prob: float, posterior: Any, shared: bool
 ) -> Ratio:
     """The interval is Fieller's, which is unbounded if the denominator could be zero."""
-    x, reach = record.spectra.sorted_x, normal_reach(prob)
+    x = record.spectra.sorted_x
+    reach = normal_reach(prob)
     ranges = _checked_range("numerator", numerator), _checked_range("denominator", denominator)
     weights = np.array([trapezoid_weights(x, *ends) for ends in ranges])
     found = _areas(record, weights, shared)

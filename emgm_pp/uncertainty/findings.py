@@ -139,7 +139,8 @@ def _of_the_anchors(record: Record, typical: _Typical) -> Iterator[str]:
 
 
 def _of_the_background(record: Record, typical: _Typical) -> Iterator[str]:
-    options, rank = record.options, record.outcome.rank
+    options = record.options
+    rank = record.outcome.rank
     if options.rank is None and MOST_COMPONENTS == rank < record.spectra.survey[0].sum():
         yield (
             "the backgrounds need the most components that are chosen automatically, "

@@ -19,9 +19,13 @@ def area_over_bridges(corrected: Corrected, weights: np.ndarray) -> np.ndarray:
         return missed
     edges = np.diff(is_gap, prepend=False, append=False)
     rows, places = np.nonzero(edges)
-    rows, first, after = rows[::2], places[::2], places[1::2]
+    rows = rows[::2]
+    first = places[::2]
+    after = places[1::2]
     has_two_sides = (first >= 2) & (after <= is_gap.shape[1] - 2)
-    rows, first, after = rows[has_two_sides], first[has_two_sides], after[has_two_sides]
+    rows = rows[has_two_sides]
+    first = first[has_two_sides]
+    after = after[has_two_sides]
 
     y = bridged(corrected.y)
     rise = y[rows, first - 1] - y[rows, first - 2]

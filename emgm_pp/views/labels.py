@@ -11,7 +11,8 @@ _NAMING_COORDS = ("name", "position_x", "position_y", "position_z", "time")
 
 
 def label_of(name: Hashable, attrs: Mapping) -> str:
-    label, units = attrs.get("long_name") or name, attrs.get("units")
+    label = attrs.get("long_name") or name
+    units = attrs.get("units")
     return f"{label} ({units})" if units else str(label)
 
 
@@ -20,7 +21,8 @@ def coordinate_label(layout: Layout, name: Hashable) -> str:
 
 
 def x_label(record: Record) -> str:
-    layout, x = record.spectra.layout, record.spectra.x
+    layout = record.spectra.layout
+    x = record.spectra.x
     axis = layout.coords[layout.dims[-1]]
     if not np.array_equal(axis.values, x):
         return "x"  # it was given apart from the data, so their units are not its own
@@ -34,7 +36,8 @@ def y_label(record: Record) -> str:
 
 
 def component_name(record: Record, number: int) -> str:
-    name, beyond = f"component {number}", number - record.outcome.rank
+    name = f"component {number}"
+    beyond = number - record.outcome.rank
     if beyond < 0:
         return name
     return f"{name} ({'substrate' if beyond < record.options.substrate else 'blank'})"
@@ -45,7 +48,9 @@ def spectrum_title(record: Record, index: int, longest: int = 32) -> str:
     end = longest // 2 - 1
     layout = record.spectra.layout
     places = tuple(map(int, np.unravel_index(index, layout.shape[:-1]))) if layout.dims[1:] else ()
-    picks, parts, position = dict(zip(layout.dims, places, strict=False)), [], []
+    picks = dict(zip(layout.dims, places, strict=False))
+    parts = []
+    position = []
     for key in dict.fromkeys((*_NAMING_COORDS, *layout.dims[:-1])):
         if key not in layout.coords or layout.dims[-1] in layout.coords[key].dims:
             continue

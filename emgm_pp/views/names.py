@@ -115,7 +115,8 @@ def _distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
     reserved = {*map(_folded, names)}
     result = []
     for name in names:
-        key, unique = _folded(name), name
+        key = _folded(name)
+        unique = name
         if key in counts:
             while _folded(unique) in reserved:
                 counts[key] += 1

@@ -31,7 +31,8 @@ class Grid(NamedTuple):
     @property
     def is_image(self) -> bool:
         """Whether each spectrum has a cell of its own, and enough of the cells have one."""
-        count, cells = len(self.row), len(self.columns) * len(self.rows)
+        count = len(self.row)
+        cells = len(self.columns) * len(self.rows)
         is_one_each = len(np.unique(self.row * len(self.columns) + self.column)) == count
         return is_one_each and cells <= _MOST_CELLS_PER_SPECTRUM * count
 
@@ -61,8 +62,10 @@ def places_of(layout: Layout) -> list[Places]:
             return own
         return Places(np.indices(layout.shape[:-1])[list(sizes).index(dim)].ravel(), dim)
 
-    long_dims, count = [dim for dim in sizes if sizes[dim] > 1], int(np.prod(layout.shape[:-1]))
-    across, up = varying("position_x"), varying("position_y")
+    long_dims = [dim for dim in sizes if sizes[dim] > 1]
+    count = int(np.prod(layout.shape[:-1]))
+    across = varying("position_x")
+    up = varying("position_y")
     # Where positions repeat, as in a depth series, spectra would hide one another.
     if across and up and len(np.unique([across.values, up.values], axis=1).T) > 0.9 * count:
         return [across, up]

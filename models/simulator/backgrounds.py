@@ -15,9 +15,13 @@ class Background:
     """
 
     def __init__(self, chance: Chance, t: np.ndarray, spectra: int, noise: float) -> None:
-        self.chance, self.t, self.spectra, self.noise = chance, t, spectra, noise
+        self.chance = chance
+        self.t = t
+        self.spectra = spectra
+        self.noise = noise
         self.humps: list[tuple[float, float]] = []  # each one's centre and full width
-        self.values, self.length_scale = np.zeros((spectra, len(t))), PLAIN_SCALE
+        self.values = np.zeros((spectra, len(t)))
+        self.length_scale = PLAIN_SCALE
         self._amounts = chance.between(0.03, 0.5) * chance.happens(0.85)
         # Parts that also change their shape make a set that is only nearly of low rank.
         self._shapes = chance.between(0.005, 0.15) * chance.happens(0.4) * (spectra > 1)
@@ -37,7 +41,8 @@ class Background:
 
     def add_floor(self, curvature: float) -> None:
         chance = self.chance
-        slope, scale = self._varied(chance.normal(0, 0.1 + curvature)), chance.between(0.25, 1.2)
+        slope = self._varied(chance.normal(0, 0.1 + curvature))
+        scale = chance.between(0.25, 1.2)
         bend = curvature * chance.random() * chance.happens(0.7) * chance.curves(self.t, scale)
         line = 1 + np.tanh(slope) * 1.6 * (self.t - 0.5)
         self._add(np.exp(bend) * (line if chance.happens(0.5) else np.exp(slope * self.t)), scale)
@@ -93,8 +98,10 @@ class Background:
 
     def add_fringes(self) -> None:
         """Interference in a film, a window or a filter."""
-        chance, t = self.chance, self.t
-        periods, chirp = chance.between(5, 19), chance.uniform(-0.2, 0.2) * chance.happens(0.5)
+        chance = self.chance
+        t = self.t
+        periods = chance.between(5, 19)
+        chirp = chance.uniform(-0.2, 0.2) * chance.happens(0.5)
         wave = np.sin(2 * np.pi * (periods * (t + chirp * t * (t - 1)) + chance.random()))
         fading = np.exp(chance.uniform(-1, 1) * chance.happens(0.5) * (t - 0.5))
         self._modulate(self._varied(chance.between(0.004, 0.1)) * wave * fading, 0.3 / periods)
@@ -118,7 +125,8 @@ class Background:
 
     def roughen(self, most: float) -> None:
         """Real backgrounds are untidy: they wander, have knees, and change a little each time."""
-        chance, t = self.chance, self.t
+        chance = self.chance
+        t = self.t
         if chance.happens(0.35):
             scale = chance.between(0.025, 0.2)
             size = chance.between(most / 25, most) * np.sqrt(scale / 0.1)
@@ -159,7 +167,8 @@ def diffuse(background: Background) -> None:
     chance = background.chance
     background.add_floor(0.3)
     background.add_hump(chance.between(1, 15), chance.uniform(-0.1, 0.15), chance.between(0.1, 0.4))
-    spacing, height = chance.between(0.07, 0.28), chance.between(0.3, 15)
+    spacing = chance.between(0.07, 0.28)
+    height = chance.between(0.3, 15)
     for order in range(chance.count(1, 4)):
         width = spacing * chance.uniform(0.22, 0.45)
         background.add_hump(height * 0.2**order, spacing * (order + 0.8), width)
@@ -173,7 +182,8 @@ def fluorescence(background: Background) -> None:
     chance = background.chance
     background.add_floor(0.6)
     for _ in range(chance.one_of({0: 3, 1: 5, 2: 2})):
-        centre, width = chance.uniform(-0.2, 1.2), chance.between(0.17, 0.9)
+        centre = chance.uniform(-0.2, 1.2)
+        width = chance.between(0.17, 0.9)
         background.add_hump(chance.between(0.2, 10), centre, width)
     if chance.happens(0.15):  # of the optics, or the slide
         background.add_hump(chance.between(0.02, 0.6), chance.random(), chance.between(0.05, 0.17))

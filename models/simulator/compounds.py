@@ -19,13 +19,16 @@ def powder(chance: Chance, channel: float) -> Compound:
     is_nanocrystalline = chance.happens(0.1)
     narrowest = chance.between(3e-3, 1.2e-2) if is_nanocrystalline else chance.between(2e-4, 4e-3)
     narrowest = max(narrowest, chance.uniform(0.8, 2) * channel)
-    first, last_angle = chance.uniform(0.02, 0.35), chance.uniform(0.2, 1.45)
-    broadening, power = chance.uniform(-0.5, 2), chance.uniform(1, 3)
+    first = chance.uniform(0.02, 0.35)
+    last_angle = chance.uniform(0.2, 1.45)
+    broadening = chance.uniform(-0.5, 2)
+    power = chance.uniform(1, 3)
     defocus = chance.uniform(0, 1) * chance.happens(0.4)  # neutrons: wide at low angles too
     doublet = chance.uniform(1, 5) * chance.happens(0.4)
     tail = chance.sign() * chance.between(0.5, 3) * chance.happens(0.2)
     is_flat_topped = chance.happens(0.03)
-    skew, lorentzian = chance.uniform(-0.4, 0.4) * chance.happens(0.5), lorentzian_share(chance)
+    skew = chance.uniform(-0.4, 0.4) * chance.happens(0.5)
+    lorentzian = lorentzian_share(chance)
     # The lines of a large cell with little symmetry merge into a pedestal.
     resolved = min(1 / narrowest, 1200)
     cell = chance.one_of(
@@ -56,7 +59,8 @@ def powder(chance: Chance, channel: float) -> Compound:
 
 def total_scattering(chance: Chance, channel: float) -> Compound:
     """Bragg peaks at a short wavelength, which die out long before the axis ends."""
-    reach, damping = chance.uniform(0.25, 0.8), chance.uniform(1, 6)
+    reach = chance.uniform(0.25, 0.8)
+    damping = chance.uniform(1, 6)
     crystal = powder(chance, channel / reach)
 
     def compound() -> Lines:
@@ -70,8 +74,10 @@ def total_scattering(chance: Chance, channel: float) -> Compound:
 def sharp_bands(chance: Chance, channel: float) -> Compound:
     """A crystal's Raman bands, or the lines of a lamp."""
     narrowest = max(chance.between(6e-4, 8e-3), chance.uniform(0.5, 1.5) * channel)
-    low, high = chance.uniform(-0.02, 0.15), min(chance.uniform(0.4, 1.5), 1.02)
-    spread, lorentzian = chance.between(1.2, 8), lorentzian_share(chance)
+    low = chance.uniform(-0.02, 0.15)
+    high = min(chance.uniform(0.4, 1.5), 1.02)
+    spread = chance.between(1.2, 8)
+    lorentzian = lorentzian_share(chance)
 
     def compound() -> Lines:
         count = chance.count(2, 35)
@@ -89,7 +95,8 @@ def crowded_bands(chance: Chance, channel: float) -> Compound:
     has_stretches = chance.happens(0.4)
     low = chance.uniform(-0.05, 0.15)
     high = chance.uniform(0.35, 0.6) if has_stretches else min(chance.uniform(0.65, 1.2), 1.03)
-    lorentzian, is_clustered = lorentzian_share(chance), chance.happens(0.5)
+    lorentzian = lorentzian_share(chance)
+    is_clustered = chance.happens(0.5)
     stretch = chance.uniform(0.72, 0.95)
 
     def compound() -> Lines:
@@ -131,13 +138,17 @@ def _broad(chance: Chance, count: int, narrowest: float, widest: float) -> Lines
 def broad_bands(chance: Chance, channel: float) -> Compound:
     """Glass, carbon, water or soil: a few lopsided bands, at times beside sharp ones."""
     widest = chance.between(0.03, 0.14)
-    low, high = chance.uniform(0, 0.3), min(chance.uniform(0.35, 1.3), 1)
+    low = chance.uniform(0, 0.3)
+    high = min(chance.uniform(0.35, 1.3), 1)
     sharp = sharp_bands(chance, channel) if chance.happens(0.35) else None
-    sharp_height, water = chance.between(0.05, 30), None
+    sharp_height = chance.between(0.05, 30)
+    water = None
     if chance.happens(0.3):  # over a wide range, with an O-H stretch far from the rest
         widest = chance.between(0.02, 0.06)
-        low, high = chance.uniform(-0.03, 0.05), chance.uniform(0.2, 0.45)
-        place, width = chance.uniform(0.78, 0.99), chance.between(0.014, 0.05)
+        low = chance.uniform(-0.03, 0.05)
+        high = chance.uniform(0.2, 0.45)
+        place = chance.uniform(0.78, 0.99)
+        width = chance.between(0.014, 0.05)
         water = Lines.of(place, 1, width, chance.uniform(-0.6, 0.1), 0)
         if width < 0.035:  # hydrogen bonds draw it out towards lower wavenumbers
             water = water.tailing(-chance.between(0.6, 2.5))
@@ -160,10 +171,12 @@ def broad_bands(chance: Chance, channel: float) -> Compound:
 def weak_bands(chance: Chance, channel: float) -> Compound:
     """A poorly ordered phase beside a crystal's tall lines."""
     sharp = (few_lines if chance.happens(0.6) else sharp_bands)(chance, channel)
-    widest, height = chance.between(0.015, 0.09), chance.between(0.004, 0.15)
+    widest = chance.between(0.015, 0.09)
+    height = chance.between(0.004, 0.15)
 
     def compound() -> Lines:
-        lines, bands = sharp(), _broad(chance, chance.count(1, 3), widest / 2, widest)
+        lines = sharp()
+        bands = _broad(chance, chance.count(1, 3), widest / 2, widest)
         return lines.plus(bands._replace(height=height * lines.height.max() * bands.height))
 
     return compound
@@ -171,11 +184,13 @@ def weak_bands(chance: Chance, channel: float) -> Compound:
 
 def window(chance: Chance, channel: float) -> Compound:
     """A scan that is cropped to one line or a few."""
-    width, lorentzian = max(chance.between(0.008, 0.11), 0.7 * channel), lorentzian_share(chance)
+    width = max(chance.between(0.008, 0.11), 0.7 * channel)
+    lorentzian = lorentzian_share(chance)
 
     def compound() -> Lines:
         count = chance.count(1, min(0.2 / width, 4))
-        centre, height = chance.normal(0.5, 0.14, count), chance.between(0.15, 1, count)
+        centre = chance.normal(0.5, 0.14, count)
+        height = chance.between(0.15, 1, count)
         skew = chance.uniform(-0.3, 0.3) * chance.happens(0.4)
         return Lines.of(centre, height, width * chance.between(0.6, 1.2, count), skew, lorentzian)
 
@@ -186,7 +201,8 @@ def few_lines(chance: Chance, channel: float) -> Compound:
     """A handful of like lines, of which an end of the axis may cut one."""
     width = max(chance.between(5e-4, 0.015), chance.uniform(0.4, 1) * channel)
     lorentzian = lorentzian_share(chance) * chance.happens(0.7)
-    has_cut_line, has_feet = chance.happens(0.25), chance.happens(0.15)
+    has_cut_line = chance.happens(0.25)
+    has_feet = chance.happens(0.15)
 
     def compound() -> Lines:
         count = chance.count(1, 12)
@@ -204,7 +220,8 @@ def few_lines(chance: Chance, channel: float) -> Compound:
 def maldi(chance: Chance, channel: float) -> Compound:
     """Ions that weaken and widen with their mass, each with its adducts."""
     width = max(chance.between(3e-4, 2.5e-3), channel)
-    skew, lorentzian = chance.uniform(0, 0.5), chance.uniform(0, 0.7)
+    skew = chance.uniform(0, 0.5)
+    lorentzian = chance.uniform(0, 0.7)
 
     def compound() -> Lines:
         count = chance.count(8, 80)
@@ -219,11 +236,13 @@ def maldi(chance: Chance, channel: float) -> Compound:
 
 def chromatogram(chance: Chance, channel: float) -> Compound:
     """Tailing Gaussians, which widen with the time of retention."""
-    width, growth = max(chance.between(4e-4, 5e-3), 1.2 * channel), chance.uniform(0, 2)
+    width = max(chance.between(4e-4, 5e-3), 1.2 * channel)
+    growth = chance.uniform(0, 2)
 
     def compound() -> Lines:
         count = chance.count(3, 50)
-        centre, height = chance.uniform(0.03, 1, count), chance.lognormal(0, 1.5, count)
+        centre = chance.uniform(0.03, 1, count)
+        height = chance.lognormal(0, 1.5, count)
         lines = Lines.of(centre, height, width * (1 + growth * centre), 0, 0)
         return lines.tailing(chance.between(0.3, 3))
 

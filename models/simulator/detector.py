@@ -29,7 +29,8 @@ class Transmission(NamedTuple):
 def detector_step(chance: Chance, t: np.ndarray, channels: np.ndarray) -> Transmission:
     """A change of grating or detector, between two channels."""
     at = int(chance.uniform(0.05, 0.95) * (len(channels) - 1))
-    centre, width = channels[at : at + 2].mean(), chance.between(2e-4, 3e-3) * chance.happens(0.25)
+    centre = channels[at : at + 2].mean()
+    width = chance.between(2e-4, 3e-3) * chance.happens(0.25)
     change = np.exp(chance.sign() * chance.between(0.005, 0.6)) - 1
     side = chance.sign() * (t - centre)
     if chance.happens(0.4):  # only the detector's edge is off
@@ -61,7 +62,8 @@ def read(
     chance: Chance, t: np.ndarray, background: np.ndarray, peaks: np.ndarray, counting: float
 ) -> Reading:
     """Add noise to expected counts. With the chance `counting`, it grows with them."""
-    total, ones = background + peaks, np.ones_like(background)
+    total = background + peaks
+    ones = np.ones_like(background)
     is_counted = chance.happens(counting)
     if is_counted and (background.mean() < 8 or chance.happens(0.15)):
         return Reading(chance.poisson(total) * ones, np.sqrt(background), ones, 1.0)
@@ -74,10 +76,12 @@ def read(
         factor = chance.uniform(0, 0.5) * chance.curves(t, 0.4)
         end = np.exp(-np.abs(t - chance.integers(2)) / chance.between(0.03, 0.3))
         factor = np.exp(2 * (factor + chance.uniform(0, 2.5) * chance.happens(0.4) * end))
-        variance, gain = variance * factor, gain * factor
+        variance = variance * factor
+        gain = gain * factor
     if chance.happens(0.15):
         factor = chance.lognormal(0, chance.uniform(0.2, 1.2), (len(total), 1))
-        variance, gain = variance * factor, gain * factor
+        variance = variance * factor
+        gain = gain * factor
     unit, correlation = _unit_noise(chance, total.shape)
     y = total + np.sqrt(variance + gain * peaks) * unit
     if chance.happens(0.2):  # the pixels' sensitivities, which all spectra share
@@ -97,7 +101,8 @@ def _unit_noise(chance: Chance, shape: tuple[int, ...]) -> tuple[np.ndarray, flo
     if kind == "interpolated":
         factor = chance.between(1.05, longest)
         place = np.arange(shape[1]) / factor
-        before, share = place.astype(int), place % 1
+        before = place.astype(int)
+        share = place % 1
         coarse = chance.normal(size=(shape[0], before[-1] + 2))
         noise = (1 - share) * coarse[:, before] + share * coarse[:, before + 1]
         return noise * np.sqrt(1.5), 1.5 * factor

@@ -10,7 +10,8 @@ def anchors(
     chance: Chance, t: np.ndarray, peaks: np.ndarray, noise: float, is_careless: bool, humps: list
 ) -> list[tuple[float, float]]:
     """Return ranges at the ends or in valleys; or if careless, anywhere. Most humps get one."""
-    mean, ranges = peaks.mean(axis=0), []
+    mean = peaks.mean(axis=0)
+    ranges = []
     on_humps = [
         (at - width / 4, at + width / 4)
         for at, width in humps

@@ -49,10 +49,12 @@ def lorentzian_share(chance: Chance) -> float:
 
 @numba.njit(fastmath=True, error_model="numpy")
 def _add_lines(t: np.ndarray, lines: np.ndarray, reach: float, total: np.ndarray) -> None:
-    one, zero = np.float32(1), np.float32(0)
+    one = np.float32(1)
+    zero = np.float32(0)
     for number in range(lines.shape[1]):
         centre, height, width, skew, lorentzian = lines[:, number]
-        left, right = one / (width * (one - skew)), one / (width * (one + skew))
+        left = one / (width * (one - skew))
+        right = one / (width * (one + skew))
         start = np.searchsorted(t, centre - reach / left)
         places = t[start : np.searchsorted(t, centre + reach / right)]
         sums = total[start:]

@@ -54,7 +54,8 @@ def draw_scene(
     step = None
     if channels > 150 and chance.happens(experiment.stepped):
         passed = chance.one_of({detector.detector_step: 1, detector.edge: 1})(chance, everywhere, t)
-        background, peaks = background * passed.values, peaks * passed.values[:channels]
+        background = background * passed.values
+        peaks = peaks * passed.values[:channels]
         step = passed.centre, passed.width
 
     reading = detector.read(chance, t, background[:, :channels], peaks, experiment.counting)
@@ -73,10 +74,13 @@ def draw_scene(
         ranges = knowledge.anchors(chance, t, peaks, np.sqrt(level), is_careless, shape.humps)
         if ranges and not is_careless:
             raised = knowledge.pedestal(everywhere, t, peaks, ranges)
-            background, peaks = background + raised, peaks - raised[:, :channels]
+            background = background + raised
+            peaks = peaks - raised[:, :channels]
     if not ranges and chance.happens(0.05):  # it was subtracted before, or there never was one
-        y, background = y - background[:, :channels], 0 * background
-        step, shape.length_scale = None, PLAIN_SCALE
+        y = y - background[:, :channels]
+        background = 0 * background
+        step = None
+        shape.length_scale = PLAIN_SCALE
 
     own, asked = np.split(background, [channels], axis=1)
     scene = Scene(t, y, own, asked, peaks, reading, step, substrate, anchors=tuple(ranges))
@@ -147,7 +151,8 @@ def _peaks(
     profiles = np.array([one.profile(t, reach) for one in lines])
     profiles /= np.maximum(profiles.max(axis=1, keepdims=True), 1e-3 * profiles.max() + 1e-30)
     amounts = chance.between(chance.between(0.02, 0.7), 1, count)
-    spread, shift = chance.between(0.03, 0.8), chance.between(2e-5, 3e-3) * chance.happens(0.7)
+    spread = chance.between(0.03, 0.8)
+    shift = chance.between(2e-5, 3e-3) * chance.happens(0.7)
     peaks = np.zeros((spectra, len(t)))
     for row in peaks:
         for number in chance.choice(count, each, replace=False):

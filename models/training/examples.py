@@ -72,15 +72,21 @@ def _example(chance: Chance, spectra: int, technique: str | None) -> Examples:
     while not np.all(np.nanmax(scene.y, axis=1) > np.nanmin(scene.y, axis=1)):
         scene = draw_scene(chance, spectra, PLACES, technique)
     sign = -1 if spectra == 1 and chance.happens(0.06) else 1
-    reading, grid, few = scene.reading, Grid(scene.t), Block(scene.y[:4])
+    reading = scene.reading
+    grid = Grid(scene.t)
+    few = Block(scene.y[:4])
     raised = np.sqrt(reading.noise**2 + reading.gain * np.maximum(scene.peaks, 0))
-    noise, correlation, given = reading.noise, reading.correlation, None
-    unit, least = noise_unit(few), least_noise(few)
+    noise = reading.noise
+    correlation = reading.correlation
+    given = None
+    unit = noise_unit(few)
+    least = least_noise(few)
     if is_noise_free(few):
         noise = raised = np.full_like(noise, unit)
         correlation = 1.0
     elif chance.happens(0.1):
-        given, least = raised / unit, LEAST_NOISE
+        given = raised / unit
+        least = LEAST_NOISE
     binned = Binned.of(Block(sign * scene.y / unit, given), grid, least)
     leeway = 1.0
     if scene.substrate is not None:
@@ -93,7 +99,8 @@ def _example(chance: Chance, spectra: int, technique: str | None) -> Examples:
     background = sign * scene.background_at / unit
     parts = binned.parts - sign * grid.parts(scene.background) / unit + background
     middle = np.median(coarser(background, BINS))  # for single precision
-    parts, background = parts - middle, coarser(background - middle, BINS)
+    parts = parts - middle
+    background = coarser(background - middle, BINS)
 
     noise_of_bins = leeway * grid.bins(noise) / unit
     is_plain, known = _steps(chance, scene, background / noise_of_bins.mean(axis=1, keepdims=True))

@@ -26,7 +26,10 @@ class Layer(nn.Module):
         self, inputs: Tensor, outputs: Tensor, taps: int = 1, gain: float = 1.0, stride: int = 1
     ) -> None:
         super().__init__()
-        self.inputs, self.outputs, self.taps, self.stride = inputs, outputs, taps, stride
+        self.inputs = inputs
+        self.outputs = outputs
+        self.taps = taps
+        self.stride = stride
         spread = gain * (2 / (taps * len(inputs))) ** 0.5
         self.weight = nn.Parameter(spread * torch.randn(len(outputs), taps * len(inputs)))
         self.bias = nn.Parameter(torch.zeros(len(outputs)))
@@ -50,7 +53,8 @@ class Network(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        twins, plain = [_partners(width) for width in WIDTHS], torch.arange
+        twins = [_partners(width) for width in WIDTHS]
+        plain = torch.arange
         layers = {
             "bins_in": Layer(plain(INPUTS), twins[0], 3),
             "nodes_in": Layer(plain(INPUTS), twins[2], 3, 0.5),
@@ -69,12 +73,14 @@ class Network(nn.Module):
         self.layers = nn.ModuleDict(layers)
 
     def forward(self, of_bins: Tensor, of_nodes: Tensor) -> tuple[Tensor, Tensor]:
-        layers, act = self.layers, functional.hardswish
+        layers = self.layers
+        act = functional.hardswish
         of_bins, of_nodes = (
             part[:, :, None].contiguous(memory_format=torch.channels_last)
             for part in (of_bins, of_nodes)
         )
-        features, skipped = act(layers["bins_in"](of_bins)), []
+        features = act(layers["bins_in"](of_bins))
+        skipped = []
         for level in range(len(WIDTHS)):
             if level:
                 features = act(layers[f"down{level}"](features))

@@ -16,7 +16,9 @@ class Pool:
     """Half-finished fits. Stepping these teaches a step that can be repeated, at one pass each."""
 
     def __init__(self, examples: Examples, spectra: int, rng: np.random.Generator) -> None:
-        self.examples, self.spectra, self.rng = examples, spectra, rng
+        self.examples = examples
+        self.spectra = spectra
+        self.rng = rng
         self.batch = max(IN_SETS // spectra, 1) if spectra > 1 else ALONE
         self.scenes = rng.integers(len(examples.start), size=20 * self.batch)
         self.coefficients = examples.start[self.scenes, :spectra].astype(float)
@@ -29,7 +31,8 @@ class Pool:
 
     def keep(self, coefficients: np.ndarray) -> None:
         drawn = self.drawn
-        self.coefficients[drawn], self.ages[drawn] = coefficients, self.ages[drawn] + 1
+        self.coefficients[drawn] = coefficients
+        self.ages[drawn] = self.ages[drawn] + 1
         is_spent = self.examples.is_upside_down[self.scenes[drawn], 0] > 0
         is_spent |= ~(np.abs(coefficients).max(axis=(1, 2)) < 1e9)
         spent = drawn[is_spent | (self.rng.random(len(drawn)) < _RENEWAL)]

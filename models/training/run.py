@@ -95,8 +95,11 @@ def _work(worker: int, run: Run, shared: torch.Tensor, barrier: Barrier) -> None
         network.load(shipped_network().weights)
     rate_share = TECHNIQUE_RATE if run.technique else 1
     checkpoint = run.work / f"{run.name}-{run.steps}.pt"
-    mean, optimisers = AveragedModel(network), optimisers_of(network)
-    holders, done, record = [network, mean, *optimisers], 0, defaultdict(list)
+    mean = AveragedModel(network)
+    optimisers = optimisers_of(network)
+    holders = [network, mean, *optimisers]
+    done = 0
+    record = defaultdict(list)
     if checkpoint.exists():
         done, *states = torch.load(checkpoint)
         for holder, state in zip(holders, states, strict=True):

@@ -33,11 +33,10 @@ class Batch:
     """Sets of one size, with their backgrounds so far as (sets, spectra, functions)."""
 
     def __init__(self, examples: Examples, coefficients: np.ndarray) -> None:
-        self.examples, self.coefficients = examples, coefficients
-        steps, plain = (
-            [Step(*row) for row in examples.known_step[:, 0].tolist()],
-            len(PLAIN_FUNCTIONS),
-        )
+        self.examples = examples
+        self.coefficients = coefficients
+        steps = [Step(*row) for row in examples.known_step[:, 0].tolist()]
+        plain = len(PLAIN_FUNCTIONS)
         self.functions = np.array([binned_functions(step) for step in steps])
         background = coefficients[..., :plain].reshape(-1, plain) @ PLAIN_FUNCTIONS
         background = background.reshape(examples.parts.shape)
@@ -68,15 +67,19 @@ class Batch:
 
         That cannot pass gradients on, so this is written again. A test holds the two together.
         """
-        own, functions = self.coefficients, torch.from_numpy(self.functions)
-        weight, shift = terms.weight.double(), terms.shift.double()
+        own = self.coefficients
+        functions = torch.from_numpy(self.functions)
+        weight = terms.weight.double()
+        shift = terms.shift.double()
         first, later = (
             torch.einsum("slk,lkj->slj", gains.mean(axis=1).double(), _GAIN_SPREAD).exp()[:, None]
             for gains in terms.log_gains
         )
         noise = np.exp(np.log(coarser(terms.noise.detach().numpy(), NODES)).mean(1, keepdims=True))
         allowed = SPACE.allowed(self.known.length_scale, self.known.peak_width)
-        activations, start, shares = np.ones((len(own), 1, 1)), own, torch.ones(len(own), 1)
+        activations = np.ones((len(own), 1, 1))
+        start = own
+        shares = torch.ones(len(own), 1)
         if own.shape[1] > 1:
             covariance = typical_covariance(SPACE, own, noise, allowed, first.detach().numpy())
             told = weight.detach().numpy(), shift.detach().numpy()
@@ -131,7 +134,8 @@ def _system(fit: LowRankFit) -> np.ndarray:
 
 def _optimum(fit: LowRankFit, start: np.ndarray) -> Tensor:
     """Return the components, with the gradient that the implicit function theorem gives them."""
-    arrays, factors = LowRankFit(*(part.detach().numpy() for part in fit[:-1])), []
+    arrays = LowRankFit(*(part.detach().numpy() for part in fit[:-1]))
+    factors = []
     for row, activations in enumerate(arrays.activations):
         count = np.count_nonzero(activations.any(axis=0))
         own = LowRankFit(

@@ -91,7 +91,8 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
         if chosen:
             raise ValueError(f"is not valid {chosen} text; set {option('encoding')}") from None
         # Digits are the same in every code page, so a wrong guess can only garble labels.
-        text, chosen = content.decode("cp1252", errors="replace"), "cp1252 (assumed)"
+        text = content.decode("cp1252", errors="replace")
+        chosen = "cp1252 (assumed)"
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     # DOS ends a file with this character, and editors add a line end after it.
     if (trimmed := text.rstrip()).endswith("\x1a"):
@@ -126,7 +127,8 @@ def _marked_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows as a zero in every other byte.
-    even, odd = content[0:2000:2], content[1:2000:2]
+    even = content[0:2000:2]
+    odd = content[1:2000:2]
     for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.02 * len(letters):
             return encoding

@@ -62,7 +62,8 @@ class Scans:
         }
         error = array.coords["error"].values if "error" in array.coords else None
         axis = array.coords["x"]
-        label, units = axis.attrs.get("long_name", ""), axis.attrs.get("units", "")
+        label = axis.attrs.get("long_name", "")
+        units = axis.attrs.get("units", "")
         return cls(axis.values, array.values, error, coords, label, units)
 
 

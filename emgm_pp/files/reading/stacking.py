@@ -40,7 +40,8 @@ def stack(
     if not parts:
         raise ValueError("holds no scan")
     titles = titles or [f"spectrum {number}" for number in range(1, len(parts) + 1)]
-    first, x = parts[0], parts[0].x
+    first = parts[0]
+    x = parts[0].x
     check_values(sum(len(part.y) for part in parts) * x.size)
     odd = next((i for i, part in enumerate(parts) if not _same_axis(x, part.x)), None)
     if odd is not None:

@@ -31,7 +31,8 @@ def write_labels(file: Any, layout: Layout) -> tuple[list[str], dict[str, Any]]:
     dims: dict[Hashable, str] = {dim: _free_name(dim, taken) for dim in layout.dims}
     for dim, size in zip(dims.values(), layout.shape, strict=True):
         file.dimensions[dim] = size
-    indexes, stacked = [], set()
+    indexes = []
+    stacked = set()
     for index, members in layout.coords.xindexes.group_by_index():
         if isinstance(index, PandasMultiIndex):
             stacked.add(index.dim)  # its tuples follow from the levels
@@ -79,7 +80,8 @@ def read_labels(
     for index in entry["indexes"]:
         kind = PandasMultiIndex if index["multi"] else PandasIndex
         labels = labels.set_xindex(decode(index["of"]), kind)
-    dims, attrs = tuple(entry["dims"]), decode(entry["attrs"])
+    dims = tuple(entry["dims"])
+    attrs = decode(entry["attrs"])
     return Layout(shape, dims, labels.coords, entry["labelled"], attrs)
 
 
@@ -107,12 +109,14 @@ def _storable(coord: xr.Variable) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     entry = {}
     if isinstance(coord.dtype, pd.DatetimeTZDtype) and coord.ndim == 1:
         times = pd.DatetimeIndex(coord.to_index())
-        values, entry = times.tz_convert(None).to_numpy(), {"zone": _zone_name(times)}
+        values = times.tz_convert(None).to_numpy()
+        entry = {"zone": _zone_name(times)}
     elif is_lazy(coord.data) and coord.dtype.kind in "biuf":
         values = coord.data
     else:
         values = np.asarray(coord.values)
-    kind, entry["dtype"] = values.dtype.kind, values.dtype.str
+    kind = values.dtype.kind
+    entry["dtype"] = values.dtype.str
     if kind in "biuf":
         return values, {}, entry
     if kind in "mM":

@@ -86,7 +86,8 @@ def _text(attribute: Any) -> str:
 
 
 def _read_fit(path: Path, file: h5py.File, version: int, chunks: int | str | None) -> Record:
-    group, shape = file[GROUP], file["data"].shape
+    group = file[GROUP]
+    shape = file["data"].shape
     blocks = None if chunks is None else _blocks(shape, chunks)
 
     def read(name: str) -> Any:

@@ -37,7 +37,8 @@ def create(group: Any, name: str, dims: Sequence[str], like: Any, attrs: dict[st
 
 
 def _file_chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
-    room, sizes = _CHUNK_POINTS, []
+    room = _CHUNK_POINTS
+    sizes = []
     for size in reversed(shape):
         parts = -(-size // max(room, 1))
         sizes.append(-(-size // parts))  # even parts, since a last one is stored in full
@@ -104,8 +105,11 @@ class StoredArray:
     """A variable for Dask to slice. It holds no open file, so it can be sent to any worker."""
 
     def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
-        self.path, self.name, self.stamp = path.resolve(), dataset.name, _stamp(path)
-        self.shape, self.ndim = dataset.shape, dataset.ndim
+        self.path = path.resolve()
+        self.name = dataset.name
+        self.stamp = _stamp(path)
+        self.shape = dataset.shape
+        self.ndim = dataset.ndim
         self.dtype = np.dtype(bool) if _is_flag(dataset) else dataset.dtype
 
     def __getitem__(self, where: Any) -> np.ndarray:

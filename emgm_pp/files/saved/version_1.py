@@ -13,7 +13,9 @@ _NONE = np.empty((0, 0))
 
 def migrated(tree: dict[str, Any]) -> Entries:
     state = tree["state"]
-    model, solution, settler = state["model"], state["solution"], state["settler"]
+    model = state["model"]
+    solution = state["solution"]
+    settler = state["settler"]
     mixture = model["residuals"]
     sections = {
         "options": tree["options"]

@@ -23,13 +23,15 @@ class Thumbnail(NamedTuple):
 def draw_contacts(pictures: list[Thumbnail], heading: str) -> Figure:
     columns = min(math.ceil(math.sqrt(len(pictures))), 6)
     rows = math.ceil(len(pictures) / columns)
-    width, height = max(_WIDTH * columns, 2 * _WIDTH), _HEIGHT * rows + _HEADING
+    width = max(_WIDTH * columns, 2 * _WIDTH)
+    height = _HEIGHT * rows + _HEADING
     figure = Figure(figsize=(width, height), layout="none")  # type: ignore[arg-type]
     margins = {"left": 0.7 / width, "right": 1 - 0.25 / width, "wspace": 0.25}
     margins |= {"top": 1 - _HEADING / height, "bottom": 0.35 / height, "hspace": 0.38}
     grid = figure.add_gridspec(rows, columns, **margins)
     for number, (x, data, background, title, remark) in enumerate(pictures):
-        ax, squeeze = figure.add_subplot(grid[number], xlim=x[[0, -1]]), Squeeze(background, data)
+        ax = figure.add_subplot(grid[number], xlim=x[[0, -1]])
+        squeeze = Squeeze(background, data)
         ax.plot(x, squeeze(data), color=DATA, linewidth=0.5)
         ax.plot(x, squeeze(background), color=BACKGROUND, linewidth=1.2)
         label_axes(ax, "", "", title)

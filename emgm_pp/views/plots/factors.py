@@ -14,7 +14,8 @@ from emgm_pp.views.plots.values import draw_map, draw_series
 
 def components(record: Record, ax: Axes | None = None) -> Axes:
     """Each has its typical strength (root mean square) in the spectra."""
-    spectra, ax = record.spectra, axes_or_new(ax)
+    spectra = record.spectra
+    ax = axes_or_new(ax)
     strengths = record.activations()[spectra.survey[0]]
     sizes = np.sqrt(np.mean(strengths**2, axis=0)) if len(strengths) else 1.0
     ax.axhline(0, color="0.8", linewidth=0.6)
@@ -38,7 +39,8 @@ def activations(record: Record, component: int | None = None, ax: Axes | None = 
         raise ValueError(
             f"component must be a whole number from 0 to {count - 1}, not {component!r}"
         )
-    ax, places = axes_or_new(ax), places_of(record.spectra.layout)
+    ax = axes_or_new(ax)
+    places = places_of(record.spectra.layout)
     if len(places) == 2:
         number = (component or 0) % count
         title = component_name(record, number)

@@ -9,7 +9,8 @@ from emgm_pp.spectra.prepared import spread_evenly
 from emgm_pp.uncertainty import errors_of
 from emgm_pp.views.plots.axes import BACKGROUND, PEAKS, axes_or_new
 
-_MOST_SPECTRA, _MOST_POINTS = 64, 40_000
+_MOST_SPECTRA = 64
+_MOST_POINTS = 40_000
 _LINEAR = 4.0  # the axis is linear to about this many standard deviations, then logarithmic
 _BINS = 70
 _CLEAR = 0.05  # the chance of a peak at a point that is clear of them
@@ -32,7 +33,8 @@ def residuals(record: Record, ax: Axes | None = None) -> Axes:
     mixture = [array[clear] for array in mixture]
     low, high = np.arcsinh(np.array([min(z.min(), -5), max(z.max(), 5)]) / _LINEAR) * 1.02
     edges = _LINEAR * np.sinh(np.linspace(low, high, _BINS + 1))
-    centres, one_point = (edges[1:] + edges[:-1]) / 2, 1 / len(z) / np.diff(edges)
+    centres = (edges[1:] + edges[:-1]) / 2
+    one_point = 1 / len(z) / np.diff(edges)
     observed = np.histogram(z, edges)[0] * one_point
     noise, peaks = np.diff([_count_below(edge, *mixture) for edge in edges], axis=0).T * one_point
 

@@ -38,7 +38,8 @@ def overview_rows(record: Record) -> np.ndarray:
 
 def _telling_spectra(record: Record) -> dict[int, str]:
     """Return up to four spectra, each with the reason to show it."""
-    usable, quality = np.flatnonzero(record.spectra.survey[0]), record.outcome.quality
+    usable = np.flatnonzero(record.spectra.survey[0])
+    quality = record.outcome.quality
     if not usable.size:
         return {0: "empty"}
     by_support = usable[np.argsort(quality.support[usable])].tolist()

@@ -24,11 +24,15 @@ def spectrum(
 
     In the overview a spectrum has a reason `why` it is shown, and its tall peaks are squeezed.
     """
-    index, spectra = _flat_index(record, which), record.spectra
-    chosen, order, x = record.of(index), spectra.cleaner.order, spectra.sorted_x
+    index = _flat_index(record, which)
+    spectra = record.spectra
+    chosen = record.of(index)
+    order = spectra.cleaner.order
+    x = spectra.sorted_x
     edges = [] if prob is None else [edge[0, order] for edge in points.interval(chosen, prob)]
     fitted = None if lines is None else _fitted_lines(record, lines, index)
-    data, ax = chosen.data()[0, order], axes.axes_or_new(ax)
+    data = chosen.data()[0, order]
+    ax = axes.axes_or_new(ax)
     axes.draw_frame(ax, record, " · ".join(filter(None, (why, spectrum_title(record, index)))))
     if not spectra.survey[0][index]:
         ax.plot(x, np.where(np.isfinite(data), data, np.nan), color=ASIDE, linewidth=0.7)
@@ -36,7 +40,8 @@ def spectrum(
         return ax
 
     reasons: Any = spectra.source.take(np.array([index])).reasons
-    background, is_kept = chosen.background()[0, order], reasons[0] == KEPT
+    background = chosen.background()[0, order]
+    is_kept = reasons[0] == KEPT
     if why is not None:
         squeeze = Squeeze(background, data[is_kept], edges)
         data, *edges = map(squeeze, (data, *edges))
@@ -54,7 +59,8 @@ def spectrum(
     low, high = np.nanmin(in_view), np.nanmax(in_view)
     span = max(high - low, 1e-6 * abs(high)) or 1.0
     if (aside := ~is_kept & ~np.isnan(data)).any():
-        codes, size = np.unique(reasons[0, aside]), 6 if aside.sum() < 20 else 2.5
+        codes = np.unique(reasons[0, aside])
+        size = 6 if aside.sum() < 20 else 2.5
         label = REASONS[codes[0]] if len(codes) == 1 and codes[0] != MASKED else "set aside"
         heights = data[aside].clip(low - 0.03 * span, high + 0.03 * span)
         ax.plot(x[aside], heights, "x", color=ASIDE, markersize=size, label=label)
@@ -67,7 +73,8 @@ def spectrum(
 
 
 def _flat_index(record: Record, spectrum: Any) -> int:
-    usable, shape = record.spectra.survey[0], record.spectra.layout.shape[:-1]
+    usable = record.spectra.survey[0]
+    shape = record.spectra.layout.shape[:-1]
     if spectrum is None:
         return int(np.argmax(usable))
     places, sizes = (

@@ -13,12 +13,16 @@ class Squeeze:
     """Linear around the background, and logarithmic, with no kink, for what lies far from it."""
 
     def __init__(self, background: np.ndarray, data: np.ndarray, bands: Sequence = ()) -> None:
-        data, least, most = data[np.isfinite(data)], background.min(), background.max()
+        data = data[np.isfinite(data)]
+        least = background.min()
+        most = background.max()
         scatter = np.median(np.abs(np.diff(data))) if data.size > 1 else 0
         margin = max(6 * scatter, 0.2 * (most - least), 0.01 * abs(most)) or np.inf
         shown = np.concatenate([background, data, *bands])
-        bottom, top = np.nanmin(shown), np.nanmax(shown)
-        low, high = max(bottom, least - margin), min(top, most + margin)
+        bottom = np.nanmin(shown)
+        top = np.nanmax(shown)
+        low = max(bottom, least - margin)
+        high = min(top, most + margin)
         self._room = _BEYOND * (high - low)
         # What nearly fits is left as it is.
         self._far = [(a, b) for a, b in ((low, bottom), (high, top)) if abs(b - a) > 2 * self._room]
@@ -40,7 +44,8 @@ class Squeeze:
         """Shade the logarithmic parts, and label the axis with the true values."""
         if not self._far:
             return
-        (low, high), limits = self._linear, ax.get_ylim()
+        (low, high) = self._linear
+        limits = ax.get_ylim()
         ticks = [tick for tick in MaxNLocator(count).tick_values(low, high) if low <= tick <= high]
         names = [f"{tick:g}" for tick in ticks]
         for edge, end in self._far:

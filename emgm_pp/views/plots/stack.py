@@ -8,11 +8,13 @@ from emgm_pp.record import Record
 from emgm_pp.views.places import cell_edges
 from emgm_pp.views.plots.axes import draw_frame
 
-MOST_STACKED, _MOST_CURVES = 256, 12
+MOST_STACKED = 256
+_MOST_CURVES = 12
 
 
 def draw_stack(record: Record, ax: Axes) -> None:
-    spectra, rows = record.spectra, record.spectra.sample_rows(MOST_STACKED)
+    spectra = record.spectra
+    rows = record.spectra.sample_rows(MOST_STACKED)
     total = int(spectra.survey[0].sum())
     draw_frame(ax, record, "corrected spectra" + f" ({len(rows)} of {total})" * (len(rows) < total))
     if not rows.size:
@@ -29,10 +31,12 @@ def draw_stack(record: Record, ax: Axes) -> None:
 
 
 def _draw_image(record: Record, rows: np.ndarray, corrected: np.ndarray, ax: Axes) -> None:
-    sigma, across = record.scalars["sigma"], cell_edges(record.spectra.sorted_x)
+    sigma = record.scalars["sigma"]
+    across = cell_edges(record.spectra.sorted_x)
     # Linear within the noise and logarithmic above it, so that a leftover background shows.
     top = max(np.nanquantile(np.sign(record.unit) * corrected, 0.999), 5 * sigma)
-    norm, edges = AsinhNorm(3 * sigma, -top, top), np.arange(len(rows) + 1) - 0.5
+    norm = AsinhNorm(3 * sigma, -top, top)
+    edges = np.arange(len(rows) + 1) - 0.5
     image = ax.pcolormesh(across, edges, corrected, norm=norm, cmap="RdBu_r", rasterized=True)
     ticks = np.unique(np.linspace(0, len(rows) - 1, 6).round().astype(int))
     ax.set_yticks(ticks, [str(row) for row in rows[ticks]])

@@ -26,7 +26,8 @@ def values(record: Record, given: Any, ax: Axes | None = None, title: str = "") 
     name = getattr(first, "name", None) or getattr(given, "_fields", ["value"])[0]
     label = label_of(name, getattr(first, "attrs", {}))
     middle, *ends = (_flat(layout, part) for part in (given if has_interval else [given]))
-    ax, places = axes_or_new(ax), places_of(layout)
+    ax = axes_or_new(ax)
+    places = places_of(layout)
     if len(places) == 2:
         draw_map(ax, places[0], places[1], middle, label, title)
         return ax
@@ -53,7 +54,8 @@ def _flat(layout: Layout, given: Any) -> np.ndarray:
 def draw_series(
     ax: Axes, along: Places, values: np.ndarray, ends: list[np.ndarray], label: str | None = None
 ) -> None:
-    order, style = np.argsort(along.values, kind="stable"), ".-" if len(values) <= 200 else "-"
+    order = np.argsort(along.values, kind="stable")
+    style = ".-" if len(values) <= 200 else "-"
     (curve,) = ax.plot(along.values[order], values[order], style, linewidth=0.8, label=label)
     if ends:
         lower, upper = (end[order] for end in ends)
@@ -66,7 +68,9 @@ def draw_map(
     ax: Axes, across: Places, up: Places, values: np.ndarray, label: str, title: str
 ) -> None:
     shown = on_map(across, up, ~np.isnan(values))
-    across, up, values = across.of(shown), up.of(shown), values[shown]
+    across = across.of(shown)
+    up = up.of(shown)
+    values = values[shown]
     grid = grid_of(across, up)
     if grid.is_image:
         image = np.full((len(grid.rows), len(grid.columns)), np.nan)

@@ -33,7 +33,8 @@ from emgm_pp.views.report.settings import own_marks
 from emgm_pp.views.summary import describe
 
 # Beyond these a browser grows slow, however well the values compress.
-MOST_SPECTRA, MOST_POINTS = 5000, 4_000_000
+MOST_SPECTRA = 5000
+MOST_POINTS = 4_000_000
 _LONGEST_NAME = 200
 
 
@@ -43,7 +44,8 @@ def content(
     """Return text of at most `room` bytes, unless one spectrum alone needs more."""
     concerns, reasons, shared = spectrum_concerns(record)
     layout = record.spectra.layout
-    usable, places = record.spectra.survey[0], places_of(layout)
+    usable = record.spectra.survey[0]
+    places = places_of(layout)
     labels = layout.label(np.broadcast_to(0.0, layout.shape), "labels")
     whole = _of_whole_fit(record, origin, lines, areas) | {
         "reasonWords": CONCERN_REASONS,
@@ -88,7 +90,8 @@ def _of_lines(record: Record, table: Any, rows: np.ndarray) -> dict[str, Any]:
     from emgm_pp.lines import profile  # only now, since they are slow to load
     from emgm_pp.lines.drawing import drawing_of, flat_lines
 
-    columns, drawing = flat_lines(record, table), drawing_of(record, table, rows)
+    columns = flat_lines(record, table)
+    drawing = drawing_of(record, table, rows)
     position = drawing.lines[..., profile.POSITION]
     shapes = {
         "height": drawing.lines[..., profile.HEIGHT],
@@ -124,7 +127,8 @@ def _of_whole_fit(
 ) -> dict[str, Any]:
     sources = sources_of(record.spectra.layout.attrs)
     x = record.spectra.sorted_x
-    noise, sigma = record.outcome.noise, record.scalars["sigma"]
+    noise = record.outcome.noise
+    sigma = record.scalars["sigma"]
     slope = (noise.law.linear + noise.law.quadratic) / noise.law.span
     whole = {
         "version": __version__,
@@ -155,7 +159,8 @@ def _of_whole_fit(
 
 def _holding(usable: np.ndarray, held: int, picked: int) -> str:
     """Say which spectra are missing from the page, if any are."""
-    total, filled = len(usable), int(usable.sum())
+    total = len(usable)
+    filled = int(usable.sum())
     if not filled:
         return "Every spectrum is empty; this page shows the first."
     sentences = []

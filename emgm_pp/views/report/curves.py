@@ -15,10 +15,12 @@ _PRECISION = 0.02  # of the noise, where that is lowest; rounding is off by half
 
 def packed_curves(record: Record, rows: np.ndarray) -> dict[str, Any]:
     """Only these rows are loaded."""
-    chosen, order = record.of(rows), record.spectra.cleaner.order
+    chosen = record.of(rows)
+    order = record.spectra.cleaner.order
     reasons = record.spectra.source.take(rows).reasons
     assert reasons is not None
-    kept, data = reasons == KEPT, chosen.data()[:, order]
+    kept = reasons == KEPT
+    data = chosen.data()[:, order]
     noise = points.noise(chosen)[:, order]
     lowest = np.min(noise, axis=1, where=kept & (noise > 0), initial=np.inf)
     precision = _PRECISION * np.where(np.isfinite(lowest), lowest, abs(record.unit))

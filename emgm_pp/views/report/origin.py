@@ -29,9 +29,11 @@ def reading_of(attrs: Mapping[Any, Any]) -> Reading | None:
     """Return the call that gave an array with these attributes, if they tell of one."""
     try:
         call = json.loads(attrs[READING])
-        paths, options = call["source"], call["options"]
+        paths = call["source"]
+        options = call["options"]
     except (KeyError, TypeError, ValueError):  # earlier releases noted only the files
-        paths, options = sources_of(dict(attrs)), {}
+        paths = sources_of(dict(attrs))
+        options = {}
     if not 0 < len(paths) <= _MOST_FILES:
         return None
     return Reading([from_here(path) for path in paths], options)

@@ -19,7 +19,9 @@ def held_rows(concerns: np.ndarray, usable: np.ndarray, room: int) -> tuple[np.n
         return np.zeros(1, dtype=int), 0  # something to show
     if len(rows) <= room:
         return rows, 0
-    ranked, count = rows[by_concern(concerns[rows])], max(1, int(_WORST_SHARE * room))
-    worst, rest = ranked[:count], np.sort(ranked[count:])
+    ranked = rows[by_concern(concerns[rows])]
+    count = max(1, int(_WORST_SHARE * room))
+    worst = ranked[:count]
+    rest = np.sort(ranked[count:])
     sample = rest[spread_evenly(len(rest), room - count)] if room > count else rest[:0]
     return np.union1d(worst, sample), count

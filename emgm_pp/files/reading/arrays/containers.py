@@ -35,7 +35,8 @@ def read_npy(path: Path, options: Options) -> xr.DataArray:
 
 
 def read_npz(archive: zipfile.ZipFile, options: Options) -> xr.DataArray:
-    arrays, pickled = {}, []
+    arrays = {}
+    pickled = []
     for member in archive.namelist():
         name = member.removesuffix(".npy")
         with archive.open(member) as file:

@@ -24,8 +24,11 @@ _STORED_AS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: 
     12: "i8",
     13: "u8",
 }
-_MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _OBJECT = 1, 2, 3
+_MATRIX = 14
+_COMPRESSED = 15
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
 _NUMERIC = range(6, 16)
 _COMPLEX_OR_LOGICAL = 0x0A00
 _MAX_ARRAYS = 10_000
@@ -101,7 +104,8 @@ def _arrays(matrix: memoryview, order: str, name: str) -> Iterator[tuple[str, np
         return
     shape = np.frombuffer(next(parts)[1], f"{order}i4").tolist()
     own_name = _text(next(parts)[1])
-    name, count = name or own_name, math.prod(shape)
+    name = name or own_name
+    count = math.prod(shape)
     if kind in _NUMERIC:
         stored, body = next(parts)
         values = np.frombuffer(body, order + _STORED_AS[stored])

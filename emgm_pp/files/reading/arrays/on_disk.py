@@ -54,7 +54,8 @@ def _read_npy(path: Path, key: Any) -> np.ndarray:
     first, *rest = key if isinstance(key, tuple) else (key,)
     if isinstance(first, slice) and not is_fortran and (rows := range(shape[0])[first]).step == 1:
         offset += rows.start * math.prod(shape[1:]) * dtype.itemsize
-        shape, key = (len(rows), *shape[1:]), (slice(None), *rest)
+        shape = (len(rows), *shape[1:])
+        key = (slice(None), *rest)
     if 0 in shape:
         return np.empty(shape, dtype)[key]
     return np.array(np.memmap(path, dtype, "r", offset, shape, "F" if is_fortran else "C")[key])

@@ -33,7 +33,8 @@ def from_arrays(
     best = max(ranks.values(), default=None)
     signals = [name for name in plots if ranks[name] == best]
     chosen = choose_array(arrays, options.variable, signals)
-    source, plot = arrays[chosen], plots.get(chosen)
+    source = arrays[chosen]
+    plot = plots.get(chosen)
     title = f"{kind} array {chosen!r}" if chosen else f"{kind} array"
     title += f" of shape {source.shape}"
     if options.chunks is None:

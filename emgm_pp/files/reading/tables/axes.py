@@ -14,7 +14,8 @@ _LONG_ENOUGH = 12
 def is_ordered(values: np.ndarray) -> bool:
     """Runs one way, but for a few repeats and the overlaps of stitched ranges."""
     steps = np.diff(values[np.isfinite(values)])
-    up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    up = np.count_nonzero(steps > 0)
+    down = np.count_nonzero(steps < 0)
     return bool(max(up, down) > 0.6 * steps.size and min(up, down) <= 0.02 * steps.size)
 
 
@@ -52,7 +53,8 @@ def second_axes(x: np.ndarray, lines: np.ndarray, names: Sequence[str]) -> list[
     # Among curves as smooth as backgrounds, one that runs one way is no surprise.
     is_measured = any(count_turns(line) > 5 for line in lines)
     ends = {row: _ends(line) for row, line in enumerate(lines) if is_convincing_axis(line)}
-    own, found = _ends(x), []
+    own = _ends(x)
+    found = []
     copies = {row for row in ends if np.abs(ends[row] - own).max() < 0.01 * np.ptp(own)}
     for run in (
         list(rows) for is_in, rows in groupby(range(len(lines)), ends.__contains__) if is_in

@@ -36,7 +36,8 @@ def _side_by_side(table: Table, axis: int | None, options: Options) -> list[Scan
     """Groups of columns that each start with their axis, such as x, y, x, y; or none."""
     if axis is None or not options.infers_columns:
         return []
-    numeric, names = table.numeric_columns(), table.labels
+    numeric = table.numeric_columns()
+    names = table.labels
     axes = {axis, *roles.other_axes(table, axis, numeric)}
     runs = [list(run) for is_axis, run in groupby(numeric, axes.__contains__) if is_axis]
     own = next(run for run in runs if axis in run)
@@ -72,7 +73,8 @@ def _on_one_axis(table: Table, axis: int | None, options: Options) -> list[Scans
 
     others = [i for i in sorted([*table.numeric_columns(), *table.text]) if i != axis]
     groups, key_columns = _group_rows(table, axis, others, options)
-    keys, blocks = name_keys(table, key_columns), [table.rows(rows) for rows in groups]
+    keys = name_keys(table, key_columns)
+    blocks = [table.rows(rows) for rows in groups]
     candidates = sorted({*others} - {*key_columns, *table.text})
     axes = set() if axis is None else roles.other_axes(blocks[0], axis, candidates)
     candidates = [i for i in candidates if i not in axes] or candidates
@@ -101,7 +103,8 @@ def _on_one_axis(table: Table, axis: int | None, options: Options) -> list[Scans
 
 def _scans(table: Table, axis: int | None, ys: list[int], errors: list[int], coords: dict) -> Scans:
     lines = table.values.T
-    y, error = lines[ys], lines[errors] if errors else None
+    y = lines[ys]
+    error = lines[errors] if errors else None
     header = table.labels[ys[0]]
     if axis is None:
         return Scans(np.arange(y.shape[1]), y, error, coords, header=header)
@@ -126,7 +129,8 @@ def _group_rows(
 
     pieces = sweeps(x)
     if len(pieces) > 1:
-        length, is_guess = pieces[0].stop, options.x_column is None and not table.labels[axis]
+        length = pieces[0].stop
+        is_guess = options.x_column is None and not table.labels[axis]
         if is_guess and length < 16 and len(pieces) > 4 * length:
             raise ValueError(
                 f"column {axis + 1} starts over every {length} rows, so it may count spectra and "

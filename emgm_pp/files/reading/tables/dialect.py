@@ -9,8 +9,10 @@ from emgm_pp.options import option
 
 # Of separators that explain a file equally well, the first wins.
 _SEPARATORS = ("\t", ";", "|", ", ", ",", None)
-_SAMPLED_LINES, _SAMPLED_CHARACTERS = 120, 400
-_POINT, _COMMA = Dialect(None, "."), Dialect(None, ",")
+_SAMPLED_LINES = 120
+_SAMPLED_CHARACTERS = 400
+_POINT = Dialect(None, ".")
+_COMMA = Dialect(None, ",")
 
 
 def detect_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
@@ -42,7 +44,8 @@ def _numbers(cells: list[str]) -> list[str]:
 
 
 def _digits_in_numbers(sample: Sequence[str], separator: str | None) -> int:
-    dialect, total = Dialect(separator, "."), 0
+    dialect = Dialect(separator, ".")
+    total = 0
     for line in filterfalse(dialect.is_comment, sample):
         numbers = _numbers(cells := dialect.data_cells(line))
         if len(cells) > 1 and (len(numbers) > 1 or not any(map(str.isalpha, line))):
@@ -53,7 +56,8 @@ def _digits_in_numbers(sample: Sequence[str], separator: str | None) -> int:
 def _detect_decimal(sample: Sequence[str], lines: Sequence[str], separator: str | None) -> str:
     if separator == "," and not any('"' in line for line in lines[1:]):
         return "."
-    dialect, rows = Dialect(separator, "."), []
+    dialect = Dialect(separator, ".")
+    rows = []
     rare = _sampled([line for line in lines if "," in line])
     for line in filterfalse(dialect.is_comment, [*sample, *rare]):
         row = dialect.data_cells(line)[: -1 if len(line) == _SAMPLED_CHARACTERS else None]

@@ -45,7 +45,8 @@ def _blank_zero_corner(table: Table) -> Table:
     """Saved from a matrix, the corner between an axis and the positions holds zeros."""
     if len(table.values) < 3 or table.width < 8:
         return table
-    row, column = table.values[0], table.values[:, 0]
+    row = table.values[0]
+    column = table.values[:, 0]
     zeros = int(np.argmax(row != 0))
     if not 0 < zeros <= 3 or not is_convincing_axis(row[zeros:]):
         return table
@@ -62,7 +63,8 @@ def _starts_with_header(table: Table) -> bool:
     """A header of numbers has an empty corner, lies far off the axis, or counts 0, 1, 2."""
     if len(table.values) < 2:
         return False
-    first, column = table.values[0], table.values[:, 0]
+    first = table.values[0]
+    column = table.values[:, 0]
     if np.isnan(column[0]) and np.isfinite(column[1:]).all():
         return bool(np.isfinite(first).sum() >= max(1, np.isfinite(table.values[1]).sum() - 4))
     steps = np.abs(np.diff(column[: _STEPS_COMPARED + 2]))
@@ -115,7 +117,8 @@ def _runs_along_rows(table: Table, options: Options) -> bool:
 
 def _has_wrapped_axis(table: Table) -> bool:
     """Labels such as `X100.5` are an axis only if no column can be; `s1, s2` look the same."""
-    across, down = axis_in_labels(table), table.values[:, table.numeric_columns()[0]]
+    across = axis_in_labels(table)
+    down = table.values[:, table.numeric_columns()[0]]
     corner = [table.labels[i] for i in np.flatnonzero(np.isnan(across))]
     is_axis_named = any(axis_rank(label) > 1 for label in corner)
     if np.isfinite(across).sum() < 8 or not is_ordered(across):
@@ -129,7 +132,8 @@ def _has_wrapped_axis(table: Table) -> bool:
 
 def _has_axis_below_labels(table: Table, numeric: list[int]) -> bool:
     """The first row is in order, unlike the next, and the first column is no better an axis."""
-    rows, down = table.values[:2, numeric[1:]], table.values[:, numeric[0]]
+    rows = table.values[:2, numeric[1:]]
+    down = table.values[:, numeric[0]]
     if any(axis_rank(label) > 1 for label in table.labels) or rows.shape < (2, 12):
         return False
     is_numbering = is_count(down) and len(down) < len(numeric)

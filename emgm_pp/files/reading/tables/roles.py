@@ -42,7 +42,8 @@ def choose_axis(table: Table, options: Options) -> int | None:
     running = [i for i in running if i != numeric[-1]]
     if running and _follows_keys(table, numeric, first := running[0]):
         scan = table.rows((sweeps(table.values[:, first]) or [slice(None)])[0])
-        lines, later = scan.values.T, [i for i in numeric[:-1] if i > first]
+        lines = scan.values.T
+        later = [i for i in numeric[:-1] if i > first]
         if table.labels[first] and not ranks[first]:  # unknown names leave it to the values
             later = list(takewhile(other_axes(scan, first, numeric).__contains__, later))
         beside = [first, *takewhile(lambda i: is_convincing_axis(lines[i]), later)]
@@ -66,7 +67,8 @@ def _follows_keys(table: Table, numeric: list[int], axis: int) -> bool:
 
 def other_axes(table: Table, axis: int, columns: list[int]) -> set[int]:
     """Those of `columns` that hold an axis as well."""
-    lines, names = table.values.T, table.labels
+    lines = table.values.T
+    names = table.labels
     # After `x`, this package writes the names of files, whatever they say.
     columns = [i for i in columns if i != axis and (names[0] != "x" or names[i][:1] in ("x", ""))]
     named = [i for i in columns if labels.axis_rank(names[i]) or names[i] == names[axis] != ""]
@@ -152,10 +154,12 @@ def _split_bare_pair(table: Table, first: int, second: int) -> tuple[list[int], 
         return _distinct_signals(table, [first, second]), []
     if np.ptp(other) == 0 and other[0] in (0, 1):
         return [first], []
-    spread, ratio = np.std(y) / np.mean(np.abs(y)), other / np.sqrt(np.abs(y))
+    spread = np.std(y) / np.mean(np.abs(y))
+    ratio = other / np.sqrt(np.abs(y))
     if np.std(ratio) < 0.1 * spread * np.mean(ratio):  # as the errors of counts do
         return [first], [second]
-    level, scatter = np.median(other) / np.median(np.abs(y)), np.median(np.abs(np.diff(y)))
+    level = np.median(other) / np.median(np.abs(y))
+    scatter = np.median(np.abs(np.diff(y)))
     # A weak second spectrum is small too, but its peaks stand out as much as those of the first.
     is_flatter = np.std(other) / np.mean(other) < 0.75 * spread
     if level < (0.2 if is_flatter else 0.06) and np.median(other) < 3 * scatter:

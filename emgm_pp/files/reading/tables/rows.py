@@ -36,7 +36,8 @@ def read_rows(table: Table, options: Options) -> xr.DataArray:
     if options.y_columns or options.error_column not in (None, NO_COLUMN):
         given = f"{option('y_column')} and {option('error_column')}"
         raise ValueError(f"has a spectrum in each row, so {given} do not apply")
-    numeric, axis = table.numeric_columns(), axis_in_labels(table)
+    numeric = table.numeric_columns()
+    axis = axis_in_labels(table)
     if options.x_column == NO_COLUMN:
         axis = np.full(table.width, np.nan)
         axis[numeric] = np.arange(len(numeric))
@@ -54,7 +55,8 @@ def read_rows(table: Table, options: Options) -> xr.DataArray:
     notes = [*table.notes, "spectra in rows", origin, describe_keys(keys)]
     lines = np.vstack([axis[channels], table.values[:, channels]])
     if 0 in table.text and len(lines) > 3 and _ends_in_total(lines[0], lines[1:]):
-        lines, notes = lines[:-1], [*notes, "a last row of totals dropped"]
+        lines = lines[:-1]
+        notes = [*notes, "a last row of totals dropped"]
     # Axes at the top are alternatives. One further down is that of the spectra below it.
     names = list(table.text.get(0, [""] * len(lines)))
     found = [] if origin == NO_AXIS else second_axes(lines[0], lines[1:], names)

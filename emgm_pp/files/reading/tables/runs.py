@@ -60,7 +60,8 @@ class Run:
 
 def find_runs(lines: list[str], dialect: Dialect) -> list[Run]:
     runs: list[Run] = []
-    separator, has_decimal_commas = dialect.separator, dialect.decimal == ","
+    separator = dialect.separator
+    has_decimal_commas = dialect.decimal == ","
     may_go_fast = not has_decimal_commas or separator not in (",", ", ")
     previous = None
     for index, line in enumerate(lines):
@@ -228,7 +229,8 @@ def _continues(line: str, edge: np.ndarray, dialect: Dialect) -> bool:
         digits = re.search(r"-?\d[\d.,]*", cell)
         if digits and value is None and parsed.count(None) == 1:
             value = dialect.number(digits[0])
-        step, next_step = column[0] - column[1], column[1] - column[2]
+        step = column[0] - column[1]
+        next_step = column[1] - column[2]
         is_steady = 0.5 * abs(step) > abs(step - next_step)
         if value is not None and is_steady and abs(value - column[0] - step) <= abs(step) / 2:
             return True

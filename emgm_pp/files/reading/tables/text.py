@@ -34,7 +34,8 @@ def read_text_table(text: str, encoding: str, suffix: str, options: Options) -> 
         shapes = (run.shape for run in find_runs(lines, spaced) if run.width > 1)
         if dialect.separator != "\t" or len(set(shapes)) != 1:
             raise
-        dialect, table = spaced, find_table(lines, spaced)
+        dialect = spaced
+        table = find_table(lines, spaced)
     if dialect == Dialect(",", ".") and options.decimal is None:
         _refuse_split_decimals(table, text)
     table.notes.insert(0, f"{encoding} text {dialect}")

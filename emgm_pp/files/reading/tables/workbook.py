@@ -44,7 +44,8 @@ def read_workbook(archive: zipfile.ZipFile, options: Options) -> xr.DataArray:
 def _lines(sheet: Any) -> list[str]:
     # Some programs declare a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
-    rows, width = [], 0
+    rows = []
+    width = 0
     for row in sheet.iter_rows(values_only=True):
         cells = ["" if value is None else " ".join(str(value).split()) for value in row]
         while cells and not cells[-1]:
