@@ -42,7 +42,7 @@ paper: $(VENV)/.dev
 	$(BIN)/python models/real_data.py
 
 benchmarks: $(VENV)/.dev
-	for name in accuracy gallery lines recovery speed density sampling out_of_core; do \
+	for name in accuracy lines recovery speed density sampling out_of_core; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 

@@ -127,7 +127,12 @@ def main() -> None:
     if "simulated" in args.parts:
         simulated(range(args.first, args.first + args.sets), not args.no_peer)
     if "measured" in args.parts:
-        rows = [row for case in CASES for row in case()]
+        rows = []
+        for case in CASES:
+            try:
+                rows += case()
+            except FileNotFoundError as error:
+                print(f"{case.__name__} is left out: {error}")
         print(markdown.table("Measured", ["check", "this package", "arPLS and lmfit"], rows))
     if "speed" in args.parts:
         print(markdown.table("Seconds", ["spectra", "this package", "a loop of lmfit"], speed()))

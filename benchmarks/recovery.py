@@ -4,6 +4,7 @@ import argparse
 
 import numpy as np
 from peers import METHODS, baselines
+from suite.folders import data_folder
 
 import emgm_pp as emgm
 from emgm_pp import datasets
@@ -40,8 +41,8 @@ def cell(shares: np.ndarray) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder of the measured sets; by default EMGM_DATA")
-    folder = parser.parse_args().data
+    parser.add_argument("--data", help="the folder of the measured sets; by default the usual one")
+    folder = parser.parse_args().data or data_folder()
     print("| set | defaults | best peer | peer's method |\n|---|---|---|---|")
     for name, (fwhm, lam) in SETS.items():
         spectra = datasets.load(name, folder).sortby("x").dropna("spectrum")

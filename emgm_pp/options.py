@@ -9,7 +9,7 @@ from string import Formatter
 from typing import Any, TypeVar
 
 DRAWS = 1500  # for each chain
-BAND = 0.9
+COVERAGE = 0.9  # of an interval, unless another is asked for
 TOLERANCE = 1e-8
 MAX_SWEEPS = 300
 METHODS = ("learned", "emg")

@@ -87,7 +87,8 @@ class Design:
         if np.any(np.abs(np.diag(self.triangle)) <= 1e-10 * np.linalg.norm(columns, axis=0)):
             raise ValueError("the columns of X, with the intercept, are linearly dependent")
         self.origin, self.unit = _rough_fit(basis, y)
-        self.basis, self.y = basis, (y - basis @ self.origin) / self.unit
+        self.basis = basis
+        self.y = (y - basis @ self.origin) / self.unit
         self.source = MemorySource.of(Block(self.y[None]))
 
     def model(self, mixture: tuple) -> Model:

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.estimators import apply
-from emgm_pp.options import BAND, DRAWS, checked_ranges
+from emgm_pp.options import COVERAGE, DRAWS, checked_ranges
 from emgm_pp.record import Record
 from emgm_pp.spectra.blocks import serial_blas
 from emgm_pp.spectra.cleaning import cleaned
@@ -165,16 +165,16 @@ class BackgroundFit:
         return {REASONS[code]: int(count) for code, count in counts if count and code != KEPT}
 
     def interval(
-        self, prob: float = BAND, *, posterior: Any = None, spectra: Any = None
+        self, prob: float = COVERAGE, *, posterior: Any = None, spectra: Any = None
     ) -> tuple[Any, Any]:
-        """Return a band that holds the background at each point. It needs no sampling.
+        """Return an interval that holds the background at each point. It needs no sampling.
 
         Parameters
         ----------
         prob : float
             The probability that it does.
         posterior : optional
-            What `sample` returned, to take the band from its draws.
+            What `sample` returned, to take the interval from its draws.
         spectra : int, slice or list of int, optional
             Only these, by their index among the flattened spectra.
 
@@ -199,7 +199,7 @@ class BackgroundFit:
         self,
         low: float,
         high: float,
-        prob: float = BAND,
+        prob: float = COVERAGE,
         *,
         posterior: Any = None,
         shared: bool = True,
@@ -242,7 +242,7 @@ class BackgroundFit:
         self,
         numerator: Any,
         denominator: Any,
-        prob: float = BAND,
+        prob: float = COVERAGE,
         *,
         posterior: Any = None,
         shared: bool = True,
@@ -433,9 +433,14 @@ class BackgroundFit:
         return BackgroundFit(replace(record, findings=findings))
 
     def plot(
-        self, spectrum: Any = None, *, prob: float | None = BAND, lines: Any = None, ax: Any = None
+        self,
+        spectrum: Any = None,
+        *,
+        prob: float | None = COVERAGE,
+        lines: Any = None,
+        ax: Any = None,
     ) -> "Axes":
-        """Draw a spectrum with its background, band and peak probability.
+        """Draw a spectrum with its background, interval and peak probability.
 
         Parameters
         ----------
@@ -443,7 +448,7 @@ class BackgroundFit:
             An index among the flattened spectra, or one for each axis of a map. By default the
             first spectrum that is not empty.
         prob : float or None
-            That of the band; None for no band.
+            That of the interval; None for no interval.
         lines : xarray.Dataset, optional
             What `lines` returned, to draw them too, with their neighbours and what they leave.
         ax : matplotlib.axes.Axes, optional

@@ -56,7 +56,9 @@ def _components(rng: np.random.Generator, x: np.ndarray, rank: int) -> np.ndarra
     for _ in range(rank - 1):
         centres = rng.uniform(15, 75, (2, 1))
         widths = rng.uniform(6, 12, (2, 1))
-        components.append(rng.uniform(10, 40, 2) @ np.exp(-0.5 * ((x - centres) / widths) ** 2))
+        heights = rng.uniform(10, 40, 2)
+        humps = np.exp(-0.5 * ((x - centres) / widths) ** 2)
+        components.append(heights @ humps)
     return np.array(components)
 
 

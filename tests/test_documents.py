@@ -25,8 +25,13 @@ def by_name(path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if FENCE.search(p.read_text())], ids=by_name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
+    for path in re.findall(r'"build/data/(.*?)"', page.read_text()):
+        (request.getfixturevalue("data_folder") / path).stat()  # which skips the test if it fails
+    if '"build/data' in page.read_text():
+        Path("build").mkdir()
+        Path("build/data").symlink_to(request.getfixturevalue("data_folder"))
     namespace = {}
     for language, code in FENCE.findall(page.read_text()):
         if language == "python":

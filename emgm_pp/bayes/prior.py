@@ -17,8 +17,13 @@ from pytensor.raise_op import CheckAndRaise
 
 from emgm_pp.options import whole_number
 
-_LENGTH_SCALE, _AMPLITUDE = (0.25, 0.5), (0.2, 0.6)  # median share, deviation of the logarithm
-_HEIGHT_SPREAD, _SCALE_SPREAD, _SHAPE_SPREAD = 0.25, 0.5, 0.1  # shares of the level
+# Each is a median share, and the standard deviation of its logarithm.
+_LENGTH_SCALE = (0.25, 0.5)
+_AMPLITUDE = (0.2, 0.6)
+# As shares of the level.
+_HEIGHT_SPREAD = 0.25
+_SCALE_SPREAD = 0.5
+_SHAPE_SPREAD = 0.1
 _LAST_FREQUENCY = 5.0  # over the length scale; the kernel's spectrum has fallen to 4e-6 there
 _MOST_TERMS = 400
 _USUAL_NOISE = 0.03  # of the level; this bears on the sampler's speed, and not on the prior

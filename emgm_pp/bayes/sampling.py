@@ -91,7 +91,7 @@ def _own_seed(record: Record, random_seed: Any) -> int:
 def _stored(model: pm.Model, asked: list[str]) -> list[str]:
     """Return the names to store: those asked for, and all that later steps read.
 
-    Bands need the factors. Predictive draws would take a missing free variable from its prior.
+    Intervals need the factors. Predictive draws would take a missing free variable from its prior.
     """
     names = [variable.name for variable in model.free_RVs + model.deterministics]
     if unknown := [name for name in asked if name not in names]:

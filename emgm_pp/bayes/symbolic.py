@@ -12,7 +12,8 @@ import pytensor.tensor as pt
 from emgm_pp.maths.density import LOG_SQRT_2PI, NORMAL_PEAK
 
 _SQRT_HALF = math.sqrt(0.5)
-_FAR, _TERMS = 10.0, 13  # from here on, so many terms of the continued fraction fill a double
+_FAR = 10.0
+_TERMS = 13  # of the continued fraction, which from _FAR on fill a double
 # Shares of alpha: the Normal, the two nodes of Gauss quadrature, and the EMG itself.
 _RATES = np.array([0, 0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3), 1])
 

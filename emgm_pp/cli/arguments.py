@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from emgm_pp import __version__
 from emgm_pp.cli import values
 from emgm_pp.cli.values import filled, positive, probability, whole, x_range
-from emgm_pp.options import ANODE_NAMES, BAND, DRAWS, METHODS, TECHNIQUES
+from emgm_pp.options import ANODE_NAMES, COVERAGE, DRAWS, METHODS, TECHNIQUES
 
 _STATUSES = (
     "Exit status: 0 done, 1 failed, 2 wrong command line, 3 written but not converged, "
@@ -187,8 +187,8 @@ def _add_results(parser: ArgumentParser) -> Callable:
     add("--lines [NAME=]X,...", values.named_places, text, nargs="?", action="extend", const=[])
     text = f"fit each line as Kα1 and Kα2 of this anode ({', '.join(ANODE_NAMES)}); x is 2θ"
     add("--doublet ANODE|L1,L2,RATIO", values.doublet, text)
-    text = f"also write a band that holds the background with PROB ({BAND} if left out)"
-    add("--band PROB", probability, text, nargs="?", const=BAND)
+    text = f"also write an interval that holds the background with PROB ({COVERAGE} if left out)"
+    add("--band PROB", probability, text, nargs="?", const=COVERAGE)
     add("--report", bool, "also write report.html, a page for checking the fit (extra: report)")
     return add
 

@@ -20,7 +20,7 @@ from emgm_pp.cli.status import DONE, NOT_CONVERGED
 from emgm_pp.cli.tables import write_csv
 from emgm_pp.files.reading.api import read
 from emgm_pp.fitting import fit_background
-from emgm_pp.options import BAND
+from emgm_pp.options import COVERAGE
 from emgm_pp.result import BackgroundFit
 from emgm_pp.simulation import simulate
 from emgm_pp.views.names import given_names
@@ -34,7 +34,7 @@ _FILES = (_LIBRARY, FIT, FIGURE, REPORT, *(f"{quantity}.csv" for quantity in QUA
 def demo(arguments: Namespace, console: Console) -> int:
     may_replace = arguments.overwrite or _is_untouched_demo(Path(arguments.output).expanduser())
     library = str(Path(arguments.output).expanduser() / _LIBRARY)
-    origin = Origin([library], {"band": BAND}) if find_spec("plotly") else None
+    origin = Origin([library], {"band": COVERAGE}) if find_spec("plotly") else None
     files = [name for name in _FILES if origin or name != REPORT]
     with output_folder(arguments.output, [], may_replace, [*files, _RECEIPT]) as folder:
         truth = simulate(seed=0)
@@ -42,7 +42,7 @@ def demo(arguments: Namespace, console: Console) -> int:
         console.say(f"Simulated a library of X-ray diffraction patterns as {_LIBRARY}")
         spectra = read(folder.staging / _LIBRARY)
         console.say(f"Read {spectra.attrs['description']}")
-        results = Results(folder, Inputs(spectra, None), "csv", BAND, report_of=origin)
+        results = Results(folder, Inputs(spectra, None), "csv", COVERAGE, report_of=origin)
         results.prepare(console)
         fitted = fit_background(spectra, progress=not console.quiet)
         summarise(fitted, console)
@@ -63,12 +63,12 @@ def demo(arguments: Namespace, console: Console) -> int:
 def _against_truth(fitted: BackgroundFit, truth: xr.Dataset) -> str:
     background = truth["background"].values
     errors = (fitted.background.values - background) / truth["noise"].values
-    lower, upper = (end.values for end in fitted.interval(BAND))
+    lower, upper = (end.values for end in fitted.interval(COVERAGE))
     covered = np.mean((lower <= background) & (background <= upper))
     return (
         "Against the true background:\n"
         f"  error      {np.sqrt(np.mean(errors**2)):.3f} of the noise's standard deviation (RMS)\n"
-        f"  band       the {BAND:.0%} band holds it at {covered:.0%} of the points"
+        f"  interval   the {COVERAGE:.0%} interval holds it at {covered:.0%} of the points"
     )
 
 

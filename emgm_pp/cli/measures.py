@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from emgm_pp.cli.listing import AREAS, LINES, VALUES
 from emgm_pp.lines.request import checked_request
-from emgm_pp.options import BAND, FitWarning
+from emgm_pp.options import COVERAGE, FitWarning
 from emgm_pp.result import BackgroundFit
 from emgm_pp.uncertainty.areas import Area, trapezoid_weights
 from emgm_pp.uncertainty.errors import normal_reach
@@ -34,7 +34,7 @@ class Measured(NamedTuple):
             area, lower, upper = (
                 np.array([*self.areas.values()]).reshape(len(self.areas), 3, -1).T.swapaxes(0, 1)
             )
-            error = (upper - lower) / (2 * normal_reach(BAND))
+            error = (upper - lower) / (2 * normal_reach(COVERAGE))
             columns = {"area": area, "area_error": error, "lower": lower, "upper": upper}
             tables[AREAS] = _tidy(own, "band", [*self.areas], columns)
         if self.lines is not None:
@@ -50,7 +50,7 @@ class Measured(NamedTuple):
             assert self.lines is not None
             line = self.lines.isel(line=number)
             for name in ("area", "position", "width"):
-                reach = normal_reach(BAND) * line[f"{name}_error"]
+                reach = normal_reach(COVERAGE) * line[f"{name}_error"]
                 interval = line[name], line[name] - reach, line[name] + reach
                 panels.append((f"line {line['line'].item()}", interval))
         shown = panels[:_MOST_PANELS]
@@ -102,8 +102,10 @@ NO_MEASURES = Measures({}, None)
 def _warn_if_cut(name: str, ends: tuple[float, float], x: np.ndarray) -> None:
     """An area over a part of the range cannot be compared with those of other files."""
     low, high = sorted(ends)
-    starts_before = -np.inf < low < x[0] - (x[1] - x[0])
-    stops_after = x[-1] + (x[-1] - x[-2]) < high < np.inf
+    one_before = x[0] - (x[1] - x[0])
+    one_after = x[-1] + (x[-1] - x[-2])
+    starts_before = -np.inf < low < one_before
+    stops_after = one_after < high < np.inf
     if starts_before or stops_after:
         warnings.warn(
             f"the range of area {name} runs past the data, so it is measured only from "

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from emgm_pp.cli.tables import NUMBER, Advance, axis_and_rows
-from emgm_pp.options import BAND
+from emgm_pp.options import COVERAGE
 from emgm_pp.result import BackgroundFit
 from emgm_pp.uncertainty.errors import normal_reach
 
@@ -27,8 +27,8 @@ _HEADER = """\
 def standard_deviations(fit: BackgroundFit, posterior: Any) -> tuple[xr.DataArray, xr.DataArray]:
     """Return those of the corrected spectra, which are NaN at a fault, and of the background."""
     is_faulty = fit._record.wrap(fit._record.spectra.faults(), "flags")
-    lower, upper = fit.interval(BAND, posterior=posterior)
-    return fit.error.where(~is_faulty), (upper - lower) / (2 * normal_reach(BAND))
+    lower, upper = fit.interval(COVERAGE, posterior=posterior)
+    return fit.error.where(~is_faulty), (upper - lower) / (2 * normal_reach(COVERAGE))
 
 
 def warn_of_unweighted_points(corrected: xr.DataArray, error: xr.DataArray) -> None:

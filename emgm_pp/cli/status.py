@@ -4,7 +4,11 @@ import errno
 import os
 from argparse import Namespace
 
-DONE, FAILED, NOT_CONVERGED, SKIPPED, INTERRUPTED = 0, 1, 3, 4, 130  # argparse has 2
+DONE = 0
+FAILED = 1  # argparse has 2
+NOT_CONVERGED = 3
+SKIPPED = 4
+INTERRUPTED = 130
 
 
 def explain(error: Exception, arguments: Namespace) -> str:

@@ -96,7 +96,8 @@ def _picked(arrays: tuple, rows: np.ndarray | slice) -> tuple:
 def _positive(noise: np.ndarray, y: np.ndarray) -> np.ndarray:
     usable = (noise > 0) & np.isfinite(noise)
     # The square root of a count is zero where nothing was counted; that is no claim of exactness.
-    if np.any(~usable & ~np.isnan(y) & ((noise < 0) | (y != 0))):
+    is_excused = np.isnan(y) | ((y == 0) & ~(noise < 0))
+    if not np.all(usable | is_excused):
         raise ValueError("noise must be positive at every point that is not masked")
     smallest = np.min(noise, axis=1, where=usable, initial=np.inf, keepdims=True)
     return np.where(usable, noise, np.where(np.isfinite(smallest), smallest, 1.0))

@@ -120,7 +120,9 @@ def spread_evenly(total: int, count: int) -> np.ndarray:
     if total <= count:
         return np.arange(total)
     edges = np.arange(count + 1) * total // count
-    return edges[:-1] + (np.diff(edges) * (np.arange(count) * _GOLDEN % 1)).astype(int)
+    share_of_part = np.arange(count) * _GOLDEN % 1
+    offsets = (np.diff(edges) * share_of_part).astype(int)
+    return edges[:-1] + offsets
 
 
 def measured_part(x: np.ndarray, sample: Source) -> np.ndarray:

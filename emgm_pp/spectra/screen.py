@@ -16,7 +16,9 @@ REASONS = (
     "cosmic rays",
     "dummy values",
 )
-WIDE_SPIKE, WEAK_SPIKE = 9, 10  # these, and COSMIC, await `rays.judge_spikes`
+# These two, and COSMIC, await `rays.judge_spikes`.
+WIDE_SPIKE = 9
+WEAK_SPIKE = 10
 FEWEST_POINTS = 5
 
 _RING = 4  # neighbours on each side that a spike must stand clear of
@@ -29,17 +31,20 @@ _BESIDE = 24  # channels, in which the noise on either side of a plateau's edge 
 def screen(y: np.ndarray, sign: float, find_faults: bool, reasons: np.ndarray) -> None:
     """Mark empty spectra in `reasons` and, if asked, faults. Peaks point along `sign`."""
     kept = np.where(reasons == KEPT, y, np.nan) if reasons.any() else y
-    ends = np.fmin.reduce(kept, axis=1, keepdims=True), np.fmax.reduce(kept, axis=1, keepdims=True)
-    _mark_empty(reasons, (ends[0] == 0) & (ends[1] == 0))
+    least = np.fmin.reduce(kept, axis=1, keepdims=True)
+    most = np.fmax.reduce(kept, axis=1, keepdims=True)
+    ends = least, most
+    _mark_empty(reasons, (least == 0) & (most == 0))
     if not find_faults:
         return
     channels = y.shape[1]
     work = np.empty(3 * channels), np.empty(channels, np.int64), np.zeros(channels, np.uint8)
-    repeats = [(kept == end).view(np.uint8).sum(axis=1, dtype=np.int32) for end in ends]
-    suspects = np.flatnonzero((repeats[0] > 1) | (repeats[1] > 2) | (kept == 0).any(axis=1))
+    at_least, at_most = ((kept == end).view(np.uint8).sum(axis=1, dtype=np.int32) for end in ends)
+    has_zero = (kept == 0).any(axis=1)
+    suspects = np.flatnonzero((at_least > 1) | (at_most > 2) | has_zero)
     if suspects.size:
         _flag_repeats(y, suspects, np.hstack(ends), *work, reasons)
-    is_high = kept > (1 - _DARK) * ends[1]
+    is_high = kept > (1 - _DARK) * most
     for row in np.flatnonzero(is_high.view(np.uint8).sum(axis=1, dtype=np.int32) >= _BESIDE):
         rest = kept[row][kept[row] <= (1 - _DARK) * ends[1][row]]
         if rest.size and rest.mean() < 0.8 * ends[1][row, 0]:  # else it is a baseline over dips
@@ -65,7 +70,8 @@ def _flag_noisy_plateaus(values: np.ndarray, is_high: np.ndarray, reasons: np.nd
         beside = [np.diff(side, 4) for side in sides if len(side) == _BESIDE]
         if len(run) >= _BESIDE and beside:
             within = np.median(np.abs(np.diff(values[run], 4)))
-            is_noise = all(np.mean(side[1:] * side[:-1] < 0) > 0.5 for side in beside)
+            changes_sign = [side[1:] * side[:-1] < 0 for side in beside]
+            is_noise = np.all(np.mean(changes_sign, axis=1) > 0.5)
             if is_noise and np.median(np.abs(beside), axis=1).min() > 2.5 * within:
                 reasons[start:stop][reasons[start:stop] == KEPT] = SATURATED
 
@@ -98,7 +104,9 @@ def _is_noisy(values: np.ndarray, ceiling: float) -> bool:
     for i in range(1, len(values) - 1):
         if values[i] != ceiling and values[i] != 0:
             count += 1
-            turns += (values[i] - values[i - 1]) * (values[i + 1] - values[i]) < 0
+            rise = values[i] - values[i - 1]
+            next_rise = values[i + 1] - values[i]
+            turns += rise * next_rise < 0
     return turns > 2 + 0.04 * count
 
 
@@ -129,8 +137,9 @@ def _rounding_step(values: np.ndarray) -> float:
     """Return the least change between neighbours that are not zero, or 0 if none changes."""
     step = np.inf
     for i in range(len(values) - 1):
-        if values[i] != 0 and values[i + 1] != 0 and values[i] != values[i + 1]:
-            step = min(step, abs(values[i + 1] - values[i]))
+        change = abs(values[i + 1] - values[i])
+        if values[i] != 0 and values[i + 1] != 0 and change != 0:
+            step = min(step, change)
     return step if step < np.inf else 0.0
 
 
@@ -214,8 +223,10 @@ def _flag_spikes(values: np.ndarray, spare: np.ndarray, flags: np.ndarray) -> No
     for i in range(size):
         spare[i] = 1.0
     for i in range(size - 5):  # these two neighbours are in the ring of any spike that starts here
-        clear = max(first[i] - max(before[i], after[i]), min(before[i], after[i]) - first[i])
-        spare[i + 1] = clear - max(3 * noise, abs(before[i] - after[i]))
+        above = first[i] - max(before[i], after[i])
+        below = min(before[i], after[i]) - first[i]
+        needed = max(3 * noise, abs(before[i] - after[i]))
+        spare[i + 1] = max(above, below) - needed
     for start in range(size):
         if spare[start] > 0:
             narrow += _flag_spike(values, start, noise, spare[size:], flags)

@@ -37,10 +37,11 @@ def _is_exact(row: np.ndarray) -> bool:
     size = max(span, 1e-7 * np.abs(row).min())
     if np.count_nonzero(fourth <= 1e-5 * size) < len(fourth) // 5:
         return False  # the usual case, settled without a sort
-    if span and len(np.unique(row)) < len(row) / 4 and np.mean(bends[1:] * bends[:-1] < 0) > 0.02:
+    turning_share = np.mean(bends[1:] * bends[:-1] < 0)
+    if span and len(np.unique(row)) < len(row) / 4 and turning_share > 0.02:
         return False  # sparse counts are flat in most places too
     roughness = np.quantile(fourth, 0.25)
-    is_smooth = np.mean(bends[1:] * bends[:-1] < 0) < 0.2 and roughness < 1e-5 * span
+    is_smooth = turning_share < 0.2 and roughness < 1e-5 * span
     return bool(is_smooth or roughness <= 1e-7 * size)
 
 

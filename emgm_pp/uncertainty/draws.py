@@ -60,8 +60,10 @@ class Draws:
         """Return the lower and upper quantiles: (2, spectra, channels)."""
         self._require_spread()
         ends = ((1 - prob) / 2, (1 + prob) / 2)
-        bands = [np.quantile(np.ascontiguousarray(b.T), ends, axis=1) for b in self._backgrounds()]
-        return np.stack(bands, axis=1)
+        intervals = [
+            np.quantile(np.ascontiguousarray(b.T), ends, axis=1) for b in self._backgrounds()
+        ]
+        return np.stack(intervals, axis=1)
 
     def sums(self, weights: np.ndarray, shared: bool) -> DrawnSums:
         """`weights` is (sums, sorted channels). The results are in units of the noise."""

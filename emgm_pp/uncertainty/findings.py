@@ -17,7 +17,7 @@ from emgm_pp.spectra.orientation import runs_down_columns
 from emgm_pp.spectra.unit import LEAST_NOISE
 
 PLAIN = 6.0  # times the noise: what anyone would see in a plot
-_MATERIAL = 0.2  # of the tallest peak: a band this wide changes what the spectrum says
+_MATERIAL = 0.2  # of the tallest peak: so wide an interval changes what the spectrum says
 _STRETCH = 0.06  # of the axis
 _COLLAPSED = 1e-3  # of the first estimate of the noise
 _WIDEST_BAND = 0.15  # of the axis; a wider stretch holds several bands
@@ -72,7 +72,9 @@ class _Typical(NamedTuple):
         """Return the range of x about the highest score in which it keeps half its height."""
         top = np.argmax(scores)
         outside = np.flatnonzero(np.r_[True, scores < scores[top] / 2, True]) - 1
-        return self.x[outside[outside < top][-1] + 1], self.x[outside[outside > top][0]]
+        first = outside[outside < top][-1] + 1
+        end = outside[outside > top][0]
+        return self.x[first], self.x[end]
 
 
 def examine(record: Record) -> Findings:
@@ -205,7 +207,7 @@ def _of_the_substrate(record: Record, estimator: LearnedEstimator) -> Iterator[s
 
 
 def _openness(typical: _Typical) -> float:
-    """Return over 1 if along a stretch of the axis the band is wide beside both noise and peaks."""
+    """Return over 1 if along a stretch of the axis the interval is wide beside noise and peaks."""
     scores = np.minimum(typical.interval_width / PLAIN, typical.interval_share / _MATERIAL)
     return float(np.quantile(scores, 1 - _STRETCH))
 

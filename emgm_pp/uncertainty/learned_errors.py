@@ -12,7 +12,7 @@ from emgm_pp.common.outcome import Outcome, OwnValues
 from emgm_pp.emg.residuals import MixturePoints
 from emgm_pp.learned.estimator import LearnedEstimator, Weighed
 from emgm_pp.learned.terms import Terms
-from emgm_pp.options import BAND
+from emgm_pp.options import COVERAGE
 from emgm_pp.spectra.blocks import Block
 from emgm_pp.uncertainty.counting import checked_gain
 from emgm_pp.uncertainty.errors import (
@@ -107,7 +107,7 @@ class LearnedErrors(Errors):
 
     def _deviations(self, terms: Terms) -> np.ndarray:
         reach = self._grid.interpolated(self._estimator.interval_factor * terms.bounded_reach)
-        return reach.swapaxes(0, 1) / normal_reach(BAND)
+        return reach.swapaxes(0, 1) / normal_reach(COVERAGE)
 
     def _checked_gain(self, weighed: Weighed, block: Block, background: np.ndarray) -> np.ndarray:
         """A peak's own counts are noisy too, unless the user has said what the noise is."""

@@ -1,6 +1,6 @@
 """How the default model's errors go together along the axis.
 
-The error is its band times a Gaussian process with Matérn's 3/2 kernel, written as a sum of waves.
+The error is its interval times a Gaussian process (Matérn 3/2), written as a sum of waves.
 """
 
 import numpy as np

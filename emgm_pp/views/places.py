@@ -94,7 +94,9 @@ def grid_of(across: Places, up: Places) -> Grid:
 def cell_edges(centres: np.ndarray) -> np.ndarray:
     """Return the borders of cells around at least two centres in order."""
     middles = (centres[1:] + centres[:-1]) / 2
-    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
+    first = 2 * centres[0] - middles[0]
+    last = 2 * centres[-1] - middles[-1]
+    return np.r_[first, middles, last]
 
 
 def _grid_lines(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +114,9 @@ def _grid_lines(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # Lines without a spectrum stay blank, if the steps are even apart from them.
     steps = np.diff(centres) / np.median(np.diff(centres))
     whole = steps.round().clip(1).astype(int)
-    if np.abs(steps - whole).max() > 0.1 or whole.sum() > 2 * len(steps):
+    is_uneven = np.abs(steps - whole).max() > 0.1
+    is_mostly_blank = whole.sum() > 2 * len(steps)
+    if is_uneven or is_mostly_blank:
         return centres, line[which]
     numbers = np.r_[0, np.cumsum(whole)]
     return np.interp(np.arange(numbers[-1] + 1), numbers, centres), numbers[line[which]]

@@ -18,6 +18,7 @@ def describe(record: Record, with_warnings: bool = True) -> str:
     verdict = "converged" if outcome.converged else "NOT converged"
     rows = [
         ("model", _model(outcome, options)),
+        ("background", _background(outcome)),
         ("noise", _noise(outcome, options, abs(spectra.cleaner.unit))),
         ("peaks", _peaks(outcome, spectra.cleaner.unit)),
         ("set aside", _set_aside(spectra)),
@@ -28,7 +29,7 @@ def describe(record: Record, with_warnings: bool = True) -> str:
         f"Background of {_counted(count, 'spectrum', 'spectra')} × {channels} channels: "
         f"{verdict} after {_counted(len(outcome.history), 'sweep', 'sweeps')}"
     )
-    return "\n".join([title, *(f"  {name:<10} {spelled(text)}" for name, text in rows if text)])
+    return "\n".join([title, *(f"  {name:<11} {spelled(text)}" for name, text in rows if text)])
 
 
 def _counted(count: int, one: str, many: str) -> str:
@@ -60,10 +61,16 @@ def _model(outcome: Outcome, options: Options) -> str:
     return ", ".join(parts)
 
 
+def _background(outcome: Outcome) -> str:
+    """Say what the rank and the length scale mean."""
+    curves = _counted(outcome.rank, "smooth curve", "smooth curves")
+    return f"made of {curves}, with little detail narrower than {outcome.length_scale:.4g} in x"
+
+
 def _noise(outcome: Outcome, options: Options, unit: float) -> str:
     noise = outcome.noise
     kind = "following the level" if noise.law.follows_level else "constant"
-    text = f"sigma {outcome.sigma * unit:.3g}, "
+    text = f"standard deviation sigma {outcome.sigma * unit:.3g}, "
     if isinstance(outcome.estimator, LearnedEstimator) and not outcome.estimator.noise.has_law:
         kind = "varying"
     text += "as given" if options.noise == "known" else kind
@@ -73,9 +80,11 @@ def _noise(outcome: Outcome, options: Options, unit: float) -> str:
 
 
 def _peaks(outcome: Outcome, unit: float) -> str:
-    text = f"eps {outcome.eps:.3g}, lam {outcome.lam / abs(unit):.3g}"
-    is_local = isinstance(outcome.estimator, LearnedEstimator)
-    text = f"local; on average {text}" if is_local else f"independent; {text}"
+    way = "above" if unit > 0 else "below"
+    height = abs(unit) / outcome.lam
+    text = f"at about {outcome.eps:.0%} of the points, on average {height:.3g} {way} the background"
+    if not isinstance(outcome.estimator, LearnedEstimator):
+        text += f" (eps {outcome.eps:.3g}, lam {1 / height:.3g})"
     return text if unit > 0 else f"{text}; pointing down"
 
 

@@ -119,7 +119,7 @@ def test_the_demo_is_accurate_and_replaces_only_its_own_files(run, contents):
     rms = float(np.sqrt((error**2).mean()))
     assert rms < 0.2
     assert f"{rms:.3f} of the noise" in done.out
-    assert "90% band holds" in done.out
+    assert "90% interval holds" in done.out
 
     Path("emgm-demo/notes.txt").write_text("mine")
     assert run("demo").status == 0

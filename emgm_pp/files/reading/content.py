@@ -130,6 +130,8 @@ def _marked_encoding(content: bytes) -> str | None:
     even = content[0:2000:2]
     odd = content[1:2000:2]
     for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.02 * len(letters):
+        are_mostly_zero = zeros.count(0) > 0.8 * len(zeros)
+        are_rarely_zero = letters.count(0) < 0.02 * len(letters)
+        if are_mostly_zero and are_rarely_zero:
             return encoding
     return None

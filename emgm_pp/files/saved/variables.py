@@ -21,7 +21,8 @@ def create(group: Any, name: str, dims: Sequence[str], like: Any, attrs: dict[st
     """Add an unfilled variable of the shape of `like`, in the nearest type that netCDF has."""
     dtype = like.dtype.newbyteorder("=")
     if dtype.kind == "b":
-        dtype, attrs = np.dtype("i1"), attrs | {"dtype": "bool"}  # xarray's convention
+        dtype = np.dtype("i1")
+        attrs = attrs | {"dtype": "bool"}  # xarray's convention
     elif dtype.kind == "f":
         dtype = np.dtype("f4" if dtype.itemsize <= 4 else "f8")
     options: dict[str, Any] = {}

@@ -6,7 +6,11 @@ from matplotlib.axes import Axes
 from emgm_pp.record import Record
 from emgm_pp.views.labels import x_label, y_label
 
-DATA, BACKGROUND, PEAKS, ASIDE, LINES = "0.3", "#d55e00", "#0072b2", "#cc79a7", "#009e73"
+DATA = "0.3"
+BACKGROUND = "#d55e00"
+PEAKS = "#0072b2"
+ASIDE = "#cc79a7"
+LINES = "#009e73"
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

@@ -9,7 +9,10 @@ from matplotlib.figure import Figure
 from emgm_pp.views.plots.axes import BACKGROUND, DATA, label_axes
 from emgm_pp.views.plots.squeeze import Squeeze
 
-_WIDTH, _HEIGHT, _HEADING = 3.6, 2.3, 0.7  # inches
+# In inches.
+_WIDTH = 3.6
+_HEIGHT = 2.3
+_HEADING = 0.7
 
 
 class Thumbnail(NamedTuple):

@@ -31,7 +31,8 @@ def residuals(record: Record, ax: Axes | None = None) -> Axes:
     z, *mixture = _standardised(record, rows)
     clear = mixture[1] <= max(_CLEAR, np.quantile(mixture[1], 0.02))
     mixture = [array[clear] for array in mixture]
-    low, high = np.arcsinh(np.array([min(z.min(), -5), max(z.max(), 5)]) / _LINEAR) * 1.02
+    shown = np.array([min(z.min(), -5), max(z.max(), 5)])
+    low, high = 1.02 * np.arcsinh(shown / _LINEAR)
     edges = _LINEAR * np.sinh(np.linspace(low, high, _BINS + 1))
     centres = (edges[1:] + edges[:-1]) / 2
     one_point = 1 / len(z) / np.diff(edges)
@@ -52,7 +53,8 @@ def residuals(record: Record, ax: Axes | None = None) -> Axes:
     ax.set_xticks([], minor=True)
     difference = "data − background" if record.unit > 0 else "background − data"
     ax.set(xlabel=f"({difference}) / noise", ylabel="density", yscale="log")
-    ax.set(xlim=edges[[0, -1]], ylim=(observed[observed > 0].min() / 2, 2 * observed.max()))
+    ax.set_xlim(edges[0], edges[-1])
+    ax.set_ylim(observed[observed > 0].min() / 2, 2 * observed.max())
     ax.set_title(
         f"{len(rows)} {'spectrum' if len(rows) == 1 else 'spectra'}: {np.mean(z < -3):.2%} of "
         f"points below −3; noise alone gives at most 0.13%",

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from emgm_pp.options import BAND
+from emgm_pp.options import COVERAGE
 from emgm_pp.record import Record
 from emgm_pp.views.plots.factors import components
 from emgm_pp.views.plots.single import spectrum
@@ -24,7 +24,7 @@ def draw_overview(record: Record) -> Figure:
         row, column = divmod(number, 2)
         end = 2 if number == len(chosen) - 1 else column + 1  # an odd one takes a whole row
         ax = figure.add_subplot(grid[row, column:end])
-        spectrum(record, index, BAND, None, ax, why if len(chosen) > 1 else "")
+        spectrum(record, index, COVERAGE, None, ax, why if len(chosen) > 1 else "")
     draw_stack(record, figure.add_subplot(grid[-1, 0]))
     components(record, figure.add_subplot(grid[-1, 1]))
     figure.suptitle(describe(record).splitlines()[0])

@@ -20,7 +20,7 @@ _STRIP = 0.07  # the height of the peak probability, as a share of the axes
 def spectrum(
     record: Record, which: Any, prob: float | None, lines: Any, ax: Any, why: str | None = None
 ) -> Axes:
-    """Draw the data, the background, its band, the points set aside and the peak probability.
+    """Draw the data, the background, its interval, the points set aside and the peak probability.
 
     In the overview a spectrum has a reason `why` it is shown, and its tall peaks are squeezed.
     """
@@ -51,7 +51,7 @@ def spectrum(
     in_view = [kept, background, *edges]
     if prob is not None:
         style: dict[str, Any] = {"color": BACKGROUND, "alpha": 0.35, "linewidth": 0, "zorder": 2.5}
-        ax.fill_between(x, *edges, label=f"{100 * prob:g}% band", **style)
+        ax.fill_between(x, *edges, label=f"{100 * prob:g}% interval", **style)
     if fitted is not None:
         in_view.append(_draw_lines(ax, x, kept, background, *fitted))
 

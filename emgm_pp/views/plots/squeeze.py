@@ -12,13 +12,13 @@ _BEYOND = 0.45  # the room for what lies above or below, as a share of the backg
 class Squeeze:
     """Linear around the background, and logarithmic, with no kink, for what lies far from it."""
 
-    def __init__(self, background: np.ndarray, data: np.ndarray, bands: Sequence = ()) -> None:
+    def __init__(self, background: np.ndarray, data: np.ndarray, interval: Sequence = ()) -> None:
         data = data[np.isfinite(data)]
         least = background.min()
         most = background.max()
         scatter = np.median(np.abs(np.diff(data))) if data.size > 1 else 0
         margin = max(6 * scatter, 0.2 * (most - least), 0.01 * abs(most)) or np.inf
-        shown = np.concatenate([background, data, *bands])
+        shown = np.concatenate([background, data, *interval])
         bottom = np.nanmin(shown)
         top = np.nanmax(shown)
         low = max(bottom, least - margin)

@@ -14,7 +14,7 @@ from emgm_pp import __version__
 from emgm_pp.files.destination import sources_of
 from emgm_pp.files.reading.phrases import listing
 from emgm_pp.files.reading.sources import stem
-from emgm_pp.options import BAND, TECHNIQUES, spelled
+from emgm_pp.options import COVERAGE, TECHNIQUES, spelled
 from emgm_pp.record import Record
 from emgm_pp.spectra.screen import FEWEST_POINTS, REASONS
 from emgm_pp.spectra.validation import spacing_of
@@ -149,8 +149,8 @@ def _of_whole_fit(
         "noiseCorrelation": noise.correlation,
         "variancePerHeight": sigma / record.unit * sigma * slope,
         "sign": float(np.sign(record.unit)),
-        "band": BAND,
-        "bandReach": NormalDist().inv_cdf((1 + BAND) / 2),
+        "band": COVERAGE,
+        "bandReach": NormalDist().inv_cdf((1 + COVERAGE) / 2),
         "asideWords": REASONS,
     }
     # The browser keeps a reader's marks under this, so that they never pass to another fit.

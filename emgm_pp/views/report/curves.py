@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from emgm_pp.options import BAND
+from emgm_pp.options import COVERAGE
 from emgm_pp.record import Record
 from emgm_pp.spectra.screen import KEPT
 from emgm_pp.uncertainty import points
@@ -24,7 +24,7 @@ def packed_curves(record: Record, rows: np.ndarray) -> dict[str, Any]:
     noise = points.noise(chosen)[:, order]
     lowest = np.min(noise, axis=1, where=kept & (noise > 0), initial=np.inf)
     precision = _PRECISION * np.where(np.isfinite(lowest), lowest, abs(record.unit))
-    lower, upper = points.interval(chosen, BAND)
+    lower, upper = points.interval(chosen, COVERAGE)
     return {
         "x": packed(record.spectra.sorted_x, "float64"),
         "reasons": packed(reasons, "uint8"),

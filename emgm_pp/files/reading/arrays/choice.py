@@ -44,9 +44,11 @@ def choose_array(
 def _largest(arrays: Mapping[str, Any], names: list[str]) -> list[str]:
     """Those too large to be an axis or a coordinate of another, narrowed down by name."""
     sizes = {name: math.prod(arrays[name].shape) for name in names}
-    stacks = [n for n in names if arrays[n].ndim > 1 and sizes[n] > max(sizes.values()) / 10]
-    names = stacks or [name for name in names if sizes[name] == max(sizes.values())]
-    names = [n for n in names if not is_error(leaf(n)) and not axis_rank(leaf(n))] or names
+    largest = max(sizes.values())
+    stacks = [name for name in names if arrays[name].ndim > 1 and sizes[name] > largest / 10]
+    names = stacks or [name for name in names if sizes[name] == largest]
+    errors_and_axes = {name for name in names if is_error(leaf(name)) or axis_rank(leaf(name))}
+    names = [name for name in names if name not in errors_and_axes] or names
     return [n for n in names if is_signal(leaf(n)) or leaf(n).lower() in _USUAL_NAMES] or names
 
 

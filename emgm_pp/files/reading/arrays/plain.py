@@ -161,7 +161,9 @@ def _find_axis(arrays: Mapping[str, Any], chosen: str, options: Options) -> tupl
             return _folder(name) == _folder(chosen), rank, is_last
 
         merits = {name: merit(name) for name in fitting}
-        names = [n for n in fitting if merits[n][1] >= 0 and merits[n] == max(merits.values())]
+        best = max(merits.values(), default=None)
+        possible = [name for name in fitting if merits[name][1] >= 0]
+        names = [name for name in possible if merits[name] == best]
         if len(names) > 1:
             raise ValueError(
                 f"any of {listing(names)} could be the axis; set {option('x_column')} to one"

@@ -65,7 +65,9 @@ def second_axes(x: np.ndarray, lines: np.ndarray, names: Sequence[str]) -> list[
             is_bare = not names[row] or axis_rank(names[row]) > 0
             is_free = is_measured and (is_bare or (is_beside and not is_signal(names[row])))
             may_bend = is_free and (is_beside or run[-1] == len(lines) - 1)
-            overlaps = max(own.min(), ends[row].min()) < min(own.max(), ends[row].max())
+            shared_low = max(own.min(), ends[row].min())
+            shared_high = min(own.max(), ends[row].max())
+            overlaps = shared_low < shared_high
             if row in copies or ((overlaps or is_free) and _follows(x, lines[row], may_bend)):
                 found.append(row)
     return found
@@ -76,7 +78,8 @@ def _ends(line: np.ndarray) -> np.ndarray:
 
 
 def count_turns(values: np.ndarray) -> int:
-    return int(np.count_nonzero(np.diff(values[1:]) * np.diff(values[:-1]) < 0))
+    steps = np.diff(values)
+    return int(np.count_nonzero(steps[1:] * steps[:-1] < 0))
 
 
 def _follows(x: np.ndarray, line: np.ndarray, may_bend: bool) -> bool:
@@ -93,6 +96,7 @@ def _follows(x: np.ndarray, line: np.ndarray, may_bend: bool) -> bool:
 def best_axis(axes: np.ndarray) -> int:
     """Of rows without names: a Raman shift that follows from a wavelength, or any but a count."""
     for shift, nm in permutations(range(min(len(axes), 8)), 2):
-        if np.nanstd(axes[shift] + 1e7 / axes[nm]) < 0.01 * np.nanstd(axes[shift]):
+        laser = axes[shift] + 1e7 / axes[nm]  # its wavenumber, which must be constant
+        if np.nanstd(laser) < 0.01 * np.nanstd(axes[shift]):
             return shift
     return int(len(axes) > 1 and is_count(np.sort(axes[0])))

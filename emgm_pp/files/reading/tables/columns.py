@@ -42,7 +42,8 @@ def _side_by_side(table: Table, axis: int | None, options: Options) -> list[Scan
     runs = [list(run) for is_axis, run in groupby(numeric, axes.__contains__) if is_axis]
     own = next(run for run in runs if axis in run)
     place = own.index(axis)
-    starts = [r[place] for r in runs if len(r) == len(own) and r[-1] != numeric[-1]]
+    alike = [run for run in runs if len(run) == len(own)]
+    starts = [run[place] for run in alike if run[-1] != numeric[-1]]  # a spectrum must follow
     starts = [i for i in starts if axis_rank(names[i]) in (0, axis_rank(names[axis]))]
     may_be_spectra = set(numeric) - axes
     has_names = any(names)
@@ -60,7 +61,8 @@ def _side_by_side(table: Table, axis: int | None, options: Options) -> list[Scan
 def _rows_with_numbers(column: np.ndarray) -> Rows:
     """A slice where possible, since that takes no copy of the table."""
     rows = np.flatnonzero(np.isfinite(column))
-    return slice(len(rows)) if len(rows) == 0 or rows[-1] == len(rows) - 1 else rows
+    has_no_gap = len(rows) == 0 or rows[-1] == len(rows) - 1
+    return slice(len(rows)) if has_no_gap else rows
 
 
 def _on_one_axis(table: Table, axis: int | None, options: Options) -> list[Scans]:

@@ -36,7 +36,8 @@ def _sampled(lines: list[str]) -> list[str]:
 def _commas_serve_twice(sample: Sequence[str], decimal: str | None) -> bool:
     """As in `10,5, 230,1`."""
     pattern = re.compile(r"\s*-?\d+,\d+, -?\d")
-    return decimal != "." and sum(bool(pattern.match(line)) for line in sample) > len(sample) / 3
+    matching = [line for line in sample if pattern.match(line)]
+    return decimal != "." and len(matching) > len(sample) / 3
 
 
 def _numbers(cells: list[str]) -> list[str]:
@@ -47,8 +48,10 @@ def _digits_in_numbers(sample: Sequence[str], separator: str | None) -> int:
     dialect = Dialect(separator, ".")
     total = 0
     for line in filterfalse(dialect.is_comment, sample):
-        numbers = _numbers(cells := dialect.data_cells(line))
-        if len(cells) > 1 and (len(numbers) > 1 or not any(map(str.isalpha, line))):
+        cells = dialect.data_cells(line)
+        numbers = _numbers(cells)
+        is_data = len(numbers) > 1 or not any(map(str.isalpha, line))
+        if len(cells) > 1 and is_data:
             total += sum(character.isdigit() for cell in numbers for character in cell)
     return total
 

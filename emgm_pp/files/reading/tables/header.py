@@ -52,9 +52,11 @@ def _align(line: str, dialect: Dialect, filled: np.ndarray) -> list[str] | None:
     while len(cells) > width and not cells[-1]:
         cells.pop()
     words = [cell for cell in cells if cell]
-    if len(cells) == width and (len(words) >= max(2, filled.sum() / 2) or cells[-1]):
+    names_most_columns = len(words) >= max(2, filled.sum() / 2)
+    if len(cells) == width and (names_most_columns or cells[-1]):
         # A doubled separator can push a name over the empty column at the end of each row.
-        is_pushed = cells[0] and cells[-1] and not filled[-1] and len(words) == filled.sum()
+        names_empty_column = cells[-1] and not filled[-1]
+        is_pushed = cells[0] and names_empty_column and len(words) == filled.sum()
         if not is_pushed:
             return cells
 

@@ -66,9 +66,11 @@ def _starts_with_header(table: Table) -> bool:
     first = table.values[0]
     column = table.values[:, 0]
     if np.isnan(column[0]) and np.isfinite(column[1:]).all():
-        return bool(np.isfinite(first).sum() >= max(1, np.isfinite(table.values[1]).sum() - 4))
+        in_first, in_second = np.isfinite(table.values[:2]).sum(axis=1)
+        return bool(in_first >= max(1, in_second - 4))
     steps = np.abs(np.diff(column[: _STEPS_COMPARED + 2]))
-    if steps.size > _STEPS_COMPARED and steps[0] > 50 * steps[1:].max() and steps[1:].min() > 0:
+    later = steps[1:]
+    if steps.size > _STEPS_COMPARED and steps[0] > 50 * later.max() and later.min() > 0:
         return True
     if len(column) < 3 or not np.array_equal(first, np.arange(table.width)) or table.width < 2:
         return False

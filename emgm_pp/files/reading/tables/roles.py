@@ -69,8 +69,10 @@ def other_axes(table: Table, axis: int, columns: list[int]) -> set[int]:
     """Those of `columns` that hold an axis as well."""
     lines = table.values.T
     names = table.labels
-    # After `x`, this package writes the names of files, whatever they say.
-    columns = [i for i in columns if i != axis and (names[0] != "x" or names[i][:1] in ("x", ""))]
+    columns = [i for i in columns if i != axis]
+    if names[0] == "x":
+        # After `x`, this package writes the names of files, whatever they say.
+        columns = [i for i in columns if names[i][:1] in ("x", "")]
     named = [i for i in columns if labels.axis_rank(names[i]) or names[i] == names[axis] != ""]
     found = axes.second_axes(lines[axis], lines[columns], [names[i] for i in columns])
     return {columns[n] for n in found} | {i for i in named if is_ordered(lines[i])}

@@ -80,4 +80,5 @@ def _ends_in_total(x: np.ndarray, y: np.ndarray) -> bool:
     total = np.nansum(y[:-1], axis=0)
     # A spreadsheet's automatic sum takes in the axis too.
     is_sum = np.isclose(y[-1], total, atol=0) | np.isclose(y[-1], total + x, atol=0)
-    return bool(np.nansum(np.abs(y[-1])) > 0 and (is_sum | np.isnan(y[-1])).all())
+    has_values = np.nansum(np.abs(y[-1])) > 0
+    return bool(has_values and np.all(is_sum | np.isnan(y[-1])))

@@ -195,7 +195,8 @@ def _refuse_damaged_lines(runs: list[Run], lines: list[str], dialect: Dialect) -
     above, below = runs[0].start - 1, runs[-1].stop
     width = max(run.width for run in runs)
     top = np.concatenate([run.as_rows(width)[:3] for run in runs[:3]])
-    bottom = np.concatenate([run.as_rows(width)[::-1][:3] for run in runs[::-1][:3]])
+    from_the_end = runs[::-1]
+    bottom = np.concatenate([run.as_rows(width)[::-1][:3] for run in from_the_end[:3]])
     # A lone number above the table is a count of points or a wavelength.
     line = lines[above] if above >= 0 else ""
     if len(dialect.split(line)) > 1 or _ONLY_NUMBERS.fullmatch(line):
@@ -232,7 +233,8 @@ def _continues(line: str, edge: np.ndarray, dialect: Dialect) -> bool:
         step = column[0] - column[1]
         next_step = column[1] - column[2]
         is_steady = 0.5 * abs(step) > abs(step - next_step)
-        if value is not None and is_steady and abs(value - column[0] - step) <= abs(step) / 2:
+        expected = column[0] + step
+        if value is not None and is_steady and abs(value - expected) <= abs(step) / 2:
             return True
     return False
 

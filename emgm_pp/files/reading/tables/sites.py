@@ -62,7 +62,8 @@ def _is_axis_like(line: np.ndarray, first: np.ndarray) -> bool:
     """A smooth spectrum may run in order too, but not over the range of the first axis."""
     if not is_convincing_axis(line):
         return False
-    return bool(np.nanmax(np.abs(line - first)) < (np.nanmax(first) - np.nanmin(first)) / 2)
+    span = np.nanmax(first) - np.nanmin(first)
+    return bool(np.nanmax(np.abs(line - first)) < span / 2)
 
 
 def _is_site(table: Table, start: int, stop: int, key_count: int) -> bool:

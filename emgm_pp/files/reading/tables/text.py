@@ -95,7 +95,8 @@ def _is_row_but_for_x(line: str, dialect: Dialect, filled: np.ndarray) -> bool:
     parsed = [dialect.number(cell) for cell in dialect.data_cells(line)]
     if dialect.is_comment(line) or not 1 < filled.sum() <= len(parsed) <= filled.size:
         return False
-    return parsed[0] is None and None not in parsed[1:] and not np.isnan(parsed[1] or 0)
+    x, *values = parsed
+    return x is None and None not in values and not np.isnan(values[0] or 0)
 
 
 def _refuse_split_decimals(table: Table, text: str) -> None:
