@@ -7,10 +7,9 @@ import argparse
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from public_data.download import download, sources
+from public_data.download import download, file_name, sources
 from public_data.patterns import pattern
 from suite.folders import BUILT_DATA
 
@@ -28,7 +27,7 @@ def _refined(folder: Path) -> Iterator[str]:
     is_whole = True
     for name, source in entries.items():
         try:
-            file = download(source, folder / "downloads" / _file_name(source))
+            file = download(source, folder / "downloads" / file_name(source))
         except (OSError, ValueError) as error:
             is_whole = False
             yield f"refined/{name}: {error}"
@@ -53,11 +52,6 @@ def _sets(folder: Path) -> Iterator[str]:
             datasets._download(name, folder / "sets")
         except (OSError, ValueError) as error:
             yield f"sets/{name}: {error}"
-
-
-def _file_name(source: dict[str, Any]) -> str:
-    """Several sources have one name, and several patterns one source."""
-    return f"{source['sha256'][:12]}{Path(source['path']).suffix}"
 
 
 def main() -> None:

@@ -82,7 +82,7 @@ def report_accuracy(library: Library, folder: Path, band: bool) -> None:
             covered += np.sum((stored[1][rows] <= truth) & (truth <= stored[2][rows]))
     print(f"error against the truth  {np.sqrt(squares / np.prod(library.shape)):.3f} sigma RMS")
     if band:
-        print(f"coverage of the 90% band {covered / np.prod(library.shape):.1%}")
+        print(f"coverage of the 90% interval {covered / np.prod(library.shape):.1%}")
 
 
 def report_traffic(library: Library, path: Path) -> None:
@@ -104,7 +104,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--spectra", type=int, default=500_000)
     parser.add_argument("--channels", type=int, default=1024)
-    parser.add_argument("--band", action="store_true", help="also write and check the band")
+    parser.add_argument("--band", action="store_true", help="also write and check the interval")
     arguments = parser.parse_args()
     library = Library(arguments.spectra, arguments.channels)
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""Takes the README's screenshot of a report. It needs chromium on PATH."""
+"""Takes the manual's screenshot of a report. It needs chromium on PATH."""
 
 import shutil
 import tempfile
@@ -49,6 +49,7 @@ def main() -> None:
             page.fill("#low", str(low))
             page.fill("#high", str(high))
             page.click(f"#kinds [value={kind}]")
+        page.wait_for_selector("main[aria-busy=false]")
         page.select_option("#divisor", index=1)
         page.wait_for_selector("main[aria-busy=false]")
         card = page.locator("#viewer").bounding_box()

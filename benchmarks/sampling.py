@@ -1,4 +1,4 @@
-"""NUTS with the defaults: convergence, time, memory, and the fast band beside the sampled one."""
+"""NUTS with the defaults: convergence, time, memory, and the fast interval beside the drawn."""
 
 import resource
 import time

@@ -15,6 +15,11 @@ def sources(kind: str) -> dict[str, dict[str, Any]]:
     return json.loads(Path(__file__).with_name(f"{kind}.json").read_text(encoding="utf-8"))
 
 
+def file_name(source: dict[str, Any]) -> str:
+    """Several sources have one name, and several patterns one source, so go by the checksum."""
+    return f"{source['sha256'][:12]}{Path(source['path']).suffix}"
+
+
 def download(source: dict[str, Any], target: Path) -> Path:
     """Fetch a file, unless `target` already has its checksum."""
     url = f"{GITHUB}/{source['repository']}/{source['commit']}/{quote(source['path'])}"

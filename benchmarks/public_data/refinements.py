@@ -78,7 +78,7 @@ def read_topas(path: Path) -> Refinement:
 
 
 def read_gsas2(path: Path) -> Refinement:
-    table = pd.read_csv(path, skiprows=1, na_values="--", float_precision="round_trip").dropna()
+    table = pd.read_csv(path, skiprows=1, na_values="--").dropna()
     return Refinement(*table[["X", "obs", "calc", "bkg"]].to_numpy().T)
 
 

@@ -17,7 +17,7 @@ KNOWN = {
     "valleys_highest": "the same, highest",
     "jump": "largest jump over the data's change",
     "scans_differ": "fast less slow scan, RMS in σ",
-    "scans_agree": "share of points that agree within the bands",
+    "scans_agree": "share of points that agree within their intervals",
 }
 LEGEND = """Errors are in units of the noise. Brackets hold the worst case, beside a geometric mean
 (a plain mean for shares). A gain is how many times lower the error is, so above 1 is better.
@@ -87,7 +87,7 @@ def _bands(groups: Groups) -> str:
         ]
         for name, rows in groups.items()
     )
-    return table("90% bands and areas", header, lines)
+    return table("90% intervals and areas", header, lines)
 
 
 def _defaults(groups: Groups) -> str:
@@ -115,7 +115,7 @@ def _silent(kinds: Groups) -> str:
 
 def _broad(rows: list[dict]) -> str:
     header = ["case", "no option", "warned", "width / 1.5", "true width", "width × 1.5"]
-    header += ["anchors", "band's coverage with anchors"]
+    header += ["anchors", "coverage with anchors"]
     hinted = ("kept_narrow", "kept_true", "kept_wide", "kept_anchors", "coverage_anchors")
     lines = (
         [row["name"], percent(row["kept"]), row["warned"], *(percent(row.get(k)) for k in hinted)]
@@ -152,7 +152,7 @@ def _stability(rows: list[dict], verbose: bool) -> str:
         "set",
         "mirrored: move",
         "shuffled: move",
-        *(f"{change}: in the band" for change in changes),
+        *(f"{change}: in the interval" for change in changes),
     ]
     return table("Stability", header, (line(*item) for item in groups.items()))
 

@@ -66,9 +66,9 @@ def _checks(rows: list[dict]) -> Iterator[Check]:
     yield from _silent_checks(groups.get("silent", []))
     for group in ("controls", "random"):
         coverage = column(groups.get(group, []), "coverage")
-        yield f"{group.capitalize()}: the band's coverage", coverage, np.mean, 0.86, 0.94, "%"
+        yield f"{group.capitalize()}: the interval's coverage", coverage, np.mean, 0.86, 0.94, "%"
         yield gain(group, 1.3, "interval_score")
-    yield "Bands of zero width somewhere", column(rows, "zero_width"), np.sum, None, 0, ""
+    yield "Intervals of zero width somewhere", column(rows, "zero_width"), np.sum, None, 0, ""
     yield "Shuffled spectra: largest move", column(rows, "shuffle"), np.max, None, 0.05, "σ"
     yield "Mirrored axis: largest move", column(rows, "mirror"), np.max, None, 0.05, "σ"
 

@@ -52,7 +52,7 @@ def test_a_spectrum_shows_the_numbers_of_the_fit(fit, ax):
     assert_allclose(drawn(ax, "background").get_ydata(), fit.background[3])
     assert_array_equal(drawn(ax, "data").get_ydata(), Y[3].where(Y[3] < 1e4))
     lower, upper = fit.interval(0.8, spectra=3)
-    band = drawn(ax, "80% band").get_paths()[0].vertices[:, 1]
+    band = drawn(ax, "80% interval").get_paths()[0].vertices[:, 1]
     assert_allclose([band.min(), band.max()], [lower.min(), upper.max()])
     assert_array_equal(drawn(ax, "cosmic rays").get_xdata(), [Y.x[90]])
     assert ax.get_xlabel() == "2θ (°)"
