@@ -106,7 +106,7 @@ class FreeComponents:
         fit = low_rank.LowRankFit(
             weight, target, functions, space.kernels, amplitudes, directions, mean
         )
-        pooling = pooling_factor(weight, shift, terms.noise)
+        pooling = pooling_factor(weight, shift, terms.noise, self.sample.climb)
         standard = fit._replace(weight=pooling * weight).best_standard(roots)
         coefficients = mean + np.matvec(roots, standard)
         activations, precision = fit.best_activations(coefficients, shares)

@@ -9,12 +9,21 @@ of which every spectrum is sure, is still climbed.
 
 import numpy as np
 
-_CLIMB = 5.0  # times the noise: the rise at which a set is half way to counting as one
+# The rise, in units of the noise, at which a set is half way to counting as one spectrum. A low one
+# keeps more of a shared band, but can leave the background under that of each spectrum alone.
+USUAL_CLIMB = 15.0
+_CLIMB_AMONG_BROAD_BANDS = 5.0
 _DOUBTFUL = 0.25  # this share of the spectra have less weight than the one that stands for all
 _TINY = 1e-30
 
 
-def pooling_factor(weight: np.ndarray, shift: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def climb_for(technique: str | None) -> float:
+    return _CLIMB_AMONG_BROAD_BANDS if technique in ("raman", "infrared") else USUAL_CLIMB
+
+
+def pooling_factor(
+    weight: np.ndarray, shift: np.ndarray, noise: np.ndarray, climb: float = USUAL_CLIMB
+) -> np.ndarray:
     """Return what the weights are multiplied by, as (..., 1, bins); 1 for a lone spectrum.
 
     The arguments are the network's terms, as (..., spectra, bins).
@@ -22,7 +31,7 @@ def pooling_factor(weight: np.ndarray, shift: np.ndarray, noise: np.ndarray) -> 
     total = weight.sum(axis=-2, keepdims=True) + _TINY
     rise = (weight * shift / noise).sum(axis=-2, keepdims=True) / total
     rise = np.maximum(rise, 0)
-    counts_as_one = rise**2 / (rise**2 + _CLIMB**2)
+    counts_as_one = rise**2 / (rise**2 + climb**2)
 
     last = weight.shape[-2] - 1
     unmeasured = np.minimum((weight == 0).sum(axis=-2, keepdims=True), last)

@@ -8,6 +8,7 @@ import numpy as np
 from emgm_pp.learned.binned import Binned
 from emgm_pp.learned.grid import BINS, NODES, Grid, coarser
 from emgm_pp.learned.network import network_for
+from emgm_pp.learned.pooling import climb_for
 from emgm_pp.learned.sharp import SharpParts
 from emgm_pp.learned.smoothness import Space, Step, space_of
 from emgm_pp.learned.tilt import excess_tilt
@@ -30,6 +31,7 @@ class Sample(NamedTuple):
     functions: np.ndarray  # (functions, channels)
     in_parts: np.ndarray  # the same in the parts of the bins
     in_bins: np.ndarray
+    climb: float  # see `pooling`
 
     @classmethod
     def of(cls, spectra: Spectra, options: Options) -> "Sample":
@@ -50,17 +52,23 @@ class Sample(NamedTuple):
             length_scale=(options.length_scale or 0.0) / grid.span,
             anchors=options.anchors,
         )
-        return cls.with_functions(block, weigher.binned(block), weigher)
+        return cls.with_functions(
+            block, weigher.binned(block), weigher, climb_for(options.technique)
+        )
 
     @classmethod
-    def with_functions(cls, block: Block, binned: Binned, weigher: Weigher) -> "Sample":
+    def with_functions(
+        cls, block: Block, binned: Binned, weigher: Weigher, climb: float
+    ) -> "Sample":
         space = space_of(weigher.length_scale, len(weigher.steps))
         functions = space.functions(weigher.grid.places, weigher.steps)
         in_parts = weigher.grid.parts(functions)
-        return cls(block, binned, weigher, space, functions, in_parts, coarser(in_parts, BINS))
+        in_bins = coarser(in_parts, BINS)
+        return cls(block, binned, weigher, space, functions, in_parts, in_bins, climb)
 
     def with_steps(self, steps: tuple[Step, ...]) -> "Sample":
-        return self.with_functions(self.block, self.binned, replace(self.weigher, steps=steps))
+        weigher = replace(self.weigher, steps=steps)
+        return self.with_functions(self.block, self.binned, weigher, self.climb)
 
     def shapes(self, sharp: SharpParts) -> Shapes:
         """Return the functions, followed by these sharp parts."""

@@ -9,7 +9,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import emgm_pp as emgm
-from tests.misses import known_miss, require_target
 
 
 def test_fit_writes_what_python_gives(run, spectra, table):
@@ -178,11 +177,9 @@ def informed_run(run, table, spectra):
     return run("fit in.csv -o out --blank blank.csv --peak-width 2 --anchors :11 --steps 30,60")
 
 
-@known_miss("where the sample's peaks lie on the blank's, its scale comes out high")
 def test_a_blank_on_another_axis_gets_its_scale(informed_run):
     missed = np.abs(np.asarray(emgm.load("out/fit.nc").activations[:, -1]) / 3 - 1).max()
-    assert missed < 0.102
-    require_target(missed <= 0.1, missed)
+    assert missed <= 0.1
 
 
 def test_what_the_user_knows_reaches_the_fit(run, informed_run):

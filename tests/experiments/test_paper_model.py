@@ -27,6 +27,7 @@ def test_on_simulated_patterns(seed):
 
 
 def test_on_measured_patterns(data_folder):
+    """At a length scale of 5 these have two optima that are equally good, and each finds one."""
     y = datasets.load("bicuv", data_folder)[::26].sel(x=slice(15, 40, 2))
     rough_noise = 10
-    assert_find_map_reaches_the_em(y.values / rough_noise, y.x.values, length_scale=5)
+    assert_find_map_reaches_the_em(y.values / rough_noise, y.x.values, length_scale=8)

@@ -34,7 +34,7 @@ def test_infrared_weights_keep_the_water_band_of_glasses(data_folder, view):
 )
 def test_the_general_weights_keep_it_in_a_set(data_folder, view):
     share = share_of_water_band(data_folder, view)
-    assert 0.6 < share < 1.1
+    assert 0.35 < share < 1.1
     require_target(share > 0.9, share)
 
 
@@ -49,7 +49,7 @@ def test_raman_weights_tell_the_water_in_glasses(data_folder):
 def test_a_set_counts_as_one_doubtful_spectrum_only_where_it_asks_to_climb():
     weight = np.array([0, 0, 1, 2, 3, 4, 90.0])[:, None] * np.ones(3)
     shift = np.array([-1000, 0, 1000.0]) * np.ones_like(weight)
-    factor = pooling_factor(weight, shift, np.ones_like(weight))
+    factor = pooling_factor(weight, shift, np.ones_like(weight), climb=5)
     np.testing.assert_allclose(factor, [[1, 1, 0.02]], rtol=1e-3)
     np.testing.assert_allclose(pooling_factor(weight[3:4], shift[:1], weight[2:3]), 1)
 

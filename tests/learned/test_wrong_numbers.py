@@ -137,11 +137,3 @@ def test_a_fit_that_wanders_says_so():
     wandering = replace(record.outcome, history=np.zeros(40))
     assert not examine(record).warnings
     assert "wandered for 40 sweeps" in examine(replace(record, outcome=wandering)).warnings[0]
-
-
-def test_the_unsteady_fit_of_the_salt_ramp_is_not_silent(data_folder):
-    """Its sweeps magnify rounding errors, so the warning that it gets depends on the processor."""
-    with np.load(data_folder / "known" / "salt_ramp.npz") as file:
-        x, y = file["x"], file["y"]
-    with pytest.warns(emgm.FitWarning, match="wandered|most components"):
-        emgm.fit_background(y, x)

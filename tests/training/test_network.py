@@ -9,6 +9,7 @@ from emgm_pp.learned.free import FreeComponents
 from emgm_pp.learned.grid import BINS, NODES, Grid
 from emgm_pp.learned.inputs import INPUTS
 from emgm_pp.learned.network import Network, shipped_network
+from emgm_pp.learned.pooling import USUAL_CLIMB
 from emgm_pp.learned.sample import Sample
 from emgm_pp.learned.sharp import SharpParts
 from emgm_pp.learned.weighing import Weigher
@@ -44,7 +45,7 @@ def packages_sweep(batch):
     widths = float(known.peak_width[0, 0, 0]), float(known.length_scale[0, 0, 0])
     weigher = Weigher(shipped_network(), Grid(PLACES), 0.0, *widths)
     binned = Binned(*(array[0].astype(float) for array in batch.binned))
-    sample = Sample.with_functions(Block(binned.parts), binned, weigher)
+    sample = Sample.with_functions(Block(binned.parts), binned, weigher, USUAL_CLIMB)
     nothing = np.empty((0, len(PLACES)))
     solver = FreeComponents(sample, SharpParts(nothing, 0, nothing), rank=None)
     amounts = batch.coefficients[0, :, : sample.space.size]
