@@ -61,6 +61,8 @@ def test_notebooks_run_and_keep_their_figures(path, tmp_path, monkeypatch, reque
     )
     if "datasets" in path.read_text():
         monkeypatch.setenv("EMGM_DATA", str(request.getfixturevalue("data_folder")))
+    for file in re.findall(r"known/\w+\.npz", path.read_text()):
+        (request.getfixturevalue("data_folder") / file).stat()  # which skips the test if it fails
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
 
