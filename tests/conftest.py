@@ -23,6 +23,18 @@ def data_folder():
 
 
 @pytest.fixture(scope="session")
+def require_data(data_folder):
+    """For a test in which a missing file would not raise FileNotFoundError."""
+
+    def require(name):
+        if not (data_folder / name).exists():
+            pytest.skip(f"{ABSENT} {name} in {data_folder}")
+        return data_folder / name
+
+    return require
+
+
+@pytest.fixture(scope="session")
 def chromium():
     found = filter(None, map(shutil.which, ("chromium", "google-chrome", "chromium-browser")))
     return next(found, None) or pytest.skip(f"{ABSENT} Chromium on the path")

@@ -28,7 +28,7 @@ def by_name(path):
 def test_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     for path in re.findall(r'"build/data/(.*?)"', page.read_text()):
-        (request.getfixturevalue("data_folder") / path).stat()  # which skips the test if it fails
+        request.getfixturevalue("require_data")(path)
     if '"build/data' in page.read_text():
         Path("build").mkdir()
         Path("build/data").symlink_to(request.getfixturevalue("data_folder"))
@@ -62,7 +62,7 @@ def test_notebooks_run_and_keep_their_figures(path, tmp_path, monkeypatch, reque
     if "datasets" in path.read_text():
         monkeypatch.setenv("EMGM_DATA", str(request.getfixturevalue("data_folder")))
     for file in re.findall(r"known/\w+\.npz", path.read_text()):
-        (request.getfixturevalue("data_folder") / file).stat()  # which skips the test if it fails
+        request.getfixturevalue("require_data")(file)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
 

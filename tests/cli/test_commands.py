@@ -134,8 +134,8 @@ def test_the_demo_spares_the_results_of_a_fit(run):
     assert run("demo -o out").refused("--overwrite")
 
 
-def test_the_measured_library_converges_with_a_substrate(run, data_folder, real_figure):
-    done = run("fit --substrate 1 -o out", data_folder / "sets" / "bicuv" / "bicuv.csv")
+def test_the_measured_library_converges_with_a_substrate(run, require_data, real_figure):
+    done = run("fit --substrate 1 -o out", require_data("sets/bicuv/bicuv.csv"))
     assert done.status == 0
     assert "307 spectra × 2032 channels: converged" in done.out
     assert matplotlib.image.imread("out/overview.png").std() > 0.05

@@ -82,7 +82,10 @@ def test_the_command_takes_a_technique(tmp_path, capsys):
     assert "technique infrared" in capsys.readouterr().out
 
 
-def test_the_warning_offers_the_technique_first_and_a_width_that_cures_it(data_folder):
+def test_the_warning_offers_the_technique_first_and_a_width_that_cures_it(
+    data_folder, require_data
+):
+    require_data("known/glass_infrared.npz")
     with pytest.warns(emgm.FitWarning) as caught:
         share_of_water_band(data_folder, "excluded")
     text = " ".join(str(warning.message) for warning in caught)

@@ -65,7 +65,8 @@ def test_a_table_matches_the_array_it_was_made_from(data_folder):
     np.testing.assert_allclose(table, array, rtol=1e-5)
 
 
-def test_a_folder_with_that_table_and_that_array_is_refused(data_folder):
+def test_a_folder_with_that_table_and_that_array_is_refused(data_folder, require_data):
+    require_data("sets/bicuv/bicuv.csv")
     with pytest.raises(ValueError, match=r"raw_XRD\.npy: has no axis"):
         read(data_folder / "sets/bicuv")
 
