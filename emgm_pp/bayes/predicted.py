@@ -17,7 +17,9 @@ def expected_peaks(corrected: Corrected) -> np.ndarray:
     lag = round(corrected.correlation)
     taps = np.zeros(4 * lag + 1)
     taps[::lag] = _FOURTH_DIFFERENCE
-    rough = convolve1d(y, taps, mode="mirror")
+    smooth = y - convolve1d(y, taps, mode="mirror")
+    # Differences between points `lag` apart are blind to noise that repeats at that distance.
+    rough = y - uniform_filter1d(smooth, lag | 1, mode="mirror")
     # On a sharp peak the differences hold its shape too, which must not be taken off.
     size = np.sqrt(uniform_filter1d(rough**2 / corrected.variance, _NEARBY * lag).clip(0))
     return y - rough / np.where(size > _BY_CHANCE, size, 1)

@@ -105,7 +105,7 @@ def test_a_lines_area_is_calibrated_and_the_chains_agree():
         ranks.append(np.sum(group(trace, "posterior")["area"].values[0, ::5] < area))
     assert stats.chisquare(np.bincount(np.array(ranks) // 10, minlength=5)).pvalue > 0.002
 
-    trace = sampled(spectra[0], tune=1000, chains=4, seed=0)
+    trace = sampled(spectra[0], tune=1000, chains=4, seed=0, target_accept=0.9)
     assert not group(trace, "sample_stats")["diverging"].any()
     rhats = az.rhat(group(trace, "posterior"))
     assert max(rhat.values.max() for rhat in rhats.values()) <= 1.01

@@ -85,7 +85,7 @@ function markingView(fit, state, update) {
     show(changed) {
       if (!changed("marks")) return;
       const valueOf = (kind) => marksOfKind(state.marks, kind)[0]?.value ?? "";
-      widthInput.value = valueOf("peak_width");
+      if (document.activeElement !== widthInput) widthInput.value = valueOf("peak_width"); // never under the typist
       techniqueMenu.value = valueOf("technique");
       byId("marks").replaceChildren(...state.marks.filter(({ kind }) => kind !== "technique").map(chip));
       byId("reset").disabled = JSON.stringify(state.marks) === JSON.stringify(ownMarks(fit));
